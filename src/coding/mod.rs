@@ -1,0 +1,1 @@
+//! Channel coding: CRC, Gold sequence, codes and circular buffers.

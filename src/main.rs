@@ -1,0 +1,3 @@
+//! The `nblink` command.
+
+fn main() {}

@@ -1,0 +1,36 @@
+//! The vector layer and run-time dispatch.
+
+mod backend;
+
+pub use backend::Backend;
+
+/// Runs `$body` compiled for `$backend`, with `$simd` bound to its token.
+///
+/// Everything that `$body` calls must be `#[inline(always)]` to get the instruction set. SSE2 is
+/// left out because `portable` already compiles to it, and each level costs build time.
+macro_rules! dispatch {
+    ($backend:expr, $simd:ident => $body:expr) => {
+        match $backend.level() {
+            #[cfg(any(target_arch = "x86", target_arch = "x86_64"))]
+            fearless_simd::Level::Avx512($simd) => $crate::simd::dispatch!(@run $simd, $body),
+            #[cfg(any(target_arch = "x86", target_arch = "x86_64"))]
+            fearless_simd::Level::Avx2($simd) => $crate::simd::dispatch!(@run $simd, $body),
+            #[cfg(any(target_arch = "x86", target_arch = "x86_64"))]
+            fearless_simd::Level::Sse4_2($simd) => $crate::simd::dispatch!(@run $simd, $body),
+            #[cfg(target_arch = "aarch64")]
+            fearless_simd::Level::Neon($simd) => $crate::simd::dispatch!(@run $simd, $body),
+            _ => {
+                let $simd = fearless_simd::Fallback::new();
+                $crate::simd::dispatch!(@run $simd, $body)
+            }
+        }
+    };
+    (@run $simd:ident, $body:expr) => {
+        fearless_simd::Simd::vectorize(
+            $simd,
+            #[inline(always)]
+            || $body,
+        )
+    };
+}
+pub(crate) use dispatch;
