@@ -1,1 +1,3 @@
 //! Tables, files and plots.
+
+pub(crate) mod figure;
