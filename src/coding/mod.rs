@@ -1,1 +1,23 @@
 //! Channel coding: CRC, Gold sequence, codes and circular buffers.
+
+mod bits;
+mod codec;
+mod crc;
+mod decoder;
+mod gold;
+mod llr;
+mod subblock;
+mod tbcc;
+mod transpose;
+
+pub use bits::Bits;
+pub(crate) use codec::{BlockDecoder, BlockEncoder, Code, Decoded, DecoderSettings, Family};
+pub use crc::Crc;
+pub use decoder::Decoder;
+pub(crate) use gold::Gold;
+pub use gold::gold_sequence;
+pub use llr::Llr;
+pub use tbcc::{
+    MAX_LIST_SIZE, MaximumLikelihood, ReferenceViterbi, TBCC_BLOCK_BITS, Viterbi, tbcc_encode,
+    tbcc_rate_match,
+};

@@ -1,0 +1,128 @@
+//! Payloads to circular buffers and back, whatever the code: the simulator's view of channel coding.
+
+use super::{Bits, Crc, tbcc};
+use crate::Backend;
+
+/// A kind of channel code.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Family {
+    TailBiting,
+}
+
+/// One block's code. K must lie in [`TBCC_BLOCK_BITS`](super::TBCC_BLOCK_BITS) for the tail-biting family.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct Code {
+    pub(crate) family: Family,
+    pub(crate) payload_bits: usize,
+    pub(crate) crc: Option<Crc>,
+    /// XORed with the parity, most significant bit first: an RNTI, or the mask of the antenna ports.
+    pub(crate) crc_mask: u32,
+}
+
+impl Code {
+    /// K: the payload and its CRC.
+    pub(crate) fn block_bits(&self) -> usize {
+        self.payload_bits + self.crc.map_or(0, Crc::bits)
+    }
+
+    /// The length of the circular buffer without its NULLs.
+    pub(crate) fn buffer_len(&self) -> usize {
+        match self.family {
+            Family::TailBiting => 3 * self.block_bits(),
+        }
+    }
+
+    /// Where a redundancy version begins in the buffer without NULLs.
+    pub(crate) fn rv_start(&self, _rv: u8) -> usize {
+        match self.family {
+            Family::TailBiting => 0,
+        }
+    }
+
+    /// Whether `block` passes the CRC, if there is one.
+    pub(super) fn check(&self, block: &Bits) -> Option<bool> {
+        self.crc.map(|crc| crc.check(block, self.crc_mask))
+    }
+}
+
+/// Turns payloads into circular buffers.
+pub(crate) struct BlockEncoder {
+    code: Code,
+    block: Bits,
+    encoder: tbcc::Encoder,
+}
+
+impl BlockEncoder {
+    pub(crate) fn new(code: Code, backend: Backend) -> Self {
+        let encoder = match code.family {
+            Family::TailBiting => tbcc::Encoder::new(code.block_bits(), backend),
+        };
+        Self { code, block: Bits::new(), encoder }
+    }
+
+    /// Attaches the masked CRC, encodes, and replaces `buffer` by the circular buffer without NULLs.
+    pub(crate) fn encode(&mut self, payload: &Bits, buffer: &mut Bits) {
+        assert_eq!(payload.len(), self.code.payload_bits);
+        self.block.clone_from(payload);
+        if let Some(crc) = self.code.crc {
+            crc.attach(&mut self.block, self.code.crc_mask);
+        }
+        self.encoder.encode(&self.block, buffer);
+    }
+
+    /// The last payload with its CRC.
+    pub(crate) fn block(&self) -> &Bits {
+        &self.block
+    }
+
+    /// The last block's streams d0, d1 and d2.
+    pub(crate) fn streams(&self) -> &[Bits] {
+        self.encoder.streams()
+    }
+}
+
+/// How hard a decoder tries.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct DecoderSettings {
+    /// Decode every block by maximum likelihood.
+    pub(crate) exact: bool,
+    /// How many codewords may be tried against the CRC, up to [`MAX_LIST_SIZE`](super::MAX_LIST_SIZE).
+    pub(crate) list_size: usize,
+}
+
+impl Default for DecoderSettings {
+    fn default() -> Self {
+        Self { exact: false, list_size: 1 }
+    }
+}
+
+/// A decoder's answer for one block.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub(crate) struct Decoded {
+    pub(crate) payload: Bits,
+    /// The input was not silent, and the CRC holds if there is one.
+    pub(crate) crc_ok: bool,
+}
+
+/// Turns soft circular buffers into payloads.
+pub(crate) struct BlockDecoder {
+    code: Code,
+    decoder: tbcc::BufferDecoder,
+}
+
+impl BlockDecoder {
+    pub(crate) fn new(code: Code, settings: DecoderSettings, backend: Backend) -> Self {
+        let decoder = match code.family {
+            Family::TailBiting => tbcc::BufferDecoder::new(code, settings, backend),
+        };
+        Self { code, decoder }
+    }
+
+    /// Decodes `out.len()` circular buffers of LLRs, each at any scale. Zero and NaN mean that a bit was not received.
+    ///
+    /// A block's result depends on its own LLRs only. Multiples of 32 blocks are the fastest.
+    pub(crate) fn decode(&mut self, soft: &[f32], out: &mut [Decoded]) {
+        assert_eq!(soft.len(), out.len() * self.code.buffer_len());
+        self.decoder.decode(soft, out);
+    }
+}

@@ -1,0 +1,23 @@
+//! The tail-biting convolutional code (TS 36.212 5.1.3.1): encoder, rate matching and decoders.
+
+mod batch;
+mod buffer_decoder;
+mod encoder;
+mod exact;
+mod quantise;
+mod reference;
+mod single;
+#[cfg(test)]
+mod tests;
+mod trellis;
+mod viterbi;
+mod wide;
+mod wrap_around;
+
+pub(super) use buffer_decoder::BufferDecoder;
+pub(super) use encoder::Encoder;
+pub use encoder::{tbcc_encode, tbcc_rate_match};
+pub use exact::{MAX_LIST_SIZE, MaximumLikelihood};
+pub use reference::ReferenceViterbi;
+pub use trellis::TBCC_BLOCK_BITS;
+pub use viterbi::Viterbi;
