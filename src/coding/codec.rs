@@ -39,9 +39,9 @@ impl Code {
         }
     }
 
-    /// Whether `block` passes the CRC, if there is one.
-    pub(super) fn check(&self, block: &Bits) -> Option<bool> {
-        self.crc.map(|crc| crc.check(block, self.crc_mask))
+    /// Whether `block` passes the CRC. Without a CRC, any block does.
+    pub(super) fn accepts(&self, block: &Bits) -> bool {
+        self.crc.is_none_or(|crc| crc.check(block, self.crc_mask))
     }
 }
 

@@ -10,13 +10,15 @@ use crate::coding::subblock::{MARGIN, SubBlockInterleaver};
 use crate::coding::{Bits, Code, Decoded, DecoderSettings};
 use crate::simd::dispatch;
 
-/// What the quantiser found in a block.
-#[derive(Clone, Copy, PartialEq)]
-enum Input {
+/// Which search a block goes to first.
+///
+/// The CRC has no say in this. Retrying only the blocks that fail it would be a list of two, and would beat maximum
+/// likelihood by nearly 0.1 dB in fading.
+#[derive(Clone, Copy)]
+enum Route {
     Silent,
-    /// Too punctured or too uneven for 8-bit metrics to be trusted without a CRC.
-    Coarse,
-    Resolved,
+    Fast { lane: usize },
+    Exact,
 }
 
 pub(in crate::coding) struct BufferDecoder {
@@ -63,20 +65,23 @@ impl BufferDecoder {
     pub(in crate::coding) fn decode(&mut self, soft: &[f32], out: &mut [Decoded]) {
         let len = self.code.buffer_len();
         for (soft, out) in soft.chunks(LANES * len).zip(out.chunks_mut(LANES)) {
-            let mut inputs = [Input::Silent; LANES];
-            for (lane, soft) in soft.chunks_exact(len).enumerate() {
-                inputs[lane] = self.load(lane, soft);
+            let (mut routes, mut lanes) = ([Route::Silent; LANES], 0);
+            for (route, soft) in routes.iter_mut().zip(soft.chunks_exact(len)) {
+                *route = self.load(lanes, soft);
+                lanes += usize::from(matches!(route, Route::Fast { .. }));
             }
-            if !self.settings.exact {
-                self.fast.start(out.len());
-            }
-            for (lane, (soft, out)) in soft.chunks_exact(len).zip(out).enumerate() {
-                out.crc_ok = if inputs[lane] == Input::Silent {
-                    // The all-zero block would pass an unmasked CRC.
-                    self.block.fill_with(self.code.block_bits(), || 0);
-                    false
-                } else {
-                    self.fast_verdict(lane, inputs[lane]).unwrap_or_else(|| self.decode_exactly(soft))
+            self.fast.start(lanes);
+            for ((route, soft), out) in routes.into_iter().zip(soft.chunks_exact(len)).zip(out) {
+                out.crc_ok = match route {
+                    Route::Silent => {
+                        // The all-zero block would pass an unmasked CRC.
+                        self.block.fill_with(self.code.block_bits(), || 0);
+                        false
+                    }
+                    Route::Fast { lane } => {
+                        self.fast_verdict(lane).unwrap_or_else(|| self.decode_exactly(soft))
+                    }
+                    Route::Exact => self.decode_exactly(soft),
                 };
                 self.block.truncate(self.code.payload_bits);
                 out.payload.clone_from(&self.block);
@@ -84,32 +89,31 @@ impl BufferDecoder {
         }
     }
 
-    /// Quantises and de-interleaves one buffer into a lane of the fast search.
-    fn load(&mut self, lane: usize, soft: &[f32]) -> Input {
+    /// Quantises and de-interleaves one buffer into a lane of the fast search, and decides whether it stays there.
+    fn load(&mut self, lane: usize, soft: &[f32]) -> Route {
         let (k, streams) = (self.code.block_bits(), self.fast.lane_mut(lane));
         dispatch!(self.backend, simd => {
             if !narrow_from_floats(simd, soft, &mut self.narrow[MARGIN..]) {
-                return Input::Silent;
+                return Route::Silent;
+            }
+            if self.settings.exact {
+                return Route::Exact;
             }
             // Backwards, since each stream overwrites the end of the one before it.
             for stream in (0..3).rev() {
                 self.interleaver.deinterleave(simd, &self.narrow[stream * k..], &mut streams[stream * k..]);
             }
-            if is_resolved(simd, &streams[MARGIN..], k) { Input::Resolved } else { Input::Coarse }
+            // A list makes up for a coarse first candidate.
+            let stays = self.settings.list_size > 1 || is_resolved(simd, &streams[MARGIN..], k);
+            if stays { Route::Fast { lane } } else { Route::Exact }
         })
     }
 
-    /// Takes the block of the fast search and says whether it passes, unless the exact search might do better.
-    fn fast_verdict(&mut self, lane: usize, input: Input) -> Option<bool> {
-        if self.settings.exact || !self.fast.survivor(lane, &mut self.block) {
-            return None;
-        }
-        let settled = input == Input::Resolved;
-        match self.code.check(&self.block) {
-            Some(true) => Some(true),
-            Some(false) => (settled && self.settings.list_size == 1).then_some(false),
-            None => settled.then_some(true),
-        }
+    /// Takes the block of the fast search and says whether it passes, unless the exact search must follow.
+    fn fast_verdict(&mut self, lane: usize) -> Option<bool> {
+        let tail_biting = self.fast.survivor(lane, &mut self.block);
+        let passes = self.code.accepts(&self.block);
+        (tail_biting && (passes || self.settings.list_size == 1)).then_some(passes)
     }
 
     fn decode_exactly(&mut self, soft: &[f32]) -> bool {
@@ -117,7 +121,7 @@ impl BufferDecoder {
         dispatch!(self.backend, simd => wide_from_floats(simd, soft, code.block_bits(), &mut self.wide));
         let wide = self.wide.as_flattened();
         self.exact.load(|index| wide[self.places[index] as usize]);
-        let accept = |block: &Bits| code.check(block).unwrap_or(true);
+        let accept = |block: &Bits| code.accepts(block);
         self.exact.search(self.settings.list_size, &accept, &mut self.block).is_some()
     }
 }

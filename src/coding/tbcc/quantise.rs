@@ -6,8 +6,8 @@ use crate::coding::Llr;
 use crate::coding::transpose::bytes_at;
 use fearless_simd::{f32x8, i8x32, i32x8, prelude::*, u8x32, u16x16};
 
-/// The mean magnitude of received LLRs for 8-bit metrics: four bits of resolution below it, four of range above.
-const NARROW_MEAN: u32 = 16;
+/// The mean magnitude of received LLRs for 8-bit metrics. Less adds rounding error, and more saturates.
+const NARROW_MEAN: u32 = 22;
 /// Narrow LLRs below this magnitude are mostly rounding error.
 const RESOLVED_MAGNITUDE: u8 = 3;
 /// 8 bits are enough for a block that has this many resolved LLRs in every 32 steps.

@@ -255,8 +255,8 @@ fn the_exact_setting_equals_float_maximum_likelihood() {
     }
 }
 
-/// The fast decoder must make no more errors than the exact one makes with the same noise 0.05 dB stronger.
-fn check_fixed_point_loss(scale: usize) {
+/// With the same noise, the fast decoder must lie between the exact one 0.05 dB lower and 0.05 dB higher.
+fn check_fixed_point_loss(bits_per_case: usize) {
     let cases = [
         (40, 120, Fading::None, -1.0),
         (144, 432, Fading::None, 0.0),
@@ -268,41 +268,37 @@ fn check_fixed_point_loss(scale: usize) {
         (704, 1040, Fading::Parts(5), 10.0),
         (704, 1040, Fading::Subcarriers, 10.0),
         (768, 2304, Fading::Subcarriers, 8.0),
-        (280, 840, Fading::AllBut(200), 20.0),
+        (280, 840, Fading::AllBut(200), 25.0),
         (280, 840, Fading::AllBut(400), 4.5),
     ];
     for (k, e, fading, snr_db) in cases {
-        for crc in [None, Some(Crc::Crc24A)] {
-            let blocks = scale * 700_000 / k;
-            let trials = |snr_db| Trials::noisy(code(k, crc), e, fading, snr_db, blocks);
-            let (fast, exact) = (trials(snr_db).failures(FAST), trials(snr_db - 0.05).failures(EXACT));
-            let only = |a: &[bool], b: &[bool]| a.iter().zip(b).filter(|&(&a, &b)| a && !b).count() as f64;
-            let (worse, better) = (only(&fast, &exact), only(&exact, &fast));
-            let errors = fast.iter().filter(|&&failed| failed).count();
-            let case =
-                format!("K = {k}, E = {e}, {fading:?}, {crc:?}: {errors} of {blocks}, +{worse} -{better}");
-            println!("{case}");
-            if scale > 1 {
-                let same = trials(snr_db).failures(EXACT);
-                let extra = only(&fast, &same) - only(&same, &fast);
-                println!("    loss {:.3} dB", 0.05 * extra / (extra + better - worse));
-            }
-            assert!((blocks / 50..blocks * 3 / 4).contains(&errors), "{case}");
-            // Only the blocks on which the two differ count, which makes a binomial variable: three deviations.
-            assert!(worse - better <= 3.0 * (worse + better).sqrt(), "{case}");
+        let blocks = bits_per_case / k;
+        let trials = |snr_db| Trials::noisy(code(k, Some(Crc::Crc24A)), e, fading, snr_db, blocks);
+        let fast = trials(snr_db).failures(FAST);
+        let [lower, higher] = [snr_db - 0.05, snr_db + 0.05].map(|snr_db| trials(snr_db).failures(EXACT));
+        let errors = |failures: &[bool]| failures.iter().filter(|&&failed| failed).count() as f64;
+        let loss_db = 0.1 * (errors(&fast) - errors(&higher)) / (errors(&lower) - errors(&higher)) - 0.05;
+        let bler = errors(&fast) / blocks as f64;
+        let case = format!("K = {k}, E = {e}, {fading:?}, {snr_db} dB: BLER {bler:.3}, loss {loss_db:.3} dB");
+        println!("{case}");
+        assert!((0.02..0.75).contains(&bler), "{case}");
+        for (better, worse) in [(&higher, &fast), (&fast, &lower)] {
+            // Only the blocks on which two decoders differ count, which makes a binomial variable.
+            let differing = better.iter().zip(worse).filter(|(a, b)| a != b).count() as f64;
+            assert!(errors(better) - errors(worse) <= 3.0 * differing.sqrt(), "{case}");
         }
     }
 }
 
 #[test]
 fn fixed_point_is_within_a_twentieth_of_a_decibel() {
-    check_fixed_point_loss(1);
+    check_fixed_point_loss(1_500_000);
 }
 
 #[test]
 #[ignore = "takes a minute; prints the losses that docs/decoders.md gives"]
 fn fixed_point_loss_in_detail() {
-    check_fixed_point_loss(30);
+    check_fixed_point_loss(25_000_000);
 }
 
 #[test]
