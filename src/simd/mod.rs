@@ -1,6 +1,7 @@
 //! The vector layer and run-time dispatch.
 
 mod backend;
+pub(crate) mod bytes;
 
 pub use backend::Backend;
 

@@ -2,12 +2,13 @@
 
 use super::quantise::signed;
 use super::trellis::{BUTTERFLIES, BUTTERFLY_LABELS, STATES};
-use super::wrap_around::{RENORMALISATION_PERIOD, WRAP, branch_costs, first_position};
+use super::wrap_around::{RENORMALISATION_PERIOD, WRAP, branch_costs};
 use crate::Backend;
 use crate::coding::Bits;
 use crate::coding::transpose::{bytes_at, transpose_bytes};
+use crate::simd::bytes::shift_in;
 use crate::simd::dispatch;
-use fearless_simd::{mask8x32, prelude::*, u8x32};
+use fearless_simd::{prelude::*, u8x32};
 
 /// Blocks decoded at once.
 pub(super) const LANES: usize = 32;
@@ -101,19 +102,17 @@ impl BatchKernel {
         let k = self.k;
         let [mut old, mut new] = [[u8x32::splat(simd, 0); STATES]; 2];
         let (mut old, mut new) = (&mut old, &mut new);
-        let mut position = first_position(k);
+        let mut position = (k - WRAP % k) % k;
         for step in 0..k + 2 * WRAP {
             let costs = branch_costs([
                 signed(simd, self.llrs[position].0),
                 signed(simd, self.llrs[k + position].0),
                 signed(simd, self.llrs[2 * k + position].0),
             ]);
-            match step.checked_sub(WRAP) {
-                Some(step) => advance(old, new, &costs, Some(&mut self.decisions[step])),
-                None => advance(old, new, &costs, None),
-            }
+            // The decisions of the steps before the block are never read, and those of its first step replace them.
+            advance(old, new, &costs, &mut self.decisions[step.saturating_sub(WRAP)]);
             std::mem::swap(&mut old, &mut new);
-            if (step + 1) % RENORMALISATION_PERIOD == 0 {
+            if (k + 2 * WRAP - 1 - step).is_multiple_of(RENORMALISATION_PERIOD) {
                 let least = least(old);
                 for metric in old.iter_mut() {
                     *metric -= least;
@@ -147,38 +146,53 @@ impl BatchKernel {
     }
 }
 
-/// One step of add, compare and select, in groups of four butterflies that fill a byte of decisions.
+/// One step of add, compare and select.
 #[inline(always)]
 fn advance<S: Simd>(
     old: &Metrics<S>,
     new: &mut Metrics<S>,
     costs: &[u8x32<S>; 8],
-    mut decisions: Option<&mut Decisions>,
+    decisions: &mut Decisions,
 ) {
-    let simd = old[0].token();
-    for group in 0..BUTTERFLIES / 4 {
-        let mut from_low = u8x32::splat(simd, 0);
-        for member in (0..4).rev() {
-            let j = 4 * group + member;
-            let label = usize::from(BUTTERFLY_LABELS[4 * group] ^ BUTTERFLY_LABELS[member]) % 8;
-            let (low, high) = (old[j], old[j + BUTTERFLIES]);
-            let (same, opposite) = (costs[label], costs[label ^ 7]);
-            for (input, low_cost, high_cost) in [(1, opposite, same), (0, same, opposite)] {
-                let via_low = low.saturating_add(low_cost);
-                let best = via_low.min(high.saturating_add(high_cost));
-                new[2 * j + input] = best;
-                from_low = from_low + from_low - all_ones_where(best.simd_eq(via_low));
-            }
-        }
-        if let Some(decisions) = &mut decisions {
-            decisions[group].0 = *from_low;
+    if const { S::u8s::LEN >= LANES } {
+        // With constant labels the costs stay in registers. Narrower back ends have too few for that to pay.
+        advance_group(old, new, costs, decisions, 0);
+        advance_group(old, new, costs, decisions, 1);
+        advance_group(old, new, costs, decisions, 2);
+        advance_group(old, new, costs, decisions, 3);
+        advance_group(old, new, costs, decisions, 4);
+        advance_group(old, new, costs, decisions, 5);
+        advance_group(old, new, costs, decisions, 6);
+        advance_group(old, new, costs, decisions, 7);
+    } else {
+        for group in 0..BUTTERFLIES / 4 {
+            advance_group(old, new, costs, decisions, group);
         }
     }
 }
 
+/// Four butterflies, which fill a byte of decisions.
 #[inline(always)]
-fn all_ones_where<S: Simd>(mask: mask8x32<S>) -> u8x32<S> {
-    mask.to_vector().bitcast()
+fn advance_group<S: Simd>(
+    old: &Metrics<S>,
+    new: &mut Metrics<S>,
+    costs: &[u8x32<S>; 8],
+    decisions: &mut Decisions,
+    group: usize,
+) {
+    let mut from_low = u8x32::splat(old[0].token(), 0);
+    for j in 4 * group..4 * group + 4 {
+        let label = usize::from(BUTTERFLY_LABELS[j]) % 8;
+        let (low, high) = (old[j], old[j + BUTTERFLIES]);
+        let (same, opposite) = (costs[label], costs[label ^ 7]);
+        for (input, low_cost, high_cost) in [(0, same, opposite), (1, opposite, same)] {
+            let via_low = low.saturating_add(low_cost);
+            let best = via_low.min(high.saturating_add(high_cost));
+            new[2 * j + input] = best;
+            from_low = shift_in(from_low, best.simd_eq(via_low));
+        }
+    }
+    decisions[group].0 = *from_low;
 }
 
 #[inline(always)]
@@ -208,6 +222,6 @@ fn predecessors<S: Simd>(states: u8x32<S>, decisions: &Decisions) -> u8x32<S> {
         }
     }
     let bit = u8x32::from_fn(simd, |i| 1 << (i % 8)).swizzle_dyn_within_blocks(states & 7);
-    let from_high = all_ones_where((candidates[0] & bit).simd_eq(0));
+    let from_high = (candidates[0] & bit).simd_eq(0).to_vector().bitcast::<u8x32<S>>();
     (states >> 1) | (from_high & BUTTERFLIES as u8)
 }

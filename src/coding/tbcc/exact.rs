@@ -4,18 +4,14 @@
 //! searches. A further pass bounds the cost of all 64 such trellises from below, and only those whose bound beats
 //! the list so far are searched. Within one, each next-best path is an earlier path with one more detour.
 
-use super::trellis::{STATES, check_block_bits, even_odd_index, predecessor};
-use super::wide::{self, Differences, FORBIDDEN, FORBIDDEN_MARGIN, Step};
+use super::trellis::{check_block_bits, even_odd_index, predecessor};
+use super::wide::{FORBIDDEN_DIFFERENCE, WideTrellis};
 use crate::coding::decoder::split_blocks;
 use crate::coding::{Bits, Decoder, Llr};
-use crate::simd::dispatch;
 use crate::{Backend, Error, Result};
 
 /// The longest list of [`MaximumLikelihood::decode_list`].
 pub const MAX_LIST_SIZE: usize = 64;
-
-/// How far into the block the bounds look to price each start state. Any depth is valid; too little is slow.
-const PRICING_STEPS: usize = 160;
 
 /// A path not yet traced: path number `parent`, but arriving at `step` by the branch that lost.
 #[derive(Clone, Copy)]
@@ -27,12 +23,10 @@ struct Detour {
 
 /// The exact maximum-likelihood decoder of the tail-biting code, which also lists the next likeliest codewords.
 ///
-/// It usually takes two or three passes over the block, and 65 at worst.
+/// It usually takes little more than one pass over a long block, and 66 at worst.
 pub struct MaximumLikelihood {
     k: usize,
-    backend: Backend,
-    steps: Vec<Step>,
-    differences: Vec<Differences>,
+    trellis: WideTrellis,
     /// The state after each step, for each path traced in the current trellis.
     paths: Vec<u8>,
     /// The cheapest untraced paths of the current trellis, the cheapest last.
@@ -56,9 +50,7 @@ impl MaximumLikelihood {
     pub(super) fn for_checked_size(k: usize, backend: Backend) -> Self {
         Self {
             k,
-            backend,
-            steps: vec![[0; 3]; k],
-            differences: vec![Differences([0; STATES]); k],
+            trellis: WideTrellis::new(k, backend),
             paths: vec![0; MAX_LIST_SIZE * k],
             detours: Vec::with_capacity(MAX_LIST_SIZE + 1),
             ranking: Vec::with_capacity(MAX_LIST_SIZE + 1),
@@ -101,9 +93,7 @@ impl MaximumLikelihood {
 
     /// Takes the next block from `llr(stream * K + position)`, within the wide range.
     pub(super) fn load(&mut self, llr: impl Fn(usize) -> i32) {
-        for (position, step) in self.steps.iter_mut().enumerate() {
-            *step = [llr(position), llr(self.k + position), llr(2 * self.k + position)];
-        }
+        self.trellis.load(llr);
     }
 
     /// [`decode_list`](Self::decode_list) on the loaded block.
@@ -117,13 +107,12 @@ impl MaximumLikelihood {
         let mut accepted = false;
         // Only a codeword that costs less than this can change the answer.
         let mut limit = i64::MAX;
-        for (bound, state) in self.bounds() {
-            if bound >= limit {
-                break;
-            }
-            let mut start = [FORBIDDEN; STATES];
-            start[state] = 0;
-            let mut cost = self.forward(&start, self.k)[state];
+        let mut bounds = self.trellis.bounds();
+        while let Some((state, bound)) = bounds.iter_mut().enumerate().min_by_key(|(_, bound)| **bound)
+            && *bound < limit
+        {
+            *bound = i64::MAX;
+            let mut cost = self.trellis.start_in(state);
             self.detours.clear();
             let mut detour = None;
             for path in 0..list_size {
@@ -161,25 +150,6 @@ impl MaximumLikelihood {
         })
     }
 
-    /// Each start state with a lower bound on the cost of its codewords, the lowest first.
-    ///
-    /// Give each start state a price, and take that of the end state off again: a codeword's cost is unchanged, so
-    /// the best path of any start bounds it. Prices that cancel the cost of leaving each state make all starts look
-    /// alike, and then the bound is exact as soon as the block is long enough for its survivors to merge.
-    fn bounds(&mut self) -> [(i64, usize); STATES] {
-        let opening = &self.steps[..self.k.min(PRICING_STEPS)];
-        let prices = dispatch!(self.backend, simd => wide::backward(simd, opening)).map(|cost| -cost);
-        let ends = self.forward(&prices, 0);
-        let mut bounds = std::array::from_fn(|state| (ends[state] - i64::from(prices[state]), state));
-        bounds.sort_unstable();
-        bounds
-    }
-
-    /// A pass over the block that records the differences of its first `recorded` steps.
-    fn forward(&mut self, start: &[i32; STATES], recorded: usize) -> [i64; STATES] {
-        dispatch!(self.backend, simd => wide::forward(simd, &self.steps, start, &mut self.differences[..recorded]))
-    }
-
     /// Traces path number `path`: the survivor into `end`, or a detour from an earlier path.
     ///
     /// Returns the number of steps before its earliest detour. Allowing further detours only there lists each path once.
@@ -189,7 +159,8 @@ impl MaximumLikelihood {
             self.paths.copy_within(detour.parent * k..(detour.parent + 1) * k, path * k);
         }
         let states = &mut self.paths[path * k..][..k];
-        let from_high = |step: usize, state: usize| self.differences[step].0[even_odd_index(state)] < 0;
+        let differences = self.trellis.differences();
+        let from_high = |step: usize, state: usize| differences[step].0[even_odd_index(state)] < 0;
         let (free_steps, mut state) = match detour {
             Some(Detour { step, .. }) => {
                 let state = usize::from(states[step]);
@@ -228,11 +199,11 @@ impl MaximumLikelihood {
         }
         let worthwhile = |detours: &[Detour]| {
             let full = if detours.len() >= room { detours[0].cost } else { i64::MAX };
-            limit.min(full).min(cost + i64::from(FORBIDDEN_MARGIN))
+            limit.min(full).min(cost + i64::from(FORBIDDEN_DIFFERENCE))
         };
         let mut below = worthwhile(&self.detours);
         let states = &self.paths[path * self.k..][..free_steps];
-        for (step, (&state, differences)) in states.iter().zip(&self.differences).enumerate() {
+        for (step, (&state, differences)) in states.iter().zip(self.trellis.differences()).enumerate() {
             let cost = cost + i64::from(differences.0[even_odd_index(state.into())].abs());
             if cost < below {
                 let place = self.detours.partition_point(|other| other.cost > cost);

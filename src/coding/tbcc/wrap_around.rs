@@ -14,8 +14,8 @@ use fearless_simd::{i8x32, prelude::*, u8x32};
 
 /// Steps before and after the block.
 pub(super) const WRAP: usize = 32;
-/// Steps between subtractions of the best metric.
-pub(super) const RENORMALISATION_PERIOD: usize = 16;
+/// Steps between subtractions of the best metric, counted back from the last step.
+pub(super) const RENORMALISATION_PERIOD: usize = 15;
 /// With fewer blocks than this, it is faster to take them one by one than to leave lanes idle.
 const SMALLEST_BATCH: usize = 9;
 
@@ -36,11 +36,6 @@ pub(super) fn branch_costs<S: Simd>(llrs: [i8x32<S>; 3]) -> [u8x32<S>; 8] {
 fn bit_costs<S: Simd>(llrs: i8x32<S>) -> [u8x32<S>; 2] {
     let one = llrs.max(0);
     [(one - llrs).bitcast(), one.bitcast()]
-}
-
-/// The position in the block of the search's first step.
-pub(super) fn first_position(k: usize) -> usize {
-    (k - WRAP % k) % k
 }
 
 /// Room for up to [`LANES`] blocks of narrow LLRs, and the kernels that decode them.
