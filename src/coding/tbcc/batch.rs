@@ -109,8 +109,11 @@ impl BatchKernel {
                 signed(simd, self.llrs[k + position].0),
                 signed(simd, self.llrs[2 * k + position].0),
             ]);
-            // The decisions of the steps before the block are never read, and those of its first step replace them.
-            advance(old, new, &costs, &mut self.decisions[step.saturating_sub(WRAP)]);
+            match step.checked_sub(WRAP) {
+                Some(step) => advance(old, new, &costs, &mut self.decisions[step]),
+                // Decisions before the block are never read, so the compiler drops their cost.
+                None => advance(old, new, &costs, &mut Decisions::default()),
+            }
             std::mem::swap(&mut old, &mut new);
             if (k + 2 * WRAP - 1 - step).is_multiple_of(RENORMALISATION_PERIOD) {
                 let least = least(old);

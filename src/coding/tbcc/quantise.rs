@@ -9,9 +9,13 @@ use fearless_simd::{f32x8, i8x32, i32x8, prelude::*, u8x32, u16x16};
 /// The mean magnitude of received LLRs for 8-bit metrics. Less adds rounding error, and more saturates.
 const NARROW_MEAN: u32 = 22;
 /// Narrow LLRs below this magnitude are mostly rounding error.
-const RESOLVED_MAGNITUDE: u8 = 3;
-/// 8 bits are enough for a block that has this many resolved LLRs in every 32 steps.
-const RESOLVED_PER_32_STEPS: u32 = 38;
+const RESOLVED: u8 = 3;
+/// From this magnitude on, rounding error is negligible.
+const STRONG: u8 = 10;
+/// Of the 96 LLRs of 32 steps, 8 bits are enough if this many are resolved,
+const AMPLY_RESOLVED: usize = 76;
+/// or if this many are resolved and this many strong. All three were chosen by simulation.
+const BARELY_RESOLVED: (usize, usize) = (38, 24);
 
 /// The largest magnitude for 32-bit metrics.
 pub(super) const WIDE_LIMIT: i32 = 1 << 21;
@@ -23,38 +27,46 @@ const LARGEST: f32 = 1e30;
 /// A float of magnitude below 2^22 plus this has the nearest integer in the low bits of its mantissa.
 const ROUNDER: f32 = 12_582_912.0;
 
-/// Copies one block to `narrow` at the scale of 8-bit metrics. `narrow` is padded to whole vectors.
+/// Copies one block to `narrow` at the scale of 8-bit metrics. `narrow` has room for at least one vector.
 #[inline(always)]
 pub(super) fn narrow_from_llrs<S: Simd>(simd: S, llrs: &[Llr], narrow: &mut [u8]) {
-    let narrow = &mut narrow[..llrs.len().next_multiple_of(32)];
-    let last = narrow.len() - 32;
-    narrow[last..].fill(0);
-    narrow[..llrs.len()].copy_from_slice(bytemuck::cast_slice(llrs));
-    let vectors = narrow.as_chunks_mut::<32>().0;
+    let mut padded = [0; 32];
+    let mut bytes: &[u8] = bytemuck::cast_slice(llrs);
+    if bytes.len() < 32 {
+        padded[..bytes.len()].copy_from_slice(bytes);
+        bytes = &padded;
+    }
+    let whole = bytes.as_chunks::<32>().0;
 
     let (mut sum, mut received) = (0, 0);
-    // 16 bits hold 16 lanes of 16 pairs of magnitudes.
-    for group in vectors.chunks(16) {
-        let mut sums = u16x16::splat(simd, 0);
+    // 16 bits hold the sum of 16 vectors of magnitudes.
+    for group in whole.chunks(16) {
+        let (mut sums, mut counts) = (u16x16::splat(simd, 0), u8x32::splat(simd, 0));
         for bytes in group {
             let magnitudes = magnitudes(simd, *bytes);
-            let pairs: u16x16<S> = magnitudes.bitcast();
-            sums += (pairs & 0xFF) + (pairs >> 8);
-            received += magnitudes.simd_eq(0).to_bitmask().count_zeros() - 32;
+            sums += magnitudes.pairwise_widening_add();
+            counts += magnitudes.min(1);
         }
         sum += u32::from(sums.reduce_sum());
+        received += u32::from(counts.pairwise_widening_add().reduce_sum());
     }
     // In 256ths. Scaling up would add no resolution.
-    let gain = ((256 * NARROW_MEAN * received) / sum.max(1)).min(256) as u16;
+    let gain = (256 * NARROW_MEAN * received).checked_div(sum).map_or(256, |gain| gain.min(256)) as u16;
 
-    for bytes in vectors {
-        let magnitudes = magnitudes(simd, *bytes);
-        let pairs: u16x16<S> = magnitudes.bitcast();
-        let scaled = (((pairs & 0xFF) * gain + 128) >> 8) | (((pairs >> 8) * gain + 128) & 0xFF00);
-        let scaled: i8x32<S> = scaled.bitcast::<u8x32<S>>().max(magnitudes.min(1)).bitcast();
-        let negative = signed(simd, *bytes).simd_lt(0);
-        *bytes = *negative.select(-scaled, scaled).bitcast::<u8x32<S>>();
+    for (bytes, narrow) in whole.iter().zip(narrow.as_chunks_mut::<32>().0) {
+        *narrow = scale(simd, *bytes, gain);
     }
+    let last = bytes.len() - 32;
+    narrow[last..][..32].copy_from_slice(&scale(simd, bytes_at(bytes, last), gain));
+}
+
+#[inline(always)]
+fn scale<S: Simd>(simd: S, bytes: [u8; 32], gain: u16) -> [u8; 32] {
+    let magnitudes = magnitudes(simd, bytes);
+    let pairs: u16x16<S> = magnitudes.bitcast();
+    let scaled = (((pairs & 0xFF) * gain + 128) >> 8) | (((pairs >> 8) * gain + 128) & 0xFF00);
+    let scaled: i8x32<S> = scaled.bitcast::<u8x32<S>>().max(magnitudes.min(1)).bitcast();
+    *signed(simd, bytes).simd_lt(0).select(-scaled, scaled).bitcast::<u8x32<S>>()
 }
 
 /// The same from floats. Returns whether any bit was received.
@@ -100,16 +112,32 @@ pub(super) fn narrow_from_floats<S: Simd>(simd: S, soft: &[f32], narrow: &mut [u
 #[inline(always)]
 pub(super) fn is_resolved<S: Simd>(simd: S, narrow: &[u8], k: usize) -> bool {
     let steps = k.min(32);
-    let mut least = u32::MAX;
     for window in 0..k.div_ceil(32) {
-        let (start, mut resolved) = ((32 * window).min(k - steps), 0);
-        for stream in 0..3 {
-            let magnitudes = magnitudes(simd, bytes_at(narrow, stream * k + start));
-            resolved += (magnitudes.simd_ge(RESOLVED_MAGNITUDE).to_bitmask() << (64 - steps)).count_ones();
+        let start = (32 * window).min(k - steps);
+        let streams = [
+            magnitudes(simd, bytes_at(narrow, start)),
+            magnitudes(simd, bytes_at(narrow, k + start)),
+            magnitudes(simd, bytes_at(narrow, 2 * k + start)),
+        ];
+        let resolved = 32 * count_in_window(streams, steps, RESOLVED);
+        if resolved < AMPLY_RESOLVED * steps
+            && (resolved < BARELY_RESOLVED.0 * steps
+                || 32 * count_in_window(streams, steps, STRONG) < BARELY_RESOLVED.1 * steps)
+        {
+            return false;
         }
-        least = least.min(resolved);
     }
-    32 * least >= RESOLVED_PER_32_STEPS * steps as u32
+    true
+}
+
+/// How many of the magnitudes of the first `steps` steps are at least `least`.
+#[inline(always)]
+fn count_in_window<S: Simd>(streams: [u8x32<S>; 3], steps: usize, least: u8) -> usize {
+    let mut count = 0;
+    for magnitudes in streams {
+        count += (magnitudes.simd_ge(least).to_bitmask() << (64 - steps)).count_ones();
+    }
+    count as usize
 }
 
 /// Scales one block of `k` steps for 32-bit metrics. `wide` is padded to whole vectors, and one more.

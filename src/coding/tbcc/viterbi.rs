@@ -56,13 +56,12 @@ impl Viterbi {
         })
     }
 
-    /// Fills a lane, and returns whether 8-bit metrics are enough for it.
-    fn load(&mut self, lane: usize, llrs: &[Llr]) -> bool {
-        let narrow = &mut self.fast.lane_mut(lane)[MARGIN..];
-        dispatch!(self.backend, simd => {
-            narrow_from_llrs(simd, llrs, narrow);
-            is_resolved(simd, narrow, self.k)
-        })
+    fn load(&mut self, lane: usize, llrs: &[Llr]) {
+        dispatch!(self.backend, simd => narrow_from_llrs(simd, llrs, &mut self.fast.lane_mut(lane)[MARGIN..]));
+    }
+
+    fn is_resolved(&mut self, lane: usize) -> bool {
+        dispatch!(self.backend, simd => is_resolved(simd, &self.fast.lane_mut(lane)[MARGIN..], self.k))
     }
 }
 
@@ -78,13 +77,12 @@ impl Decoder for Viterbi {
     fn decode(&mut self, llrs: &[Llr], blocks: &mut [Bits]) -> Result<()> {
         let mut inputs = split_blocks(llrs, blocks.len(), 3 * self.k)?;
         for batch in blocks.chunks_mut(LANES) {
-            let mut resolved = [false; LANES];
             for (lane, llrs) in inputs.clone().take(batch.len()).enumerate() {
-                resolved[lane] = self.load(lane, llrs);
+                self.load(lane, llrs);
             }
             self.fast.start(batch.len());
             for (lane, (block, llrs)) in batch.iter_mut().zip(&mut inputs).enumerate() {
-                if !(resolved[lane] && self.fast.survivor(lane, block)) {
+                if !(self.is_resolved(lane) && self.fast.survivor(lane, block)) {
                     self.exact.decode_one(llrs, block);
                 }
             }
