@@ -10,6 +10,9 @@ pub enum Error {
     /// Bad input. The text names the key, the value and what is allowed.
     #[error("{0}")]
     Invalid(String),
+    /// The caller stopped the run.
+    #[error("interrupted")]
+    Interrupted,
     /// A file could not be read or written.
     #[error("{}: {source}", path.display())]
     Io {
@@ -27,6 +30,14 @@ impl Error {
     /// `key = value` is refused; `allowed` says what would be accepted.
     pub(crate) fn setting(key: &str, value: impl Display, allowed: impl Display) -> Self {
         Self::Invalid(format!("{key} = {value}: {allowed}"))
+    }
+
+    /// Says where bad input was found.
+    pub(crate) fn within(self, place: impl Display) -> Self {
+        match self {
+            Self::Invalid(message) => Self::Invalid(format!("{place}: {message}")),
+            other => other,
+        }
     }
 
     /// An adapter for `map_err` that attaches the path.

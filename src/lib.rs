@@ -1,9 +1,57 @@
 //! A link-level simulator for NB-IoT and LTE-M.
+//!
+//! A [`Scenario`] says what to simulate. [`run`] gives its BLER curves and [`coverage`] the SNR that
+//! each curve needs; a [`Folder`] does the same with results that are saved and can be resumed.
+//! [`Waveform`] and [`decode`] take IQ samples out and in, and [`coding`] has the building blocks.
+//!
+//! ```
+//! let scenario = nblink::Scenario::from_toml(
+//!     r#"
+//!     link = { type = "npdsch", tbs = 256, subframes = 4, repetitions = [1, 4] }
+//!     channel = { model = "epa", doppler_hz = 5 }
+//!     run = { precision_db = 1 }
+//!     "#,
+//! )?;
+//! for curve in nblink::coverage(&scenario, &nblink::Options::default())?.curves() {
+//!     println!("{}: {:?}", curve.label(), curve.requirement());
+//! }
+//! # Ok::<(), nblink::Error>(())
+//! ```
 
-pub mod coding;
+// Each module imports only from those above it.
 mod error;
-mod report;
+
 mod simd;
 
+mod input;
+
+pub mod coding;
+
+mod modem;
+
+mod schedule;
+
+mod signal;
+
+mod channel;
+
+mod receiver;
+
+mod link;
+
+mod sim;
+
+mod report;
+
+#[cfg(feature = "cli")]
+#[doc(hidden)]
+pub mod cli;
+
 pub use error::{Error, Result};
+pub use num_complex::Complex32;
+pub use report::Folder;
+pub use sim::{
+    BlockStages, Curve, DecodedBlock, Executor, Options, Point, Progress, Reception, Recording, Requirement,
+    Results, Scenario, UnitStages, Waveform, coverage, decode, run, run_job,
+};
 pub use simd::Backend;

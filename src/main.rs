@@ -1,3 +1,5 @@
 //! The `nblink` command.
 
-fn main() {}
+fn main() -> std::process::ExitCode {
+    nblink::cli::main()
+}

@@ -1,3 +1,11 @@
 //! Tables, files and plots.
 
+mod curves;
 pub(crate) mod figure;
+pub(crate) mod files;
+mod folder;
+pub(crate) mod plots;
+pub(crate) mod requirements;
+pub(crate) mod table;
+
+pub use folder::Folder;

@@ -2,8 +2,12 @@
 
 mod backend;
 pub(crate) mod bytes;
+mod complex;
+pub(crate) mod math;
+pub(crate) mod matrix;
 
 pub use backend::Backend;
+pub(crate) use complex::{Chunk, Elements, LANES, Vector, chunks_for, pack, zeros};
 
 /// Runs `$body` compiled for `$backend`, with `$simd` bound to its token.
 ///

@@ -1,0 +1,92 @@
+//! The `grid` engine: the channel applied to each resource element.
+
+use super::Path;
+use super::random::Gaussian;
+use crate::schedule::Plan;
+use crate::signal::{Received, Transmitter};
+use crate::simd::{Backend, Chunk, Vector, dispatch};
+use fearless_simd::{f32x8, prelude::*};
+
+pub(crate) struct GridEngine {
+    backend: Backend,
+    /// The transmitted grid with the part of the frequency offset that is the same in every unit.
+    turned: Vec<Chunk>,
+    gains: Vec<Chunk>,
+}
+
+impl GridEngine {
+    pub fn new(plan: &Plan, antennas: usize, backend: Backend) -> Self {
+        let layout = &plan.layout;
+        let gains = vec![Chunk::ZERO; layout.ports * antennas * layout.chunks().max(layout.tile())];
+        Self { backend, turned: vec![Chunk::ZERO; layout.ports * layout.chunks()], gains }
+    }
+
+    /// Adds `amplitude` times what `transmitter` sends over `path` to `received`. With `noise`, a
+    /// generator and a variance, that replaces what `received` held.
+    pub fn add(
+        &mut self,
+        transmitter: &mut Transmitter,
+        path: &Path,
+        amplitude: f32,
+        noise: Option<(Gaussian, f32)>,
+        received: &mut Received,
+    ) {
+        match path.model.plan.layout.ports {
+            1 => {
+                dispatch!(self.backend, simd => self.run::<_, 1>(simd, transmitter, path, amplitude, noise, received))
+            }
+            _ => {
+                dispatch!(self.backend, simd => self.run::<_, 2>(simd, transmitter, path, amplitude, noise, received))
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn run<S: Simd, const PORTS: usize>(
+        &mut self,
+        simd: S,
+        transmitter: &mut Transmitter,
+        path: &Path,
+        amplitude: f32,
+        mut noise: Option<(Gaussian, f32)>,
+        received: &mut Received,
+    ) {
+        let response = path.response();
+        let (chunks, period) = (self.turned.len() / PORTS, response.pieces.period());
+        let mut stale = true;
+        // Going by content, each distinct grid is mapped once however often it is repeated.
+        for &unit in path.model.plan.attempts[path.attempt].groups.iter().flat_map(|group| &group.units) {
+            if transmitter.select(path.attempt, unit) | std::mem::take(&mut stale) {
+                let phasors = response.element_phasors.iter().cycle();
+                for ((out, sent), phasor) in self.turned.iter_mut().zip(transmitter.grid()).zip(phasors) {
+                    let phasor = Vector::load(simd, phasor).scale(f32x8::splat(simd, amplitude));
+                    Vector::load(simd, sent).times(phasor).store(out);
+                }
+            }
+            response.evaluate(simd, unit, &mut self.gains);
+            for antenna in 0..received.antennas {
+                let grid = &mut received.grid_mut(unit, antenna)[..chunks];
+                if let Some((gaussian, variance)) = &mut noise {
+                    gaussian.fill_with(simd, *variance, grid);
+                }
+                let gains = &self.gains[antenna * PORTS * period..][..PORTS * period];
+                for column in 0..period {
+                    let mut gain = [Vector::zero(simd); PORTS];
+                    for (port, gain) in gain.iter_mut().enumerate() {
+                        *gain = Vector::load(simd, &gains[port * period + column]);
+                    }
+                    let mut chunk = column;
+                    while chunk < chunks {
+                        let mut sum = Vector::load(simd, &grid[chunk]);
+                        for (port, gain) in gain.iter().enumerate() {
+                            sum =
+                                gain.times_add(Vector::load(simd, &self.turned[port * chunks + chunk]), sum);
+                        }
+                        sum.store(&mut grid[chunk]);
+                        chunk += period;
+                    }
+                }
+            }
+        }
+    }
+}

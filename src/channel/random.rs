@@ -1,0 +1,195 @@
+//! Random numbers as a function of (seed, trial, purpose).
+//!
+//! The generators are fixed by name, so counts are the same on any machine and thread count:
+//! SplitMix64 for keys, payloads and signs, and eight xoshiro128+ lanes for Gaussian values.
+
+use crate::coding::Bits;
+use crate::simd::{Backend, Chunk, LANES, Vector, dispatch, math};
+use fearless_simd::{f32x8, i32x8, prelude::*, u32x8};
+use rand_xoshiro::SplitMix64;
+use rand_xoshiro::rand_core::{Rng, SeedableRng};
+
+/// What numbers are drawn for. Each purpose and index has a stream of its own.
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum Purpose {
+    Payload = 1,
+    Fading = 2,
+    Noise = 3,
+    Offsets = 4,
+    Retuning = 5,
+}
+
+/// One trial of one run.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Trial {
+    pub seed: u64,
+    pub index: u64,
+}
+
+impl Trial {
+    /// The stream for `purpose`; `part` tells apart its uses within the trial.
+    pub fn stream(self, purpose: Purpose, part: usize) -> Stream {
+        let scramble = |key: u64, word: u64| SplitMix64::seed_from_u64(key ^ word).next_u64();
+        let key = [self.seed, self.index, purpose as u64, part as u64].into_iter().fold(0, scramble);
+        Stream(SplitMix64::seed_from_u64(key))
+    }
+}
+
+/// A stream of uniform random numbers.
+pub(crate) struct Stream(SplitMix64);
+
+impl Stream {
+    /// Uniform from 0 up to 1.
+    pub fn uniform(&mut self) -> f64 {
+        (self.0.next_u64() >> 11) as f64 / (1u64 << 53) as f64
+    }
+
+    /// A complex number of magnitude 1 and uniform phase.
+    pub fn phase(&mut self) -> num_complex::Complex32 {
+        num_complex::Complex32::cis((std::f64::consts::TAU * self.uniform()) as f32)
+    }
+
+    pub fn coin(&mut self) -> bool {
+        self.0.next_u64() >> 63 == 1
+    }
+
+    pub fn fill_bits(&mut self, bits: &mut Bits, length: usize) {
+        bits.fill_with(length, || self.0.next_u64());
+    }
+
+    pub fn gaussian(mut self) -> Gaussian {
+        Gaussian { state: std::array::from_fn(|_| std::array::from_fn(|_| (self.0.next_u64() >> 32) as u32)) }
+    }
+}
+
+/// Circular Gaussian values by the Box-Muller method. The tails reach 6.6 standard deviations.
+pub(crate) struct Gaussian {
+    state: [[u32; LANES]; 4],
+}
+
+impl Gaussian {
+    /// Overwrites `out` with values of mean power `variance`.
+    pub fn fill(&mut self, backend: Backend, variance: f32, out: &mut [Chunk]) {
+        dispatch!(backend, simd => self.fill_with(simd, variance, out))
+    }
+
+    /// [`Self::fill`] for callers that have already dispatched.
+    #[inline(always)]
+    pub fn fill_with<S: Simd>(&mut self, simd: S, variance: f32, out: &mut [Chunk]) {
+        let mut state = self.state.map(|lanes| u32x8::load_array(simd, lanes));
+        // Three short loops overlap their iterations better than one long chain of dependencies.
+        for run in out.chunks_mut(32) {
+            for chunk in run.iter_mut() {
+                let uniform: f32x8<S> = (xoshiro(&mut state) >> 1).bitcast::<i32x8<S>>().to_float();
+                uniform.mul_add(SCALE, 0.5 * SCALE).store_array(&mut chunk.re);
+                xoshiro(&mut state).bitcast::<f32x8<S>>().store_array(&mut chunk.im);
+            }
+            for chunk in run.iter_mut() {
+                (math::ln(f32x8::load_array_ref(simd, &chunk.re)) * -variance)
+                    .sqrt()
+                    .store_array(&mut chunk.re);
+            }
+            for chunk in run.iter_mut() {
+                let Vector { re: radius, im: bits } = Vector::load(simd, chunk);
+                // The top bit picks the half of the circle, and the others the angle within it.
+                let angle: f32x8<S> = (bits.bitcast::<i32x8<S>>() << 1).to_float();
+                math::half_circle(angle * SCALE).scale(radius.copysign(bits)).store(chunk);
+            }
+        }
+        self.state = state.map(|lanes| lanes.to_array());
+    }
+}
+
+const SCALE: f32 = 1.0 / (1u32 << 31) as f32;
+
+#[inline(always)]
+fn xoshiro<S: Simd>(s: &mut [u32x8<S>; 4]) -> u32x8<S> {
+    let result = s[0] + s[3];
+    let shifted = s[1] << 9;
+    s[2] ^= s[0];
+    s[3] ^= s[1];
+    s[1] ^= s[2];
+    s[0] ^= s[3];
+    s[2] ^= shifted;
+    s[3] = (s[3] << 11) | (s[3] >> 21);
+    result
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::simd::{Elements, zeros};
+    use num_complex::Complex64;
+
+    fn draw(seed: u64, index: u64, purpose: Purpose, count: usize) -> Vec<Chunk> {
+        let mut out = zeros(count);
+        Trial { seed, index }.stream(purpose, 0).gaussian().fill(Backend::best(), 2.0, &mut out);
+        out
+    }
+
+    #[test]
+    fn every_back_end_equals_plain_box_muller_on_the_library_generator() {
+        for backend in Backend::available() {
+            let mut gaussian = Trial { seed: 1, index: 2 }.stream(Purpose::Noise, 3).gaussian();
+            let state = gaussian.state;
+            let mut out = zeros(800);
+            gaussian.fill(backend, 2.0, &mut out[..37]);
+            gaussian.fill(backend, 2.0, &mut out[37..]);
+            for lane in 0..LANES {
+                let seed = std::array::from_fn(|byte| state[byte / 4][lane].to_le_bytes()[byte % 4]);
+                let mut plain = rand_xoshiro::Xoshiro128Plus::from_seed(seed);
+                for chunk in &out {
+                    let uniform = (f64::from(plain.next_u32() >> 1) + 0.5) / 2f64.powi(31);
+                    let angle = f64::from(plain.next_u32()) / 2f64.powi(31);
+                    let half_turns = angle - angle.fract().round();
+                    let expected = Complex64::from_polar(
+                        (-2.0 * uniform.ln()).sqrt(),
+                        std::f64::consts::PI * half_turns,
+                    );
+                    let found = Complex64::new(chunk.re[lane].into(), chunk.im[lane].into());
+                    assert!((found - expected).norm() < 2e-5, "{found} against {expected}");
+                }
+            }
+        }
+    }
+
+    #[test]
+    fn tails_are_gaussian_out_to_five_sigma() {
+        let (trials, per_trial) = (400, 1 << 18);
+        let limits = [3.0, 4.0, 5.0];
+        let mut beyond = [0u32; 3];
+        for index in 0..trials {
+            let values = draw(5, index, Purpose::Noise, per_trial);
+            for value in bytemuck::cast_slice::<_, f32>(&values).iter().filter(|value| value.abs() > 3.0) {
+                beyond
+                    .iter_mut()
+                    .zip(limits)
+                    .for_each(|(count, limit)| *count += u32::from(value.abs() > limit));
+            }
+        }
+        for (count, limit) in beyond.into_iter().zip(limits) {
+            let expected =
+                libm::erfc(f64::from(limit) / 2f64.sqrt()) * 2.0 * trials as f64 * per_trial as f64;
+            assert!((f64::from(count) - expected).abs() < 4.0 * expected.sqrt(), "{limit} sigma: {count}");
+        }
+    }
+
+    #[test]
+    fn lanes_trials_seeds_and_purposes_are_uncorrelated() {
+        let count = 1 << 16;
+        let base = draw(1, 1, Purpose::Noise, count + 64);
+        let correlation = |other: &[Chunk], lag: usize| {
+            let sum: num_complex::Complex32 = (0..count).map(|n| base.at(n + lag) * other.at(n).conj()).sum();
+            sum.norm() / 2.0 / (count as f32).sqrt()
+        };
+        assert!(correlation(&base, 0) > 250.0);
+        for lag in 1..64 {
+            assert!(correlation(&base, lag) < 3.6, "lag {lag}");
+        }
+        for (seed, index, purpose) in
+            [(1, 2, Purpose::Noise), (2, 1, Purpose::Noise), (1, 1, Purpose::Fading)]
+        {
+            assert!(correlation(&draw(seed, index, purpose, count), 0) < 3.6);
+        }
+    }
+}

@@ -1,0 +1,227 @@
+//! The `waveform` engine: samples at 1.92 Msps through a tapped delay line.
+
+use super::Path;
+use super::random::Gaussian;
+use crate::modem::SAMPLE_RATE_HZ;
+use crate::modem::ofdm::{Modulator, turn};
+use crate::signal::{GUARD_SAMPLES, Transmitter};
+use crate::simd::matrix::Transform;
+use crate::simd::{Backend, Chunk, Elements, dispatch};
+use fearless_simd::{f32x8, prelude::*};
+use num_complex::Complex32;
+use std::f64::consts::PI;
+
+/// Samples that the filter makes at a time.
+const RUN: usize = 16;
+/// Doppler periods over which the filter is held: the error is -52 dB.
+const HELD_PERIODS: f64 = 0.002;
+
+/// The delay line: each tap is a Lagrange interpolator, and together they make one filter.
+struct DelayLine {
+    /// The delay of the first coefficient, in samples.
+    earliest: isize,
+    length: usize,
+    /// From tap gains to coefficients, latest first.
+    filter: Transform,
+}
+
+impl DelayLine {
+    /// `edge` is the highest frequency of the signal, in cycles per sample.
+    fn new(delays: &[f64], edge: f64) -> Self {
+        // The interpolation error at the band edge stays below -60 dB.
+        let half = (1..16).find(|&half| 0.4 * (PI * edge).sin().powi(2 * half) < 1e-3).unwrap_or(16) as isize;
+        let nodes = |delay: f64| delay.floor() as isize + 1 - half..=delay.floor() as isize + half;
+        let earliest = delays.iter().map(|&delay| *nodes(delay).start()).min().unwrap_or(0);
+        let latest = delays.iter().map(|&delay| *nodes(delay).end()).max().unwrap_or(0);
+        let length = (latest - earliest + 1) as usize;
+        let filter = Transform::new(delays.len(), length, |tap, index| {
+            let (delay, node) = (delays[tap], latest - index as isize);
+            let factors = nodes(delay)
+                .filter(|&other| other != node)
+                .map(|other| (delay - other as f64) / (node - other) as f64);
+            Complex32::from(if nodes(delay).contains(&node) { factors.product::<f64>() as f32 } else { 0.0 })
+        });
+        Self { earliest, length, filter }
+    }
+}
+
+/// One transmitter's signal as it arrives at the antennas.
+pub(crate) struct WaveformEngine {
+    backend: Backend,
+    modulator: Modulator,
+    /// For an early and for a late signal.
+    lines: [DelayLine; 2],
+    /// For each port, the samples of the previous, the present and the next unit.
+    sent: Vec<Vec<Complex32>>,
+    gains: Vec<Chunk>,
+    coefficients: Vec<Chunk>,
+    /// The frequency offset's phasor over one unit and its guards, for a negative and a positive offset.
+    offsets: [Vec<Complex32>; 2],
+    filtered: Vec<Complex32>,
+    held_samples: usize,
+    dwell: usize,
+}
+
+impl WaveformEngine {
+    pub fn new(path: &Path, backend: Backend) -> Self {
+        let (layout, channel) = (&path.model.plan.layout, &path.model.channel);
+        let unit = layout.numerology.unit_samples();
+        // Symbol edges spread the spectrum a little past the outermost subcarrier.
+        let edge = layout.frequency_hz(0).abs().max(layout.frequency_hz(layout.width - 1).abs()) + 30e3;
+        let lines = [-1e-6, 1e-6].map(|sign| {
+            let delays = channel
+                .taps
+                .iter()
+                .map(|tap| (tap.delay_s + sign * channel.timing_offset_us) * SAMPLE_RATE_HZ);
+            DelayLine::new(&delays.collect::<Vec<_>>(), edge / SAMPLE_RATE_HZ)
+        });
+        let length = unit + 2 * GUARD_SAMPLES;
+        let offsets = [-1.0, 1.0].map(|sign| {
+            let frequency = sign * channel.frequency_offset_hz / SAMPLE_RATE_HZ;
+            (0..length).map(|n| turn(frequency * (n as f64 - GUARD_SAMPLES as f64))).collect()
+        });
+        let held_runs = (HELD_PERIODS * SAMPLE_RATE_HZ / channel.doppler_hz / RUN as f64) as usize;
+        Self {
+            backend,
+            modulator: Modulator::new(layout, backend),
+            sent: vec![vec![Complex32::ZERO; 3 * unit]; layout.ports],
+            gains: vec![Chunk::ZERO; path.row_chunks()],
+            coefficients: vec![
+                Chunk::ZERO;
+                path.model.links() * lines[0].filter.width().max(lines[1].filter.width())
+            ],
+            lines,
+            offsets,
+            filtered: vec![Complex32::ZERO; length],
+            held_samples: RUN * held_runs.clamp(1, length / RUN),
+            dwell: 0,
+        }
+    }
+
+    /// Puts the samples of `unit` in third `place` of `sent`.
+    fn modulate(&mut self, transmitter: &mut Transmitter, path: &Path, unit: usize, place: usize) {
+        let plan = &path.model.plan;
+        let length = plan.layout.numerology.unit_samples();
+        transmitter.select(path.attempt, unit);
+        let phases = plan.symbol_phases(self.backend, &plan.attempts[path.attempt].units[unit]);
+        for (sent, grid) in self.sent.iter_mut().zip(transmitter.grid().chunks_exact(plan.layout.chunks())) {
+            self.modulator.modulate(&plan.layout, grid, &phases, &mut sent[place * length..][..length]);
+        }
+    }
+
+    /// Moves on to `unit`. A neighbour is silent unless it touches this unit on the same frequency.
+    fn advance(&mut self, transmitter: &mut Transmitter, path: &Path, unit: usize) {
+        let plan = &path.model.plan;
+        let (units, length) = (&plan.attempts[path.attempt].units, plan.layout.numerology.unit_samples());
+        let joined = |next: usize| {
+            let pair = next.checked_sub(1).and_then(|previous| units.get(previous..=next));
+            pair.is_some_and(|pair| {
+                pair[0].start + length as u64 == pair[1].start && pair[0].narrowband == pair[1].narrowband
+            })
+        };
+        // No tap reaches further than this into a neighbour.
+        let reach = length / 6;
+        if joined(unit) {
+            self.sent.iter_mut().for_each(|sent| sent.copy_within(2 * length - reach.., length - reach));
+        } else {
+            self.sent.iter_mut().for_each(|sent| sent[length - reach..length].fill(Complex32::ZERO));
+            self.modulate(transmitter, path, unit, 1);
+        }
+        if joined(unit + 1) {
+            self.modulate(transmitter, path, unit + 1, 2);
+        } else {
+            self.sent.iter_mut().for_each(|sent| sent[2 * length..][..reach].fill(Complex32::ZERO));
+        }
+        let dwells = &plan.attempts[path.attempt].dwells;
+        self.dwell = dwells.partition_point(|dwell| dwell.end <= unit);
+    }
+
+    /// Adds `amplitude` times the signal of `unit`, with its guards, to `out`: one antenna after the
+    /// other. Units must come in time order, starting at 0.
+    pub fn add(
+        &mut self,
+        transmitter: &mut Transmitter,
+        path: &mut Path,
+        amplitude: f32,
+        unit: usize,
+        out: &mut [Complex32],
+    ) {
+        self.advance(transmitter, path, unit);
+        let start = path.model.plan.attempts[path.attempt].time_of(unit);
+        let phase = turn(path.offset_hz / SAMPLE_RATE_HZ * start) * amplitude;
+        let (line, length) = (&self.lines[usize::from(path.late)], self.filtered.len());
+        let offsets = &self.offsets[usize::from(path.offset_hz > 0.0)];
+        let latest = line.earliest + line.length as isize - 1;
+        let first_input = (length - 3 * GUARD_SAMPLES).saturating_add_signed(-latest);
+        for first in (0..length).step_by(self.held_samples) {
+            let end = length.min(first + self.held_samples);
+            path.gains_at(
+                self.dwell,
+                start + (first + end - 1) as f64 / 2.0 - GUARD_SAMPLES as f64,
+                &mut self.gains,
+            );
+            line.filter.apply(self.backend, &self.gains, &mut self.coefficients);
+            let antennas = self.coefficients.chunks_exact(self.sent.len() * line.filter.width());
+            for (coefficients, out) in antennas.zip(out.chunks_exact_mut(length)) {
+                let filtered = &mut self.filtered[first..end];
+                dispatch!(self.backend, simd => {
+                    convolve(simd, &self.sent, first_input + first, coefficients, line.length, filtered);
+                    for ((out, value), offset) in out[first..end].iter_mut().zip(&*filtered).zip(&offsets[first..end]) {
+                        *out += value * offset * phase;
+                    }
+                });
+            }
+        }
+    }
+}
+
+/// `out[n]` is the sum over ports and `i` of the port's coefficient `i` times `sent[first + n + i]`.
+#[inline(always)]
+fn convolve<S: Simd>(
+    simd: S,
+    sent: &[Vec<Complex32>],
+    first: usize,
+    coefficients: &[Chunk],
+    length: usize,
+    out: &mut [Complex32],
+) {
+    let signs = f32x8::load_array(simd, [-1.0, 1.0, -1.0, 1.0, -1.0, 1.0, -1.0, 1.0]);
+    let swap = fearless_simd::u8x32::from_fn(simd, |byte| (byte as u8 % 16) ^ 4);
+    let width = coefficients.len() / sent.len();
+    for (run, out) in bytemuck::cast_slice_mut::<_, f32>(out).chunks_exact_mut(2 * RUN).enumerate() {
+        // The real and the imaginary part of each coefficient multiply the interleaved samples apart.
+        let mut sums = [[f32x8::splat(simd, 0.0); 2]; RUN / 4];
+        for (sent, coefficients) in sent.iter().zip(coefficients.chunks_exact(width)) {
+            let samples = &sent[first + run * RUN..][..RUN + length - 1];
+            for (index, window) in samples.windows(RUN).enumerate() {
+                let coefficient = coefficients.at(index);
+                for (sum, values) in
+                    sums.iter_mut().zip(bytemuck::cast_slice::<_, f32>(window).chunks_exact(8))
+                {
+                    let values = f32x8::from_slice(simd, values);
+                    *sum = [values.mul_add(coefficient.re, sum[0]), values.mul_add(coefficient.im, sum[1])];
+                }
+            }
+        }
+        for ([real, imaginary], out) in sums.into_iter().zip(out.chunks_exact_mut(8)) {
+            imaginary.swizzle_dyn_within_blocks(swap).mul_add(signs, real).store_slice(out);
+        }
+    }
+}
+
+/// White noise for sample streams.
+pub(crate) struct SampleNoise {
+    pub gaussian: Gaussian,
+    pub variance: f32,
+}
+
+impl SampleNoise {
+    pub fn fill(&mut self, backend: Backend, out: &mut [Complex32]) {
+        let mut chunks = [Chunk::ZERO; 32];
+        // All parts are independent, so it does not matter which become real and which imaginary.
+        for out in out.chunks_mut(chunks.len() * crate::simd::LANES) {
+            self.gaussian.fill(backend, self.variance, &mut chunks[..crate::simd::chunks_for(out.len())]);
+            out.copy_from_slice(&bytemuck::cast_slice(&chunks)[..out.len()]);
+        }
+    }
+}

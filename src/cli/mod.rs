@@ -1,0 +1,61 @@
+//! The `nblink` command: one file for each subcommand. This is not part of the library's interface.
+
+mod common;
+mod coverage;
+mod merge;
+mod progress;
+mod run;
+
+use crate::{Error, Result};
+use clap::{CommandFactory, Parser, Subcommand};
+use std::process::ExitCode;
+
+const EXAMPLES: &str = "Examples:
+  nblink init npdsch > link.toml
+  nblink run link.toml --set channel.model=epa --set 'link.repetitions=[1, 16]'
+  nblink coverage link.toml --mcl 164
+  nblink conformance --filter npdsch";
+
+/// A link-level simulator for NB-IoT and LTE-M
+#[derive(Parser)]
+#[command(name = "nblink", version, after_help = EXAMPLES)]
+struct Cli {
+    #[command(subcommand)]
+    command: Command,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    Run(run::Args),
+    Coverage(coverage::Args),
+    Merge(merge::Args),
+    /// Print a script that completes this command in a shell
+    #[command(
+        after_help = "Example:\n  nblink completions bash > ~/.local/share/bash-completion/completions/nblink"
+    )]
+    Completions {
+        shell: clap_complete::Shell,
+    },
+}
+
+/// Exits with 2 for bad input, and with 130 after Ctrl-C.
+pub fn main() -> ExitCode {
+    execute(Cli::parse().command).unwrap_or_else(|error| {
+        common::note(format!("error: {error}"));
+        ExitCode::from(if matches!(error, Error::Interrupted) { 130 } else { 2 })
+    })
+}
+
+fn execute(command: Command) -> Result<ExitCode> {
+    match command {
+        Command::Run(args) => run::run(args)?,
+        Command::Coverage(args) => coverage::run(args)?,
+        Command::Merge(args) => merge::run(args)?,
+        Command::Completions { shell } => {
+            let mut script = Vec::new();
+            clap_complete::generate(shell, &mut Cli::command(), "nblink", &mut script);
+            common::print(String::from_utf8_lossy(&script))?;
+        }
+    }
+    Ok(ExitCode::SUCCESS)
+}

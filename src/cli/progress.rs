@@ -1,0 +1,67 @@
+//! Shows a run's progress on standard error, and stops it at Ctrl-C.
+
+use super::common::note;
+use crate::{Error, Progress, Result};
+use indicatif::{ProgressBar, ProgressStyle};
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::time::{Duration, Instant};
+
+/// Without a terminal, a line is printed for each curve and then this often.
+const LOG_INTERVAL: Duration = Duration::from_secs(10);
+
+static INTERRUPTED: AtomicBool = AtomicBool::new(false);
+
+pub(super) struct Display {
+    bar: ProgressBar,
+    started: Instant,
+    logged: Option<(usize, Instant)>,
+}
+
+impl Display {
+    pub fn new() -> Self {
+        // The first signal lets the run save its results; a second one ends it at once.
+        drop(ctrlc::set_handler(|| {
+            if INTERRUPTED.swap(true, Ordering::Relaxed) {
+                std::process::exit(130);
+            }
+        }));
+        let style = ProgressStyle::with_template("{elapsed_precise} [{bar:20}] {wide_msg}")
+            .expect("the template is valid");
+        Self {
+            bar: ProgressBar::new(1).with_style(style.progress_chars("=> ")),
+            started: Instant::now(),
+            logged: None,
+        }
+    }
+
+    pub fn update(&mut self, progress: &Progress) -> Result<()> {
+        let (curves, point) = (progress.results.curves(), progress.point);
+        let place =
+            format!("curve {}/{} {}", progress.curve + 1, curves.len(), curves[progress.curve].label());
+        let message = format!(
+            "{}: {} dB, {} errors in {} blocks",
+            place.trim_end(),
+            point.snr_db(),
+            point.errors(),
+            point.blocks()
+        );
+        if !self.bar.is_hidden() {
+            self.bar.set_length(curves.len() as u64);
+            self.bar.set_position(progress.curve as u64);
+            self.bar.set_message(message);
+        } else if self
+            .logged
+            .is_none_or(|(curve, when)| curve != progress.curve || when.elapsed() > LOG_INTERVAL)
+        {
+            note(if self.logged.is_some_and(|(curve, _)| curve == progress.curve) { message } else { place });
+            self.logged = Some((progress.curve, Instant::now()));
+        }
+        if INTERRUPTED.load(Ordering::Relaxed) { Err(Error::Interrupted) } else { Ok(()) }
+    }
+
+    /// Clears the bar, and returns the time since the start.
+    pub fn finish(self) -> Duration {
+        self.bar.finish_and_clear();
+        self.started.elapsed()
+    }
+}

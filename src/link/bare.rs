@@ -1,0 +1,24 @@
+//! Codes without a physical channel, at their mother rate.
+
+use super::Link;
+use crate::Result;
+use crate::coding::{Code, Crc, Family, TBCC_BLOCK_BITS};
+use crate::input::Settings;
+
+pub(super) fn read_tbcc(settings: &mut Settings) -> Result<Link> {
+    let k = settings.optional_integer("link.k", TBCC_BLOCK_BITS)?;
+    with_crc(settings, Family::TailBiting, k)
+}
+
+fn with_crc(settings: &mut Settings, family: Family, k: Option<usize>) -> Result<Link> {
+    let k = k.ok_or_else(|| settings.refuse("link.k", "give the block size in bits, CRC included"))?;
+    let mut choices = [("24a", Some(Crc::Crc24A)), ("16", Some(Crc::Crc16)), ("none", None)];
+    if k <= Crc::Crc24A.bits() {
+        choices.reverse();
+    }
+    let crc = settings.choice("link.crc", &choices)?;
+    match k.saturating_sub(crc.map_or(0, Crc::bits)) {
+        0 => Err(settings.refuse("link.crc", format!("leaves no payload in link.k = {k} bits"))),
+        payload_bits => Ok(Link::Bare(Code { family, payload_bits, crc, crc_mask: 0 })),
+    }
+}

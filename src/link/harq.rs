@@ -1,0 +1,39 @@
+//! The `[harq]` section: how often and when a grant is sent again.
+
+use crate::Result;
+use crate::input::Settings;
+use crate::schedule::calendar::Subframe;
+use crate::schedule::{Plan, Unit};
+
+pub(super) struct Harq {
+    transmissions: usize,
+    gap_ms: u64,
+    /// Whether the scenario speaks of HARQ at all.
+    in_use: bool,
+}
+
+impl Harq {
+    /// `shortest_gap_ms` is the least that the link's feedback and grant timing allow.
+    pub fn read(settings: &mut Settings, shortest_gap_ms: u64) -> Result<Self> {
+        Ok(Self {
+            in_use: settings.has("harq.max_transmissions") || settings.has("harq.gap_ms"),
+            transmissions: settings.integer("harq.max_transmissions", 1..=16, 1)?,
+            gap_ms: settings.integer("harq.gap_ms", 0..=100_000, shortest_gap_ms)?,
+        })
+    }
+
+    /// The time after each transmission that counts against throughput.
+    pub fn idle_ms(&self) -> f64 {
+        if self.in_use { self.gap_ms as f64 } else { 0.0 }
+    }
+
+    /// Adds every attempt to `plan`. `units` makes one from its number and its earliest subframe.
+    pub fn schedule(&self, plan: &mut Plan, mut units: impl FnMut(&mut Plan, usize, Subframe) -> Vec<Unit>) {
+        let mut earliest = Subframe::at(plan.origin);
+        for attempt in 0..self.transmissions {
+            let units = units(plan, attempt, earliest);
+            plan.push_attempt(units);
+            earliest = Subframe(Subframe::at(plan.end_of(&plan.attempts[attempt])).0 + self.gap_ms);
+        }
+    }
+}

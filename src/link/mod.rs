@@ -1,0 +1,105 @@
+//! One module for each physical channel: its settings, tables and plan.
+
+mod bare;
+mod carrier;
+mod harq;
+mod npdsch;
+mod tbs;
+
+use crate::Result;
+use crate::coding::{Code, Crc, Family};
+use crate::input::Settings;
+use crate::modem::downlink::DownlinkGrid;
+use crate::schedule::Plan;
+use crate::schedule::calendar::Subframe;
+
+/// What a scenario's `[link]` section compiles to.
+pub(crate) enum Link {
+    /// A code alone, as QPSK over AWGN.
+    Bare(Code),
+    Radio(Box<RadioLink>),
+}
+
+pub(crate) struct RadioLink {
+    pub plan: Plan,
+    /// Another cell's transmission in the same units, and its amplitude.
+    pub interferer: Option<(Plan, f32)>,
+    pub uplink: bool,
+    /// The grid of the NB-IoT anchor carrier that the link is on, if it is on one.
+    anchor: Option<DownlinkGrid>,
+    /// The time between transmissions that counts against throughput.
+    pub idle_ms: f64,
+    /// What is legal about this link but probably not meant.
+    pub warnings: Vec<String>,
+}
+
+impl RadioLink {
+    fn downlink(plan: Plan, idle_ms: f64) -> Self {
+        Self { plan, interferer: None, uplink: false, anchor: None, idle_ms, warnings: Vec::new() }
+    }
+
+    /// Adds the carrier's own signals to the plan. It is then only fit for writing a waveform.
+    pub fn add_carrier_signals(&mut self) {
+        if let Some(grid) = &self.anchor {
+            self.plan = carrier::with_anchor_signals(&self.plan, grid);
+        }
+    }
+}
+
+type Reader = fn(&mut Settings) -> Result<Link>;
+
+const TYPES: &[(&str, Reader)] = &[("npdsch", npdsch::read), ("tbcc", bare::read_tbcc)];
+
+impl Link {
+    pub fn read(settings: &mut Settings) -> Result<Self> {
+        match settings.optional_choice("link.type", TYPES)? {
+            Some(read) => read(settings),
+            None => Err(settings
+                .refuse("link.type", format!("it must be {}", crate::input::describe(&Self::type_names())))),
+        }
+    }
+
+    pub fn type_names() -> Vec<&'static str> {
+        TYPES.iter().map(|(name, _)| *name).collect()
+    }
+}
+
+impl From<RadioLink> for Link {
+    fn from(link: RadioLink) -> Self {
+        Self::Radio(Box::new(link))
+    }
+}
+
+/// Where and when a link starts.
+#[derive(Clone, Copy, Debug)]
+struct Origin {
+    cell_id: u32,
+    start: Subframe,
+}
+
+impl Origin {
+    fn read(settings: &mut Settings) -> Result<Self> {
+        let cell_id = settings.integer("link.cell_id", 0..=503, 0)?;
+        let frame: u64 = settings.integer("link.frame", 0..=1023, 0)?;
+        Ok(Self {
+            cell_id,
+            start: Subframe(10 * frame + settings.integer::<u64>("link.subframe", 0..=9, 0)?),
+        })
+    }
+}
+
+const DEFAULT_RNTI: u32 = 0x1000;
+
+fn read_rnti(settings: &mut Settings, default: u32) -> Result<u32> {
+    settings.integer("link.rnti", 0..=0xffff, default)
+}
+
+/// The scrambling of NPDSCH and NPUSCH (TS 36.211 10.2.3.1, 10.1.3.1).
+fn narrowband_c_init(rnti: u32, frame: u32, subframe: u32, cell_id: u32) -> u32 {
+    (rnti << 14) + ((frame % 2) << 13) + (subframe << 9) + cell_id
+}
+
+/// A transport block with its CRC24A.
+fn transport_code(family: Family, tbs: usize) -> Code {
+    Code { family, payload_bits: tbs, crc: Some(Crc::Crc24A), crc_mask: 0 }
+}

@@ -1,0 +1,117 @@
+//! When each part of an NPDSCH block is sent, and with which sequences (TS 36.211 10.2.3).
+
+use super::{Carries, Npdsch};
+use crate::coding::Family;
+use crate::link::carrier::Carrier;
+use crate::link::harq::Harq;
+use crate::link::{narrowband_c_init, transport_code};
+use crate::schedule::calendar::{Sib1, Subframe};
+use crate::schedule::{Content, Plan, Unit};
+
+impl Npdsch {
+    pub(super) fn plan(&self, harq: &Harq) -> Plan {
+        let mut plan = self.empty_plan();
+        harq.schedule(&mut plan, |plan, _, earliest| self.units(plan, &self.subframes(earliest)));
+        plan
+    }
+
+    /// The same kind of link from another cell, on air whenever `victim` is. That cell's subframe
+    /// numbers are `offset` ahead.
+    pub(super) fn interfering_plan(&self, victim: &Plan, cell_id: u32, rnti: u32, offset: u64) -> Plan {
+        let mut other = Self { rnti, ..self.clone() };
+        other.carrier.grid.cell_id = cell_id;
+        let mut plan = other.empty_plan();
+        for attempt in &victim.attempts {
+            let subframes: Vec<_> =
+                attempt.units.iter().map(|unit| Subframe(Subframe::at(unit.start).0 + offset)).collect();
+            let mut units = other.units(&plan, &subframes);
+            units.iter_mut().zip(&attempt.units).for_each(|(unit, victim)| unit.start = victim.start);
+            plan.push_attempt(units);
+        }
+        plan
+    }
+
+    fn empty_plan(&self) -> Plan {
+        let code = transport_code(Family::TailBiting, self.format.tbs);
+        let plan = Plan::new(
+            self.carrier.grid.layout(),
+            self.format.modulation,
+            code,
+            self.carrier.origin.start.first_sample(),
+        );
+        let mut plan = Plan { blocks: self.order.blocks, parts: self.order.parts, ..plan };
+        Carrier::add_pilots(&self.carrier.grid, &mut plan);
+        plan
+    }
+
+    fn subframes(&self, earliest: Subframe) -> Vec<Subframe> {
+        let (calendar, count) = (&self.carrier.calendar, self.order.blocks * self.order.block_units());
+        if let (Carries::Sib1, Some(sib1)) = (self.carries, calendar.sib1) {
+            return sib1_subframes(sib1, earliest).take(count).collect();
+        }
+        if self.si_period_frames == 0 {
+            return calendar.usable_from(earliest).take(count).collect();
+        }
+        let mut subframes: Vec<Subframe> = Vec::new();
+        for repetition in 0..self.order.repetitions as u64 {
+            let due = 10 * (earliest.0 / 10 + repetition * self.si_period_frames);
+            let free = subframes.last().map_or(earliest.0, |last| last.0 + 1);
+            subframes.extend(calendar.usable_from(Subframe(due.max(free))).take(self.order.parts));
+        }
+        subframes
+    }
+
+    fn units(&self, plan: &Plan, subframes: &[Subframe]) -> Vec<Unit> {
+        let order = self.order;
+        // Each sequence takes its start value from the first subframe that uses it.
+        let mut c_inits = vec![None; order.blocks * order.repetitions];
+        let unit = |(place, &subframe): (crate::schedule::repetition::Place, &Subframe)| {
+            let sequence = (place.cycle * order.copies + place.index % order.copies) / self.scrambling_period;
+            let c_init = *c_inits[place.block * order.repetitions + sequence]
+                .get_or_insert_with(|| self.c_init(subframe));
+            let part = if self.carries == Carries::Sib1 && order.parts == 16 {
+                // Subframe 3 continues the codeword of subframe 4.
+                place.part / 2 + if subframe.number() == 3 { 8 } else { 0 }
+            } else {
+                place.part
+            };
+            let content = Content {
+                block: place.block,
+                part,
+                c_init,
+                scrambling_offset: part * plan.unit_bits(),
+                turns: self.randomised.then(|| self.randomisation_c_init(subframe)),
+                ..Content::default()
+            };
+            Carrier::unit(subframe, Some(content))
+        };
+        order.places().zip(subframes).map(unit).collect()
+    }
+
+    /// 10.2.3.1.
+    fn c_init(&self, subframe: Subframe) -> u32 {
+        let cell_id = self.carrier.grid.cell_id;
+        if self.bcch_scrambling {
+            (self.rnti << 15) + (cell_id + 1) * (subframe.frame() % 61 + 1)
+        } else {
+            narrowband_c_init(self.rnti, subframe.frame(), subframe.number(), cell_id)
+        }
+    }
+
+    /// 10.2.3.4.
+    fn randomisation_c_init(&self, subframe: Subframe) -> u32 {
+        (((self.rnti + 1) * (subframe.count() % 61 + 1)) << 9) + self.carrier.grid.cell_id
+    }
+}
+
+/// The subframes of SIB1-NB, from the first repetition that starts at or after `earliest`.
+fn sib1_subframes(sib1: Sib1, earliest: Subframe) -> impl Iterator<Item = Subframe> {
+    let first_number = if sib1.additional { 3 } else { 4 };
+    let starts = move |subframe: &Subframe| {
+        subframe.number() == first_number && sib1.part_in(subframe.frame()) == Some(0)
+    };
+    earliest
+        .onwards()
+        .skip_while(move |subframe| !starts(subframe))
+        .filter(move |&subframe| sib1.occupies(subframe))
+}

@@ -1,0 +1,154 @@
+//! Modulation mapping (TS 36.211 7.1) and its inverse.
+
+use crate::coding::{Bits, gold_sequence};
+use num_complex::Complex32;
+
+/// A constellation of unit mean energy.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Modulation {
+    Bpsk = 1,
+    Qpsk = 2,
+    Qam16 = 4,
+    Qam64 = 6,
+    Qam256 = 8,
+}
+
+impl Modulation {
+    /// Bits per symbol, Qm.
+    pub fn bits(self) -> usize {
+        self as usize
+    }
+
+    /// Whether all points have the same energy, so that LLRs need no channel gain.
+    pub fn is_psk(self) -> bool {
+        self.bits() <= 2
+    }
+
+    /// Amplitudes of one sign along each axis, and half the distance between two of them.
+    fn axis(self) -> (usize, f32) {
+        let levels = 1 << (self.bits().div_ceil(2) - 1);
+        (levels, (1.5 / (4 * levels * levels - 1) as f32).sqrt())
+    }
+
+    /// The point for `label`, whose lowest bit is sent first.
+    pub fn point(self, label: usize) -> Complex32 {
+        let (levels, step) = self.axis();
+        let sign = |bit: usize| 1.0 - 2.0 * (label >> bit & 1) as f32;
+        let amplitude = |first: usize| {
+            let inner = (1..self.bits().div_ceil(2)).rev();
+            sign(first)
+                * inner
+                    .fold(1.0, |rest, depth| (levels >> (depth - 1)) as f32 - sign(first + 2 * depth) * rest)
+        };
+        // BPSK lies on the diagonal.
+        Complex32::new(amplitude(0), amplitude(1 % self.bits())) * step
+    }
+
+    /// All points, by label.
+    pub fn points(self) -> Vec<Complex32> {
+        (0..1 << self.bits()).map(|label| self.point(label)).collect()
+    }
+
+    /// The label of each symbol in `bits`.
+    pub fn labels(self, bits: &Bits) -> impl Iterator<Item = usize> + '_ {
+        let (width, words) = (self.bits(), bits.words());
+        (0..bits.len() / width).map(move |symbol| {
+            let (word, shift) = (symbol * width / 64, symbol * width % 64);
+            let spill = if shift + width > 64 { words[word + 1] << (64 - shift) } else { 0 };
+            (words[word] >> shift | spill) as usize & ((1 << width) - 1)
+        })
+    }
+
+    /// Exact max-log LLRs of matched-filter outputs: each is `sinr` times the symbol, plus noise of
+    /// variance `sinr`.
+    pub fn demap(self, matched: &[Complex32], sinr: &[f32], llrs: &mut [f32]) {
+        let (levels, step) = self.axis();
+        let slope = 4.0 * step;
+        match self {
+            Self::Bpsk => llrs.iter_mut().zip(matched).for_each(|(llr, u)| *llr = slope * (u.re + u.im)),
+            Self::Qpsk => llrs
+                .iter_mut()
+                .zip(bytemuck::cast_slice::<_, f32>(matched))
+                .for_each(|(llr, u)| *llr = slope * u),
+            _ => {
+                for ((llrs, u), sinr) in llrs.chunks_exact_mut(self.bits()).zip(matched).zip(sinr) {
+                    let (mut axes, mut levels, spacing) = ([u.re, u.im], levels, 2.0 * step * sinr);
+                    for pair in llrs.chunks_exact_mut(2) {
+                        for (llr, u) in pair.iter_mut().zip(&mut axes) {
+                            let ramps = (0..levels).map(|level| (u.abs() - level as f32 * spacing).max(0.0));
+                            *llr = slope * ramps.sum::<f32>().copysign(*u);
+                            // Gray labels mirror: the next bit sees the axis folded about its middle.
+                            *u = (levels / 2) as f32 * spacing - u.abs();
+                        }
+                        levels /= 2;
+                    }
+                }
+            }
+        }
+    }
+}
+
+/// The pseudo-random quarter turns of TS 36.211 10.2.3.4, 10.2.4.4 and 10.2.5.5.
+pub(crate) fn quarter_turns(c_init: u32, count: usize) -> Vec<Complex32> {
+    let turns = [Complex32::ONE, Complex32::I, -Complex32::ONE, -Complex32::I];
+    Modulation::Qpsk.labels(&gold_sequence(c_init, 2 * count)).map(|label| turns[label]).collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::Modulation::*;
+    use super::*;
+
+    fn label(bits: &str) -> usize {
+        bits.bytes().rev().fold(0, |label, bit| 2 * label + usize::from(bit - b'0'))
+    }
+
+    #[test]
+    fn points_match_rows_of_the_tables() {
+        let rows = [
+            (Bpsk, "1", -1.0, -1.0, 2.0),
+            (Qpsk, "01", 1.0, -1.0, 2.0),
+            (Qam16, "0001", 1.0, 3.0, 10.0),
+            (Qam16, "1010", -3.0, 1.0, 10.0),
+            (Qam64, "000000", 3.0, 3.0, 42.0),
+            (Qam64, "001011", 7.0, 1.0, 42.0),
+            (Qam64, "110110", -1.0, -5.0, 42.0),
+            (Qam256, "00000000", 5.0, 5.0, 170.0),
+            (Qam256, "11111111", -15.0, -15.0, 170.0),
+        ];
+        for (modulation, bits, re, im, energy) in rows {
+            let expected = Complex32::new(re, im) / f32::sqrt(energy);
+            assert!((modulation.point(label(bits)) - expected).norm() < 1e-6, "{modulation:?} {bits}");
+        }
+    }
+
+    #[test]
+    fn llrs_equal_a_search_over_all_points() {
+        for modulation in [Bpsk, Qpsk, Qam16, Qam64, Qam256] {
+            for step in 0..300 {
+                let received = Complex32::from_polar(0.006 * step as f32, 2.4 * step as f32);
+                let mut llrs = vec![0.0; modulation.bits()];
+                modulation.demap(&[received * 7.0], &[7.0], &mut llrs);
+                for (bit, llr) in llrs.iter().enumerate() {
+                    let cost = |value| {
+                        let labels = (0..1 << modulation.bits()).filter(|label| label >> bit & 1 == value);
+                        labels
+                            .map(|label| 7.0 * (received - modulation.point(label)).norm_sqr())
+                            .fold(1e9, f32::min)
+                    };
+                    assert!(
+                        (llr - (cost(1) - cost(0))).abs() < 1e-3,
+                        "{modulation:?} bit {bit} at {received}"
+                    );
+                }
+            }
+        }
+    }
+
+    #[test]
+    fn quarter_turns_follow_the_bit_pairs() {
+        // c_init = 35 starts 10 11 10 10 01 10 11 10 10 10 01 01 00.
+        let (j, one) = (Complex32::I, Complex32::ONE);
+        assert_eq!(quarter_turns(35, 13), [j, -j, j, j, -one, j, -j, j, j, j, -one, -one, one]);
+    }
+}

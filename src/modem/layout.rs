@@ -1,0 +1,86 @@
+//! Where data and pilots lie within one unit of a plan.
+
+use super::Numerology;
+use crate::simd::{LANES, chunks_for};
+
+/// The resource grid of one unit. Element `(symbol - first_symbol) * width + subcarrier`.
+#[derive(Clone, Debug)]
+pub(crate) struct Layout {
+    pub numerology: Numerology,
+    /// Earlier symbols carry nothing of this link, and are not stored.
+    pub first_symbol: usize,
+    /// Subcarriers in the grid.
+    pub width: usize,
+    /// The frequency of the lowest one, in half subcarriers from the centre of the sampled band.
+    pub lowest_half_tone: i32,
+    /// Transmit ports: 1, or 2 with transmit diversity.
+    pub ports: usize,
+    /// The elements that carry data, in mapping order.
+    pub data: Vec<usize>,
+    pub snapshots: Vec<Snapshot>,
+    /// Samples from one snapshot to the same point of the next slot or subframe that has one.
+    pub pilot_period: usize,
+    /// Whether each symbol's data pass through a DFT (SC-FDMA).
+    pub spread: bool,
+}
+
+/// Pilots close enough in time to count as one look at the channel.
+#[derive(Clone, Debug)]
+pub(crate) struct Snapshot {
+    /// For each port, its pilot elements on evenly spaced, rising subcarriers.
+    pub elements: Vec<Vec<usize>>,
+}
+
+impl Layout {
+    pub fn element(&self, symbol: usize, subcarrier: usize) -> usize {
+        (symbol - self.first_symbol) * self.width + subcarrier
+    }
+
+    pub fn symbol_of(&self, element: usize) -> usize {
+        self.first_symbol + element / self.width
+    }
+
+    pub fn elements(&self) -> usize {
+        (self.numerology.unit_symbols() - self.first_symbol) * self.width
+    }
+
+    /// Chunks that hold one unit.
+    pub fn chunks(&self) -> usize {
+        chunks_for(self.elements())
+    }
+
+    /// Elements after which lanes and subcarriers line up again.
+    pub fn tile(&self) -> usize {
+        (1..=LANES)
+            .map(|rows| rows * self.width)
+            .find(|n| n.is_multiple_of(LANES))
+            .unwrap_or(LANES * self.width)
+    }
+
+    /// The frequency of `element` within the sampled band.
+    pub fn frequency_hz(&self, element: usize) -> f64 {
+        (f64::from(self.lowest_half_tone) / 2.0 + (element % self.width) as f64)
+            * self.numerology.spacing_hz()
+    }
+
+    /// The time of `element`, in samples from the start of the unit.
+    pub fn time(&self, element: usize) -> f64 {
+        self.numerology.symbol_centre(self.symbol_of(element))
+    }
+
+    /// The time of every element, the padding of the last chunk included.
+    pub fn times(&self) -> Vec<f64> {
+        (0..self.chunks() * LANES).map(|element| self.time(element.min(self.elements() - 1))).collect()
+    }
+
+    /// Pilots of one port in one snapshot.
+    pub fn pilots_per_snapshot(&self) -> usize {
+        self.snapshots[0].elements[0].len()
+    }
+
+    /// Every pilot as (port, element), in the order in which plans list their values.
+    pub fn pilot_elements(&self) -> impl Iterator<Item = (usize, usize)> + '_ {
+        let ports = self.snapshots.iter().flat_map(|snapshot| snapshot.elements.iter().enumerate());
+        ports.flat_map(|(port, elements)| elements.iter().map(move |&element| (port, element)))
+    }
+}

@@ -1,0 +1,14 @@
+//! Constellations, resource grids, reference signals and waveforms.
+
+mod constellation;
+pub(crate) mod downlink;
+mod layout;
+mod numerology;
+pub(crate) mod ofdm;
+mod rotation;
+pub(crate) mod sync_signals;
+
+pub(crate) use constellation::{Modulation, quarter_turns};
+pub(crate) use layout::{Layout, Snapshot};
+pub(crate) use numerology::{Numerology, SAMPLE_RATE_HZ, SUBFRAME_SAMPLES};
+pub(crate) use rotation::PhaseRotation;

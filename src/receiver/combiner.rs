@@ -1,0 +1,218 @@
+//! Combines antennas and repetitions, and turns the result into soft bits.
+//!
+//! Units with the same content are added as matched-filter outputs and demapped once. That loses
+//! nothing: the sum is a sufficient statistic. Everything stays in floating point until the decoder.
+
+use crate::coding::Bits;
+use crate::schedule::{Content, Group, Plan};
+use crate::signal::{Received, Response, Spreader};
+use crate::simd::matrix::multiply_rows;
+use crate::simd::{Backend, Chunk, Elements, Vector, dispatch};
+use fearless_simd::prelude::*;
+use num_complex::Complex32;
+use std::f32::consts::FRAC_1_SQRT_2;
+use std::sync::Arc;
+
+pub(crate) struct Combiner {
+    plan: Arc<Plan>,
+    backend: Backend,
+    gains: Vec<Chunk>,
+    /// For each port, the sum of conj(h) y.
+    matched: Vec<Chunk>,
+    /// The sum of |h|^2, of port 0 as the real and of port 1 as the imaginary part; then that of
+    /// conj(h0) h1. Only kept if `weighted`.
+    gram: Vec<Chunk>,
+    weighted: bool,
+    despreader: Option<Spreader>,
+    /// For each data symbol: its SINR times the symbol plus noise, and that SINR.
+    symbols: Vec<Complex32>,
+    sinr: Vec<f32>,
+    llrs: Vec<f32>,
+}
+
+impl Combiner {
+    pub fn new(plan: &Arc<Plan>, antennas: usize, backend: Backend) -> Self {
+        let layout = &plan.layout;
+        Self {
+            backend,
+            gains: vec![Chunk::ZERO; layout.ports * antennas * layout.chunks().max(layout.tile())],
+            matched: vec![Chunk::ZERO; layout.ports * layout.chunks()],
+            gram: vec![Chunk::ZERO; 2 * layout.chunks()],
+            weighted: layout.spread || !plan.modulation.is_psk(),
+            despreader: layout.spread.then(|| Spreader::new(layout.width, rustfft::FftDirection::Inverse)),
+            symbols: vec![Complex32::ZERO; layout.data.len()],
+            sinr: vec![0.0; layout.data.len()],
+            llrs: vec![0.0; plan.unit_bits()],
+            plan: Arc::clone(plan),
+        }
+    }
+
+    /// Adds the LLRs of one attempt to `soft`, which holds a circular buffer for each block.
+    pub fn add(
+        &mut self,
+        attempt: usize,
+        received: &Received,
+        response: &Response,
+        noise: f32,
+        soft: &mut [f32],
+    ) {
+        let plan = Arc::clone(&self.plan);
+        for group in &plan.attempts[attempt].groups {
+            let Some(content) = &group.content else { continue };
+            match (plan.layout.ports, self.weighted) {
+                (1, false) => {
+                    dispatch!(self.backend, simd => self.sum::<_, 1, false>(simd, group, received, response))
+                }
+                (1, true) => {
+                    dispatch!(self.backend, simd => self.sum::<_, 1, true>(simd, group, received, response))
+                }
+                (_, false) => {
+                    dispatch!(self.backend, simd => self.sum::<_, 2, false>(simd, group, received, response))
+                }
+                (_, true) => {
+                    dispatch!(self.backend, simd => self.sum::<_, 2, true>(simd, group, received, response))
+                }
+            }
+            multiply_rows(self.backend, &mut self.matched, &response.element_phasors, true);
+            self.separate(group, noise.recip());
+            self.despread();
+            plan.modulation.demap(&self.symbols, &self.sinr, &mut self.llrs);
+            let length = plan.code.buffer_len();
+            self.store(group, content, &mut soft[content.block * length..][..length]);
+        }
+    }
+
+    #[inline(always)]
+    fn sum<S: Simd, const PORTS: usize, const WEIGHTED: bool>(
+        &mut self,
+        simd: S,
+        group: &Group,
+        received: &Received,
+        response: &Response,
+    ) {
+        let (chunks, period) = (self.matched.len() / PORTS, response.pieces.period());
+        self.matched.fill(Chunk::ZERO);
+        if WEIGHTED {
+            self.gram.fill(Chunk::ZERO);
+        }
+        for &unit in &group.units {
+            response.evaluate(simd, unit, &mut self.gains);
+            for antenna in 0..received.antennas {
+                let grid = &received.grid(unit, antenna)[..chunks];
+                let gains = &self.gains[antenna * PORTS * period..][..PORTS * period];
+                for column in 0..period {
+                    let mut gain = [Vector::zero(simd); 2];
+                    for (port, gain) in gain.iter_mut().enumerate().take(PORTS) {
+                        *gain = Vector::load(simd, &gains[port * period + column]);
+                    }
+                    let powers = Vector { re: gain[0].norm_sqr(), im: gain[1].norm_sqr() };
+                    let mut chunk = column;
+                    while chunk < chunks {
+                        let value = Vector::load(simd, &grid[chunk]);
+                        for (port, gain) in gain.iter().enumerate().take(PORTS) {
+                            let sum = &mut self.matched[port * chunks + chunk];
+                            gain.conj_times_add(value, Vector::load(simd, sum)).store(sum);
+                        }
+                        if WEIGHTED {
+                            Vector::load(simd, &self.gram[chunk]).plus(powers).store(&mut self.gram[chunk]);
+                        }
+                        if WEIGHTED && PORTS == 2 {
+                            let sum = &mut self.gram[chunks + chunk];
+                            gain[0].conj_times_add(gain[1], Vector::load(simd, sum)).store(sum);
+                        }
+                        chunk += period;
+                    }
+                }
+            }
+        }
+    }
+
+    /// Picks out the data elements, and undoes quarter turns and transmit diversity.
+    fn separate(&mut self, group: &Group, precision: f32) {
+        let layout = &self.plan.layout;
+        for matched in self.matched.chunks_exact_mut(layout.chunks()) {
+            for (&element, turn) in layout.data.iter().zip(group.turns.iter()) {
+                matched.put(element, matched.at(element) * turn.conj());
+            }
+        }
+        let ((first, second), (powers, cross)) =
+            (self.matched.split_at(layout.chunks()), self.gram.split_at(layout.chunks()));
+        if layout.ports == 1 {
+            for ((&element, symbol), sinr) in layout.data.iter().zip(&mut self.symbols).zip(&mut self.sinr) {
+                (*symbol, *sinr) = (first.at(element) * precision, powers.at(element).re * precision);
+            }
+            return;
+        }
+        let outputs = self.symbols.chunks_exact_mut(2).zip(self.sinr.chunks_exact_mut(2));
+        for (pair, (symbols, sinr)) in layout.data.chunks_exact(2).zip(outputs) {
+            let (low, high) = (pair[0], pair[1]);
+            let a = (first.at(low) + second.at(high).conj()) * (precision * FRAC_1_SQRT_2);
+            let b = (first.at(high) - second.at(low).conj()) * (precision * FRAC_1_SQRT_2);
+            symbols.copy_from_slice(&[a, b]);
+            if self.weighted {
+                // The two subcarriers' gains differ, so each symbol leaks into the other. That is too
+                // weak to matter to QPSK; larger constellations get the MMSE correction.
+                let sinr_a = (powers.at(low).re + powers.at(high).im) * precision / 2.0;
+                let sinr_b = (powers.at(high).re + powers.at(low).im) * precision / 2.0;
+                let leak = (cross.at(high) - cross.at(low)) * precision / 2.0;
+                symbols.copy_from_slice(&[
+                    a - leak * b.conj() / (sinr_b + 1.0),
+                    b - leak * a.conj() / (sinr_a + 1.0),
+                ]);
+                sinr.copy_from_slice(&[
+                    sinr_a - leak.norm_sqr() / (sinr_b + 1.0),
+                    sinr_b - leak.norm_sqr() / (sinr_a + 1.0),
+                ]);
+            }
+        }
+    }
+
+    /// The unbiased MMSE equaliser of SC-FDMA.
+    fn despread(&mut self) {
+        let Some(despreader) = &mut self.despreader else { return };
+        let tones = self.plan.layout.width;
+        for (symbols, sinr) in self.symbols.chunks_exact_mut(tones).zip(self.sinr.chunks_exact_mut(tones)) {
+            let error = sinr.iter().map(|sinr| (1.0 + sinr).recip()).sum::<f32>() / tones as f32;
+            symbols.iter_mut().zip(&*sinr).for_each(|(symbol, sinr)| *symbol /= (1.0 + sinr) * error);
+            sinr.fill(error.recip() - 1.0);
+        }
+        despreader.apply(&mut self.symbols);
+    }
+
+    /// Descrambles the LLRs, and adds them to their places in the circular buffer.
+    fn store(&mut self, group: &Group, content: &Content, buffer: &mut [f32]) {
+        let (plan, bits) = (&*self.plan, self.plan.modulation.bits());
+        flip_signs(self.backend, &mut self.llrs, &group.scrambling);
+        if content.muted != 0 {
+            let lost =
+                |(element, _): &(&usize, _)| content.muted >> plan.layout.symbol_of(**element) & 1 == 1;
+            plan.layout
+                .data
+                .iter()
+                .zip(self.llrs.chunks_exact_mut(bits))
+                .filter(lost)
+                .for_each(|(_, llrs)| llrs.fill(0.0));
+        }
+        let run = if plan.interleaved_units == 0 { self.llrs.len() } else { bits };
+        for (mut llrs, position) in self.llrs.chunks_exact(run).zip(plan.buffer_positions(content)) {
+            let mut position = position % buffer.len();
+            while !llrs.is_empty() {
+                let (now, later) = llrs.split_at(llrs.len().min(buffer.len() - position));
+                buffer[position..].iter_mut().zip(now).for_each(|(sum, llr)| *sum += llr);
+                (llrs, position) = (later, 0);
+            }
+        }
+    }
+}
+
+/// Negates each LLR whose bit is 1.
+pub(crate) fn flip_signs(backend: Backend, llrs: &mut [f32], bits: &Bits) {
+    dispatch!(backend, _simd => {
+        let halves = bits.words().iter().flat_map(|&word| [word as u32, (word >> 32) as u32]);
+        for (llrs, half) in llrs.chunks_mut(32).zip(halves) {
+            for (shift, llr) in (0u32..).zip(llrs) {
+                *llr = f32::from_bits(llr.to_bits() ^ (half >> shift) << 31);
+            }
+        }
+    })
+}

@@ -1,0 +1,20 @@
+//! Synchronisation, channel estimation, combining and demapping.
+//!
+//! Nothing here can import `channel`. The practical receiver sees samples, the plan and its own
+//! settings; perfect knowledge reaches the [`Combiner`] as an input from outside.
+
+mod combiner;
+mod estimator;
+mod front_end;
+mod levels;
+mod offset;
+mod pilots;
+mod prior;
+mod settings;
+mod tone;
+mod windows;
+
+pub(crate) use combiner::{Combiner, flip_signs};
+pub(crate) use estimator::{Estimator, EstimatorDesign};
+pub(crate) use front_end::{FrontEnd, FrontEndDesign};
+pub(crate) use settings::{Limits, ReceiverSettings};

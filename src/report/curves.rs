@@ -1,0 +1,63 @@
+//! The table of a run: one row for each point.
+
+use super::table::{Cell, Table, axis_cells, row};
+use crate::sim::{Results, Stop};
+
+pub(super) fn table(results: &Results) -> Table {
+    let columns = ["snr_db", "blocks", "errors", "bler", "bler_low", "bler_high", "undetected", "stop"];
+    let mut table = Table::with_columns(results.axes.iter().map(String::as_str).chain(columns));
+    let any_harq = results.curves.iter().any(|curve| curve.facts.harq);
+    for curve in &results.curves {
+        for point in curve.points.iter().filter(|point| point.blocks() > 0) {
+            let (low, high) = point.bler_interval();
+            let stop = match point.stop {
+                Stop::Errors => "errors",
+                Stop::Blocks => "blocks",
+                Stop::Time => "time",
+                Stop::Floor => "floor",
+                Stop::Unfinished => "unfinished",
+            };
+            let values = [
+                Cell::Number(point.snr_db),
+                Cell::Count(point.blocks()),
+                Cell::Count(point.errors()),
+                Cell::Rate(point.bler()),
+                Cell::Rate(low),
+                Cell::Rate(high),
+                Cell::Count(point.undetected()),
+                Cell::Text(stop.to_owned()),
+            ];
+            let mut cells = axis_cells(curve);
+            cells.extend(columns.map(str::to_owned).into_iter().zip(values));
+            cells.extend(
+                curve
+                    .coupling_loss_db(point.snr_db)
+                    .map(|loss| ("coupling_loss_db".to_owned(), Cell::Decibels(loss))),
+            );
+            if any_harq {
+                let (low, high) = point.throughput_interval();
+                cells.extend(row([
+                    ("throughput", Cell::Rate(point.throughput())),
+                    ("throughput_low", Cell::Rate(low)),
+                    ("throughput_high", Cell::Rate(high)),
+                    (
+                        "kbit_per_s",
+                        curve
+                            .facts
+                            .peak_kbit_per_s
+                            .map_or(Cell::Empty, |peak| Cell::Rate(peak * point.throughput())),
+                    ),
+                ]));
+            }
+            if curve.facts.by_block {
+                let blers: Vec<f64> = (0..curve.facts.blocks).map(|block| point.block_bler(block)).collect();
+                cells.push(("bler_worst".to_owned(), Cell::Rate(blers.iter().copied().fold(0.0, f64::max))));
+                cells.extend(
+                    (1..).zip(blers).map(|(block, bler)| (format!("bler_block_{block}"), Cell::Rate(bler))),
+                );
+            }
+            table.push(cells);
+        }
+    }
+    table
+}

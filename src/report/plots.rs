@@ -1,0 +1,206 @@
+//! The figures of a run and of a coverage search.
+
+use super::figure::{Axis, Figure, Guide, LinkedAxis, Point, Scale, Series, Style};
+use super::requirements::{REPETITIONS, families};
+use crate::sim::{Curve, Kind, Results};
+
+pub(crate) const SNR_LABEL: &str = "SNR per resource element and receive antenna, all ports together (dB)";
+
+pub(crate) fn axis(label: &str, scale: Scale) -> Axis {
+    Axis { label: label.to_owned(), scale, range: None }
+}
+
+/// Each figure of `results`, with its file name.
+pub(crate) fn figures(results: &Results) -> Vec<(&'static str, Figure)> {
+    let mut figures = match results.kind {
+        Kind::Run => vec![("bler", bler_figure(results.curves.iter().map(bler_series).collect()))],
+        Kind::Coverage => vec![("coverage", coverage_figure(results))],
+    };
+    if results.kind == Kind::Run && results.curves.iter().any(|curve| curve.facts.harq) {
+        figures.push(("throughput", throughput_figure(results)));
+    }
+    for (_, figure) in &mut figures {
+        (figure.title, figure.subtitle) = (results.title().to_owned(), summary(results));
+    }
+    figures
+}
+
+/// The main settings that all curves share.
+fn summary(results: &Results) -> String {
+    const PHRASES: [(&str, &str); 23] = [
+        ("link.type", "{}"),
+        ("link.k", "K = {}"),
+        ("link.mode", "{}"),
+        ("link.ce_mode", "CE mode {}"),
+        ("link.tones", "{} tone(s)"),
+        ("link.spacing_khz", "{} kHz"),
+        ("link.prbs", "{} PRB(s)"),
+        ("link.modulation", "{}"),
+        ("link.tbs", "TBS {}"),
+        ("link.subframes", "{} subframe(s)"),
+        ("link.resource_units", "{} RU(s)"),
+        ("link.repetitions", "{} repetition(s)"),
+        ("link.tx_ports", "{} Tx"),
+        ("channel.rx_antennas", "{} Rx"),
+        ("channel.model", "{}"),
+        ("channel.doppler_hz", "{} Hz Doppler"),
+        ("channel.frequency_offset_hz", "\u{b1}{} Hz"),
+        ("channel.timing_offset_us", "\u{b1}{} \u{b5}s"),
+        ("interferer.sir_db", "SIR {} dB"),
+        ("receiver.estimator", "{} receiver"),
+        ("receiver.window_ms", "{} ms window"),
+        ("budget.tx_power_dbm", "{} dBm"),
+        ("budget.noise_figure_db", "noise figure {} dB"),
+    ];
+    let phrase = |(key, phrase): &(&str, &str)| {
+        let value = results.curves.first()?.setting(key).filter(|value| value != "0")?;
+        let shown = if matches!(*key, "link.type" | "link.modulation" | "link.ce_mode")
+            || (*key == "channel.model" && !value.contains('.'))
+        {
+            value.to_uppercase()
+        } else {
+            value.clone()
+        };
+        let phrase = phrase.replace("(s)", if value == "1" { "" } else { "s" }).replace("{}", &shown);
+        results.curves.iter().all(|curve| curve.setting(key).as_ref() == Some(&value)).then_some(phrase)
+    };
+    PHRASES.iter().filter_map(phrase).chain(["95% intervals".to_owned()]).collect::<Vec<_>>().join(", ")
+}
+
+/// A point without errors is drawn at its upper bound.
+pub(crate) fn bler_point(snr_db: f64, bler: f64, interval: Option<(f64, f64)>) -> Point {
+    match interval {
+        Some((_, high)) if bler == 0.0 => Point { x: snr_db, y: high, interval: None, upper_bound: true },
+        _ => Point { x: snr_db, y: bler, interval, upper_bound: false },
+    }
+}
+
+pub(crate) fn bler_series(curve: &Curve) -> Series {
+    let points = curve.points.iter().filter(|point| point.blocks() > 0);
+    let points = points.map(|point| bler_point(point.snr_db, point.bler(), Some(point.bler_interval())));
+    Series { label: curve.label(), points: points.collect(), style: Style::Measured }
+}
+
+pub(crate) fn bler_figure(series: Vec<Series>) -> Figure {
+    let y = Axis { range: Some((f64::NAN, 1.0)), ..axis("Block error rate", Scale::Log10) };
+    Figure { x: axis(SNR_LABEL, Scale::Linear), y, series, ..Figure::default() }
+}
+
+fn throughput_figure(results: &Results) -> Figure {
+    let in_kbit = results.curves.iter().all(|curve| curve.facts.peak_kbit_per_s.is_some());
+    let series = |curve: &Curve| {
+        let peak = curve.facts.peak_kbit_per_s.filter(|_| in_kbit).unwrap_or(1.0);
+        let points = curve.points.iter().filter(|point| point.blocks() > 0).map(|point| {
+            let (low, high) = point.throughput_interval();
+            Point {
+                x: point.snr_db,
+                y: peak * point.throughput(),
+                interval: Some((peak * low, peak * high)),
+                upper_bound: false,
+            }
+        });
+        Series { label: curve.label(), points: points.collect(), style: Style::Measured }
+    };
+    let label = if in_kbit { "Throughput (kbit/s)" } else { "Throughput (share of peak)" };
+    let y = Axis { range: Some((0.0, f64::NAN)), ..axis(label, Scale::Linear) };
+    Figure {
+        x: axis(SNR_LABEL, Scale::Linear),
+        y,
+        series: results.curves.iter().map(series).collect(),
+        ..Figure::default()
+    }
+}
+
+pub(crate) fn coverage_figure(results: &Results) -> Figure {
+    let number = |curve: &Curve, key: &str| {
+        curve.axes.get(key).and_then(|value| value.as_float().or(value.as_integer().map(|n| n as f64)))
+    };
+    let numeric = |key: &&String| results.curves.iter().all(|curve| number(curve, key).is_some());
+    let across =
+        results.axes.iter().filter(numeric).max_by_key(|key| *key == REPETITIONS).map(String::as_str);
+    // One scale can only serve for both if every curve has the same budget and bandwidth.
+    let losses: Vec<Option<f64>> = results.curves.iter().map(|curve| curve.loss_at_0_db).collect();
+    let common_loss =
+        losses.first().copied().flatten().filter(|loss| losses.iter().all(|other| *other == Some(*loss)));
+    let as_loss = common_loss.is_none() && losses.iter().all(Option::is_some);
+    let height =
+        |curve: &Curve, snr_db: f64| curve.coupling_loss_db(snr_db).filter(|_| as_loss).unwrap_or(snr_db);
+    let point = |curve: &Curve, x: f64| {
+        let found = curve.requirement?;
+        let (a, b) = (height(curve, found.snr_low_db), height(curve, found.snr_high_db));
+        Some(Point {
+            x,
+            y: height(curve, found.snr_db),
+            interval: Some((a.min(b), a.max(b))),
+            upper_bound: false,
+        })
+    };
+    let series = |(place, (label, curves)): (usize, (String, Vec<&Curve>))| {
+        let x = |curve: &Curve| across.and_then(|key| number(curve, key)).unwrap_or(place as f64 + 1.0);
+        let mut points: Vec<Point> = curves.iter().filter_map(|curve| point(curve, x(curve))).collect();
+        points.sort_by(|a, b| a.x.total_cmp(&b.x));
+        let label = if label.is_empty() { "simulated".to_owned() } else { label };
+        Series { label, points, style: Style::Measured }
+    };
+    let mut series: Vec<Series> =
+        families(results, across.unwrap_or("")).into_iter().enumerate().map(series).collect();
+    if let (Some(REPETITIONS), Some([first, .., last])) =
+        (across, series.first().map(|series| series.points.as_slice()))
+    {
+        let slope = if as_loss { 10.0 } else { -10.0 };
+        let points = [first.x, last.x].map(|x| Point {
+            x,
+            y: first.y + slope * (x / first.x).log10(),
+            ..Point::default()
+        });
+        series.push(Series {
+            label: "3 dB per doubling".to_owned(),
+            points: points.to_vec(),
+            style: Style::Reference,
+        });
+    }
+    let xs = || series.iter().flat_map(|series| &series.points).map(|point| point.x);
+    let doubles = across.is_some() && xs().all(|x| x >= 1.0 && x.log2().fract() == 0.0);
+    let x_label = match across {
+        Some(REPETITIONS) => "Repetitions",
+        other => other.unwrap_or("Case, in the order of the legend"),
+    };
+    let shared = |key: &str| {
+        results
+            .curves
+            .first()?
+            .settings
+            .get(key)?
+            .as_float()
+            .filter(|_| !results.axes.iter().any(|axis| axis == key))
+    };
+    let percent = |share: f64| (share * 1e8).round() / 1e6;
+    let target = shared("run.target_throughput").map(|share| format!("{}% throughput", percent(share)));
+    let target = target
+        .or(shared("run.target_bler").map(|bler| format!("{}% BLER", percent(bler))))
+        .unwrap_or("the target".to_owned());
+    let y_label = if as_loss {
+        format!("Coupling loss at {target} (dB)")
+    } else {
+        format!("SNR per element and antenna for {target} (dB)")
+    };
+    Figure {
+        x: axis(x_label, if across == Some(REPETITIONS) || doubles { Scale::Log2 } else { Scale::Linear }),
+        y: axis(&y_label, Scale::Linear),
+        right: common_loss.map(|offset| LinkedAxis {
+            label: "Coupling loss (dB)".to_owned(),
+            offset,
+            slope: -1.0,
+        }),
+        guides: results
+            .mcl_db
+            .iter()
+            .filter_map(|&mcl_db| {
+                let y = if as_loss { mcl_db } else { common_loss? - mcl_db };
+                Some(Guide { y, label: format!("{mcl_db} dB") })
+            })
+            .collect(),
+        series,
+        ..Figure::default()
+    }
+}

@@ -1,0 +1,7 @@
+//! Plans, and the pure functions that decide when and where each part of a block is sent.
+
+pub(crate) mod calendar;
+mod plan;
+pub(crate) mod repetition;
+
+pub(crate) use plan::{Content, Group, Plan, Transmission, Unit};

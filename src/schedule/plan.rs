@@ -1,0 +1,210 @@
+//! A link compiled to a list: what each subframe or slot carries, when and where.
+
+use crate::coding::{Bits, Code, gold_sequence};
+use crate::modem::{Layout, Modulation, PhaseRotation, SAMPLE_RATE_HZ, quarter_turns};
+use crate::simd::{Backend, Chunk, LANES};
+use num_complex::Complex32;
+use std::collections::HashMap;
+use std::sync::Arc;
+
+/// The data of one unit. Units with equal contents carry the same symbols.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub(crate) struct Content {
+    /// Which transport block of the grant.
+    pub block: usize,
+    pub rv: u8,
+    /// Which of the units that one rate-matched codeword fills.
+    pub part: usize,
+    pub c_init: u32,
+    /// Bits of the scrambling sequence that earlier units have used.
+    pub scrambling_offset: usize,
+    /// The `c_init` of the quarter turns that follow precoding, if there are any.
+    pub turns: Option<u32>,
+    /// One bit for each symbol that is mapped but lost to retuning.
+    pub muted: u16,
+}
+
+/// A subframe, or a slot at 3.75 kHz.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Unit {
+    /// Samples since the start of frame 0. Frame numbers wrap; this does not.
+    pub start: u64,
+    /// `None` if the unit is listed for its pilots alone.
+    pub content: Option<Content>,
+    /// Index into [`Plan::pilots`].
+    pub pilots: usize,
+    /// Index into [`Plan::fixed_grids`], if the unit carries one of those and nothing else.
+    pub fixed: Option<usize>,
+    pub narrowband: usize,
+    /// The centre of the grid, from the centre of the cell.
+    pub centre_hz: f64,
+    /// Earlier units that the symbol counter of the phase rotation has run through.
+    pub counter: usize,
+}
+
+/// A content with its sequences worked out, and the units that carry it.
+#[derive(Clone, Debug)]
+pub(crate) struct Group {
+    pub content: Option<Content>,
+    pub scrambling: Bits,
+    /// One factor for each data element, or none.
+    pub turns: Arc<[Complex32]>,
+    /// Sorted so that equal pilots are neighbours.
+    pub units: Vec<usize>,
+}
+
+/// One HARQ attempt: units in time order.
+#[derive(Clone, Debug)]
+pub(crate) struct Transmission {
+    pub units: Vec<Unit>,
+    pub groups: Vec<Group>,
+    /// The group of each unit.
+    pub group_of: Vec<usize>,
+    /// Runs of units between two retunings.
+    pub dwells: Vec<std::ops::Range<usize>>,
+}
+
+impl Transmission {
+    /// Samples from the start of the first unit to that of `unit`.
+    pub fn time_of(&self, unit: usize) -> f64 {
+        (self.units[unit].start - self.units[0].start) as f64
+    }
+}
+
+/// Everything that transmitter, channel and receiver need to know about a link.
+#[derive(Clone, Debug)]
+pub(crate) struct Plan {
+    pub layout: Layout,
+    pub modulation: Modulation,
+    pub code: Code,
+    /// Transport blocks in the grant.
+    pub blocks: usize,
+    /// Units that one rate-matched codeword fills.
+    pub parts: usize,
+    /// Units over which the uplink channel interleaver works; 0 if there is none.
+    pub interleaved_units: usize,
+    /// For each data element, its place in the quarter-turn sequence, if that skips any.
+    pub turn_positions: Option<Vec<usize>>,
+    pub rotation: Option<PhaseRotation>,
+    /// Sets of pilot values, in the order of [`Layout::pilot_elements`].
+    pub pilots: Vec<Vec<Complex32>>,
+    /// Whole grids of the first port that no payload changes.
+    pub fixed_grids: Vec<Vec<Complex32>>,
+    /// The sample at which the scenario starts. The first unit may be postponed past it.
+    pub origin: u64,
+    pub attempts: Vec<Transmission>,
+    /// Whether the receiver keeps its soft bits from one attempt to the next.
+    pub combine_attempts: bool,
+}
+
+impl Plan {
+    /// A plan for one block in one unit, with no transmission yet.
+    pub fn new(layout: Layout, modulation: Modulation, code: Code, origin: u64) -> Self {
+        Self {
+            layout,
+            modulation,
+            code,
+            blocks: 1,
+            parts: 1,
+            interleaved_units: 0,
+            turn_positions: None,
+            rotation: None,
+            pilots: Vec::new(),
+            fixed_grids: Vec::new(),
+            origin,
+            attempts: Vec::new(),
+            combine_attempts: true,
+        }
+    }
+
+    /// Coded bits in a unit.
+    pub fn unit_bits(&self) -> usize {
+        self.layout.data.len() * self.modulation.bits()
+    }
+
+    /// The width of the allocation, which may be less than that of the grid.
+    pub fn allocated_subcarriers(&self) -> usize {
+        let subcarriers = self.layout.data.iter().map(|element| element % self.layout.width);
+        subcarriers.collect::<std::collections::BTreeSet<_>>().len()
+    }
+
+    /// The index of the pilot set `values`, which is added if it is new.
+    pub fn pilot_set(&mut self, values: Vec<Complex32>) -> usize {
+        self.pilots.iter().position(|set| *set == values).unwrap_or_else(|| {
+            self.pilots.push(values);
+            self.pilots.len() - 1
+        })
+    }
+
+    /// Adds a HARQ attempt. `units` must not be empty.
+    pub fn push_attempt(&mut self, units: Vec<Unit>) {
+        let mut order: Vec<usize> = (0..units.len()).collect();
+        order.sort_by_key(|&unit| (units[unit].content, units[unit].pilots));
+        let (mut groups, mut group_of) = (Vec::new(), vec![0; units.len()]);
+        let mut turns = HashMap::new();
+        for members in order.chunk_by(|&a, &b| units[a].content == units[b].content) {
+            members.iter().for_each(|&unit| group_of[unit] = groups.len());
+            let content = units[members[0]].content;
+            let Content { c_init, scrambling_offset, turns: turn_init, .. } = content.unwrap_or_default();
+            let mut scrambling = Bits::new();
+            let sequence = gold_sequence(c_init, scrambling_offset + self.unit_bits());
+            scrambling.extend_cyclic(&sequence, scrambling_offset, self.unit_bits());
+            let turns = Arc::clone(turns.entry(turn_init).or_insert_with(|| self.turns(turn_init)));
+            groups.push(Group { content, scrambling, turns, units: members.to_vec() });
+        }
+        let mut next = 0;
+        let dwells = units.chunk_by(|a, b| a.narrowband == b.narrowband).map(|dwell| {
+            next += dwell.len();
+            next - dwell.len()..next
+        });
+        let dwells = dwells.collect();
+        self.attempts.push(Transmission { units, groups, group_of, dwells });
+    }
+
+    fn turns(&self, c_init: Option<u32>) -> Arc<[Complex32]> {
+        let Some(c_init) = c_init else { return Arc::new([]) };
+        let sequence = quarter_turns(c_init, self.layout.elements());
+        let position =
+            |element: usize| self.turn_positions.as_ref().map_or(element, |positions| positions[element]);
+        (0..self.layout.data.len()).map(|element| sequence[position(element)]).collect()
+    }
+
+    /// This plan with only `units` as its one transmission.
+    pub fn with_units(&self, units: Vec<Unit>) -> Self {
+        let mut plan = Self { attempts: Vec::new(), ..self.clone() };
+        plan.push_attempt(units);
+        plan
+    }
+
+    /// The place in the circular buffer, before wrapping, of the first bit of data symbol `symbol`.
+    pub fn buffer_positions(&self, content: &Content) -> impl Iterator<Item = usize> + use<> {
+        let (symbols, tones, bits) = (self.layout.data.len(), self.layout.width, self.modulation.bits());
+        let (units, part, start) = (self.interleaved_units, content.part, self.code.rv_start(content.rv));
+        (0..symbols).map(move |symbol| {
+            let Some(within) = part.checked_rem(units) else {
+                return start + (part * symbols + symbol) * bits;
+            };
+            // TS 36.212 5.2.2.8: written along one row per tone, and read down the columns.
+            let column = (within * symbols + symbol) / tones;
+            start + ((part - within) * symbols + symbol % tones * (units * symbols / tones) + column) * bits
+        })
+    }
+
+    /// The factor of each symbol of `unit` in the waveform.
+    pub fn symbol_phases(&self, backend: Backend, unit: &Unit) -> [Chunk; 2] {
+        let unturned = [Chunk { re: [1.0; LANES], im: [0.0; LANES] }; 2];
+        self.rotation.as_ref().map_or(unturned, |rotation| rotation.phases(backend, unit.counter))
+    }
+
+    /// The sample after the last of `transmission`.
+    pub fn end_of(&self, transmission: &Transmission) -> u64 {
+        transmission.units.last().map_or(self.origin, |unit| unit.start)
+            + self.layout.numerology.unit_samples() as u64
+    }
+
+    /// Milliseconds from the first data of one transmission to its end, gaps included.
+    pub fn duration_ms(&self) -> f64 {
+        let first = &self.attempts[0];
+        (self.end_of(first) - first.units[0].start) as f64 * 1e3 / SAMPLE_RATE_HZ
+    }
+}

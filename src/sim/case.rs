@@ -1,0 +1,169 @@
+//! From a scenario to its curves: one checked case for each combination of the axes.
+
+use super::bare::BareCode;
+use super::experiment::{Experiment, Facts};
+use super::radio::Radio;
+use super::run_settings::{RunSettings, read_budget};
+use super::scenario::{Scenario, plain_text, remove_with_rival};
+use crate::channel::Profiles;
+use crate::input::Settings;
+use crate::link::Link;
+use crate::{Error, Result};
+use std::collections::BTreeSet;
+use toml::{Table, Value};
+
+const MAX_CURVES: usize = 10_000;
+/// The column that names a curve's variant.
+pub(crate) const VARIANT: &str = "variant";
+
+/// One curve, checked.
+pub(super) struct Case {
+    /// Its value on each axis.
+    pub axes: Table,
+    /// Single values, as given.
+    pub given: Table,
+    pub resolved: Table,
+    pub run: RunSettings,
+    pub facts: Facts,
+    pub loss_at_0_db: Option<f64>,
+}
+
+pub(super) struct Expanded {
+    pub axes: Vec<String>,
+    pub cases: Vec<Case>,
+    pub warnings: Vec<String>,
+}
+
+/// Compiles one curve's settings.
+pub(super) fn compile(settings: &mut Settings, profiles: &Profiles) -> Result<Box<dyn Experiment>> {
+    Ok(match Link::read(settings)? {
+        Link::Bare(code) => Box::new(BareCode::read(settings, code)?),
+        Link::Radio(link) => Box::new(Radio::read(settings, *link, profiles)?),
+    })
+}
+
+/// The settings of a scenario that must have one curve, as `command` needs.
+pub(super) fn only_curve(scenario: &Scenario, command: &str) -> Result<Case> {
+    let mut expanded = expand(scenario)?;
+    match expanded.axes.iter().find(|&axis| {
+        expanded.cases.iter().any(|case| case.axes.get(axis) != expanded.cases[0].axes.get(axis))
+    }) {
+        Some(axis) => Err(Error::Invalid(format!(
+            "{command} needs one curve, but {axis} has several values; choose one with --set {axis}=VALUE"
+        ))),
+        None => Ok(expanded.cases.swap_remove(0)),
+    }
+}
+
+/// Compiles settings that must be those of a physical channel.
+pub(super) fn compile_radio(given: Table, profiles: &Profiles, command: &str) -> Result<Radio> {
+    let mut settings = Settings::new(given);
+    match Link::read(&mut settings)? {
+        Link::Radio(link) => Radio::read(&mut settings, *link, profiles),
+        _ => Err(settings.refuse("link.type", format!("{command} needs a physical channel"))),
+    }
+}
+
+/// For each curve, its place on the axes and its single values.
+fn combinations(scenario: &Scenario) -> Result<Vec<(Table, Table)>> {
+    let plain = [(String::new(), Table::new())];
+    let mut all = Vec::new();
+    for (label, overrides) in if scenario.variants.is_empty() { &plain[..] } else { &scenario.variants } {
+        let mut settings = scenario.settings.clone();
+        overrides.keys().for_each(|key| remove_with_rival(&mut settings, key));
+        settings.extend(overrides.clone());
+        let named =
+            (!scenario.variants.is_empty()).then(|| (VARIANT.to_owned(), Value::from(label.as_str())));
+        let mut curves = vec![(named.into_iter().collect::<Table>(), settings.clone())];
+        for (key, list) in settings.iter().filter(|(key, _)| *key != "run.snr_db") {
+            let Some(values) = list.as_array() else { continue };
+            if values.is_empty() {
+                return Err(Error::setting(key, list, "a list needs at least one value"));
+            }
+            if all.len() + curves.len() * values.len() > MAX_CURVES {
+                return Err(Error::Invalid(format!("the lists up to {key} make over {MAX_CURVES} curves")));
+            }
+            let mut seen = BTreeSet::new();
+            if let Some(twice) = values.iter().find(|value| !seen.insert(plain_text(value))) {
+                return Err(Error::setting(key, list, format!("has {twice} twice")));
+            }
+            let with = |(axes, given): &(Table, Table), value: &Value| {
+                [axes, given]
+                    .map(|table| {
+                        table.clone().into_iter().chain([(key.clone(), value.clone())]).collect::<Table>()
+                    })
+                    .into()
+            };
+            curves = curves.iter().flat_map(|curve| values.iter().map(|value| with(curve, value))).collect();
+        }
+        all.extend(curves);
+    }
+    Ok(all)
+}
+
+pub(super) fn expand(scenario: &Scenario) -> Result<Expanded> {
+    scenario.profiles.values().try_for_each(|profile| profile.check())?;
+    let combinations = combinations(scenario)?;
+    let mut axes: Vec<String> = Vec::new();
+    combinations.iter().flat_map(|(place, _)| place.keys()).for_each(|key| push_new(&mut axes, key.clone()));
+    let (mut cases, mut warnings, mut unread) = (Vec::new(), Vec::new(), Vec::new());
+    let mut used = BTreeSet::new();
+    for (place, given) in combinations {
+        let mut settings = Settings::new(given.clone());
+        let in_curve = |error: Error| {
+            if place.is_empty() {
+                error
+            } else {
+                Error::Invalid(format!("{error} (in the curve with {})", label(&place, true)))
+            }
+        };
+        let experiment = compile(&mut settings, &scenario.profiles).map_err(in_curve)?;
+        let facts = experiment.facts();
+        let loss_at_0_db = read_budget(&mut settings, &facts)?;
+        let run = RunSettings::read(&mut settings)?;
+        experiment.warnings().into_iter().for_each(|warning| push_new(&mut warnings, warning));
+        let resolved = settings.resolved().clone();
+        for key in given.keys() {
+            if resolved.contains_key(key) {
+                used.insert(key.clone());
+            } else {
+                let link_type = resolved.get("link.type").map(Value::to_string).unwrap_or_default();
+                unread.push((
+                    key.clone(),
+                    settings.ignored(key).ok_or_else(|| {
+                        settings.refuse(key, format!("does not apply to this link (link.type = {link_type})"))
+                    }),
+                ));
+            }
+        }
+        let value = |key: &String| Some((key.clone(), resolved.get(key).or(place.get(key))?.clone()));
+        cases.push(Case {
+            axes: axes.iter().filter_map(value).collect(),
+            given,
+            resolved,
+            run,
+            facts,
+            loss_at_0_db,
+        });
+    }
+    // A key only has to matter to one curve, so that the link's type or mode can be an axis.
+    for (key, reason) in unread.into_iter().filter(|(key, _)| !used.contains(key)) {
+        push_new(&mut warnings, format!("{key} has no effect {}", reason?));
+    }
+    Ok(Expanded { axes, cases, warnings })
+}
+
+pub(super) fn push_new(list: &mut Vec<String>, item: String) {
+    if !list.contains(&item) {
+        list.push(item);
+    }
+}
+
+/// Names a curve by its place on the axes, with dotted keys or with their last part.
+pub(crate) fn label(axes: &Table, dotted: bool) -> String {
+    let part = |(key, value): (&String, &Value)| match key.split_once('.') {
+        Some((_, name)) => format!("{} = {}", if dotted { key } else { name }, plain_text(value)),
+        None => plain_text(value),
+    };
+    axes.iter().map(part).collect::<Vec<_>>().join(", ")
+}

@@ -1,0 +1,213 @@
+//! Takes a scenario through its curves, keeping the results whole at every moment.
+
+use super::case::{Case, compile, expand, push_new};
+use super::counts::Counts;
+use super::experiment::Worker;
+use super::remote::{RemoteWorker, Setup};
+use super::results::PROGRAM;
+use super::sampler::{Goal, Sampler};
+use super::{Curve, Kind, Options, Point, Results, Scenario, Stop, resume, search, sweep};
+use crate::input::Settings;
+use crate::{Error, Result};
+
+const MAX_THREADS: usize = 4096;
+/// The work to hand a thread, and another machine, at a time.
+const LOCAL_SHARE_US: f64 = 2e4;
+const REMOTE_SHARE_US: f64 = 5e5;
+
+/// Where a run has got to.
+#[derive(Debug)]
+#[non_exhaustive]
+pub struct Progress<'a> {
+    /// Everything so far.
+    pub results: &'a Results,
+    /// The index of the curve in hand.
+    pub curve: usize,
+    /// The point in hand. It is not in `results` if it only looks for the waterfall.
+    pub point: &'a Point,
+}
+
+/// Is told of progress on the calling thread. Its error stops the run.
+pub(crate) type Observer<'a> = &'a mut dyn FnMut(&Progress) -> Result<()>;
+
+/// Simulates the BLER curves of `scenario`.
+///
+/// ```
+/// let scenario = nblink::Scenario::from_toml("link = { type = 'npdsch', tbs = 56 }\nrun.snr_db = [-6, -4]")?;
+/// let results = nblink::run(&scenario, &nblink::Options::default())?;
+/// let points = results.curves()[0].points();
+/// assert!(points[0].bler() > points[1].bler());
+/// # Ok::<(), nblink::Error>(())
+/// ```
+pub fn run(scenario: &Scenario, options: &Options) -> Result<Results> {
+    Run::new(Kind::Run, scenario, options)?.complete(&mut |_| Ok(()))
+}
+
+/// Finds, for each curve of `scenario`, the SNR at which it reaches its target.
+pub fn coverage(scenario: &Scenario, options: &Options) -> Result<Results> {
+    Run::new(Kind::Coverage, scenario, options)?.complete(&mut |_| Ok(()))
+}
+
+/// A scenario that has been checked, with the results so far.
+pub(crate) struct Run {
+    pub results: Results,
+    cases: Vec<Case>,
+    options: Options,
+}
+
+impl Run {
+    pub fn new(kind: Kind, scenario: &Scenario, options: &Options) -> Result<Self> {
+        if let Some(threads) = options.threads.filter(|threads| !(1..=MAX_THREADS).contains(threads)) {
+            return Err(Error::setting("threads", threads, format!("must be from 1 to {MAX_THREADS}")));
+        }
+        let expanded = expand(scenario)?;
+        if let Some(shard) = options.shard {
+            sweep::check_shard(shard, kind, &expanded.cases)?;
+        }
+        let curve = |case: &Case| Curve {
+            axes: case.axes.clone(),
+            settings: case.resolved.clone(),
+            facts: case.facts.clone(),
+            loss_at_0_db: case.loss_at_0_db,
+            requirement: None,
+            points: Vec::new(),
+        };
+        let mut backends = Vec::new();
+        expanded.cases.iter().for_each(|case| push_new(&mut backends, case.run.backend.name().to_owned()));
+        let mut results = Results::new(kind, scenario);
+        results.backend = backends.join(", ");
+        results.shard = options.shard;
+        results.curves = expanded.cases.iter().map(curve).collect();
+        (results.axes, results.warnings) = (expanded.axes, expanded.warnings);
+        Ok(Self { results, cases: expanded.cases, options: options.clone() })
+    }
+
+    /// Takes over the counts of an earlier run of the same scenario.
+    pub fn resume(&mut self, earlier: Results) -> Result<()> {
+        resume::carry_over(earlier, &mut self.results)
+    }
+
+    pub fn complete(mut self, observer: Observer) -> Result<Results> {
+        self.advance(observer)?;
+        Ok(self.results)
+    }
+
+    /// Runs all that is left. After an error, `results` holds what was done.
+    pub fn advance(&mut self, observer: Observer) -> Result<()> {
+        let cores = || std::thread::available_parallelism().map_or(1, usize::from);
+        let remote = self.options.executor.as_ref();
+        let threads = remote.map_or(self.options.threads.unwrap_or_else(cores), |executor| {
+            executor.capacity().clamp(1, MAX_THREADS)
+        });
+        let pool = rayon::ThreadPoolBuilder::new()
+            .num_threads(threads)
+            .build()
+            .map_err(|error| Error::setting("threads", threads, error))?;
+        for (index, case) in self.cases.iter().enumerate() {
+            let profiles = &self.results.scenario.profiles;
+            let experiment = compile(&mut Settings::new(case.given.clone()), profiles)?;
+            let (workers, share_us) = match remote {
+                None => (experiment.workers(case.run.seed, case.run.backend, threads), LOCAL_SHARE_US),
+                Some(executor) => {
+                    let setup = Setup {
+                        program: PROGRAM.to_owned(),
+                        settings: case.given.clone(),
+                        profiles: profiles.clone(),
+                    };
+                    let worker = |_| {
+                        Box::new(RemoteWorker { executor: executor.clone(), setup: setup.clone() })
+                            as Box<dyn Worker>
+                    };
+                    ((0..threads).map(worker).collect(), REMOTE_SHARE_US)
+                }
+            };
+            let most = ((share_us / case.facts.trial_us) as u64).clamp(1, 1 << 14);
+            let sampler = Sampler { pool: &pool, workers, share: (most / 8).clamp(1, 32)..most };
+            let mut session = Session { case, sampler, results: &mut self.results, index, observer };
+            let highest_snr_db = match session.results.kind {
+                Kind::Run => sweep::trace(&mut session)?,
+                Kind::Coverage => search::find_requirement(&mut session)?,
+            };
+            if let Some(caveat) = experiment.caveat(highest_snr_db) {
+                session.warn(&caveat);
+            }
+        }
+        self.results.finished = true;
+        Ok(())
+    }
+}
+
+/// The work on one curve.
+pub(super) struct Session<'a> {
+    pub case: &'a Case,
+    sampler: Sampler<'a>,
+    results: &'a mut Results,
+    index: usize,
+    observer: Observer<'a>,
+}
+
+impl Session<'_> {
+    pub fn curve(&mut self) -> &mut Curve {
+        &mut self.results.curves[self.index]
+    }
+
+    pub fn shard(&self) -> (u64, u64) {
+        self.results.shard.unwrap_or((1, 1))
+    }
+
+    pub fn warn(&mut self, warning: &str) {
+        let label = self.curve().label();
+        push_new(
+            &mut self.results.warnings,
+            if label.is_empty() { warning.to_owned() } else { format!("{label}: {warning}") },
+        );
+    }
+
+    /// Adds a point to the curve, in its place, and returns that place.
+    pub fn insert(&mut self, snr_db: f64, first_trial: u64, counts: Counts) -> usize {
+        let points = &mut self.curve().points;
+        let place =
+            points.partition_point(|point| (point.snr_db, point.counts.trials) <= (snr_db, counts.trials));
+        points.insert(
+            place,
+            Point { snr_db, stop: Stop::Unfinished, first_trial, unbroken_trials: counts.trials, counts },
+        );
+        place
+    }
+
+    /// Runs the curve's point at `place` on to `goal`.
+    pub fn extend(&mut self, place: usize, goal: Goal) -> Result<()> {
+        let Point { snr_db, mut counts, .. } = self.curve().points[place].clone();
+        if goal.is_met(&counts) {
+            return Ok(());
+        }
+        let (results, curve) = (&mut *self.results, self.index);
+        let store = |results: &mut Results, counts: &Counts| {
+            let point = &mut results.curves[curve].points[place];
+            (point.stop, point.unbroken_trials, point.counts) =
+                (Stop::Unfinished, counts.trials, counts.clone());
+        };
+        let outcome = self.sampler.extend(snr_db, goal, &mut counts, &mut |counts| {
+            store(results, counts);
+            (self.observer)(&Progress { results, curve, point: &results.curves[curve].points[place] })
+        });
+        store(results, &counts);
+        outcome
+    }
+
+    /// The counts of the first `trials` trials at `snr_db`, which the results do not keep.
+    pub fn probe(&mut self, snr_db: f64, trials: u64) -> Result<Counts> {
+        let mut counts = Counts::default();
+        self.sampler.extend(snr_db, Goal::trials(trials), &mut counts, &mut |counts| {
+            let point = Point {
+                snr_db,
+                stop: Stop::Unfinished,
+                first_trial: 0,
+                unbroken_trials: counts.trials,
+                counts: counts.clone(),
+            };
+            (self.observer)(&Progress { results: self.results, curve: self.index, point: &point })
+        })?;
+        Ok(counts)
+    }
+}

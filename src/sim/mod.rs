@@ -1,0 +1,30 @@
+//! Scenarios, the Monte Carlo runner, statistics and searches.
+
+mod bare;
+mod case;
+mod chain;
+mod counts;
+mod driver;
+mod experiment;
+mod iq;
+mod keys;
+mod options;
+mod radio;
+mod remote;
+mod results;
+mod resume;
+mod run_settings;
+mod sampler;
+mod scenario;
+mod search;
+mod sweep;
+
+pub(crate) use driver::{Observer, Run};
+pub use driver::{Progress, coverage, run};
+pub use iq::{BlockStages, DecodedBlock, Reception, Recording, UnitStages, Waveform, decode};
+pub use options::Options;
+pub use remote::{Executor, run_job};
+pub use results::{Curve, Point, Requirement, Results};
+pub(crate) use results::{Kind, Stop};
+pub use scenario::Scenario;
+pub(crate) use {case::VARIANT, case::label, scenario::plain_text};
