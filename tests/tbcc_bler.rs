@@ -70,7 +70,7 @@ fn near_ten_percent_bler() {
 }
 
 #[test]
-#[ignore = "takes a minute; prints the losses that docs/decoders.md gives"]
+#[ignore = "takes minutes; prints the losses that docs/decoders.md gives"]
 fn down_to_one_percent_bler_in_detail() {
     for (k, points, allowed_db) in
         [(40, [-1.0, 0.5], 0.1), (144, [0.0, 1.0], 0.05), (280, [0.0, 1.0], 0.05), (704, [0.5, 1.5], 0.05)]

@@ -296,7 +296,7 @@ fn fixed_point_is_within_a_twentieth_of_a_decibel() {
 }
 
 #[test]
-#[ignore = "takes a minute; prints the losses that docs/decoders.md gives"]
+#[ignore = "takes minutes; prints the losses that docs/decoders.md gives"]
 fn fixed_point_loss_in_detail() {
     check_fixed_point_loss(25_000_000);
 }
@@ -310,5 +310,26 @@ fn a_list_of_16_gains_what_it_should() {
             (trials.errors(DecoderSettings { list_size: 16, ..FAST }), bler * blocks as f64);
         println!("{snr_db:.2} dB: {errors} errors of {blocks}");
         assert!(errors as f64 <= allowed + 2.0 * allowed.sqrt(), "{errors} errors of {blocks}");
+    }
+}
+
+#[test]
+#[ignore = "takes minutes; prints the gains that docs/decoders.md gives"]
+fn list_gain_in_detail() {
+    let code = code(704, Some(Crc::Crc24A));
+    let lists = [4, 16, 64].map(|list_size| DecoderSettings { list_size, ..FAST });
+    for (target, ml_snr_db, blocks, least_gain_db) in [(0.1, 0.61, 20_000, 0.7), (0.01, 1.53, 80_000, 1.0)] {
+        let gains_db = [-0.2, 0.05, 0.3].map(|offset_db| least_gain_db + offset_db);
+        let errors = gains_db.map(|gain_db| {
+            let trials = Trials::noisy(code, 2112, Fading::None, ml_snr_db - gain_db, blocks);
+            lists.map(|list| trials.errors(list) as f32)
+        });
+        for (index, list) in lists.iter().enumerate() {
+            let excess = errors.map(|errors| (errors[index] / (target * blocks as f32)).ln());
+            let near = usize::from(excess[1] < 0.0);
+            let gain_db = gains_db[near] - 0.25 * excess[near] / (excess[near + 1] - excess[near]);
+            println!("list of {}: {gain_db:.2} dB at BLER {target}", list.list_size);
+            assert!(list.list_size < 16 || gain_db >= least_gain_db);
+        }
     }
 }

@@ -10,14 +10,21 @@ use super::single::SingleKernel;
 use crate::Backend;
 use crate::coding::Bits;
 use crate::coding::subblock::MARGIN;
-use fearless_simd::{i8x32, prelude::*, u8x32};
+use fearless_simd::{Level, i8x32, prelude::*, u8x32};
 
 /// Steps before and after the block.
 pub(super) const WRAP: usize = 32;
 /// Steps between subtractions of the best metric, counted back from the last step.
 pub(super) const RENORMALISATION_PERIOD: usize = 15;
+
 /// With fewer blocks than this, it is faster to take them one by one than to leave lanes idle.
-const SMALLEST_BATCH: usize = 9;
+fn smallest_batch(backend: Backend) -> usize {
+    match backend.level() {
+        // Without byte shuffles the single-block kernel is slow.
+        Level::Fallback(_) => 3,
+        _ => 12,
+    }
+}
 
 /// The cost of each label, given the LLRs of the three streams.
 #[inline(always)]
@@ -65,7 +72,7 @@ impl WrapAround {
 
     /// Declares the first `count` lanes filled.
     pub(super) fn start(&mut self, count: usize) {
-        self.batched = count >= SMALLEST_BATCH;
+        self.batched = count >= smallest_batch(self.backend);
         if self.batched {
             self.batch.decode(self.backend, &self.lanes[MARGIN..], self.stride);
         }
