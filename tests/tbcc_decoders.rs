@@ -220,6 +220,7 @@ fn bad_input_is_refused() {
         assert!(ReferenceViterbi::new(k).is_err() && tbcc_encode(&Bits::zeros(k)).is_err());
     }
     assert!(tbcc_rate_match(&[40, 40, 41].map(Bits::zeros), 100).is_err());
+    assert!(tbcc_rate_match(&[40; 3].map(Bits::zeros), usize::MAX).is_err());
     assert!(tbcc_rate_match(&Default::default(), 100).is_err());
     for mut decoder in fast_decoders(40) {
         assert!(decoder.decode(&[Llr::MAX; 119], &mut [Bits::new()]).is_err());

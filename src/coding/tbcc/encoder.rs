@@ -31,13 +31,16 @@ pub fn tbcc_encode(block: &Bits) -> Result<[Bits; 3]> {
 /// Interleaves the three streams and reads `e` bits from their circular buffer, puncturing or repeating.
 ///
 /// # Errors
-/// If the streams differ in length, or that is outside [`TBCC_BLOCK_BITS`](super::TBCC_BLOCK_BITS).
+/// If the streams differ in length, that is outside [`TBCC_BLOCK_BITS`](super::TBCC_BLOCK_BITS), or `e` exceeds 2^30.
 pub fn tbcc_rate_match(streams: &[Bits; 3], e: usize) -> Result<Bits> {
     let lengths = streams.each_ref().map(Bits::len);
     if lengths != [lengths[0]; 3] {
         return Err(Error::Invalid(format!("the streams must be of one length, not {lengths:?}")));
     }
     check_block_bits(lengths[0])?;
+    if e > 1 << 30 {
+        return Err(Error::setting("e", e, "at most 2^30 bits can be read"));
+    }
     let (mut buffer, mut matched) = (Bits::new(), Bits::new());
     fill_buffer(&mut interleaver(lengths[0]), streams, &mut buffer);
     matched.extend_cyclic(&buffer, 0, e);

@@ -219,7 +219,7 @@ impl MaximumLikelihood {
 
 impl Decoder for MaximumLikelihood {
     fn name(&self) -> &str {
-        "maximum likelihood"
+        "viterbi-ml"
     }
 
     fn block_bits(&self) -> usize {

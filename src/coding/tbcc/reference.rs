@@ -54,7 +54,7 @@ impl ReferenceViterbi {
 
 impl Decoder for ReferenceViterbi {
     fn name(&self) -> &str {
-        "reference"
+        "viterbi-reference"
     }
 
     fn block_bits(&self) -> usize {
