@@ -51,7 +51,8 @@ pub use error::{Error, Result};
 pub use num_complex::Complex32;
 pub use report::Folder;
 pub use sim::{
-    BlockStages, Curve, DecodedBlock, Executor, Options, Point, Progress, Reception, Recording, Requirement,
-    Results, Scenario, UnitStages, Waveform, coverage, decode, run, run_job,
+    BenchSettings, BlockStages, Curve, DecodedBlock, Executor, Measurement, Options, Point, Progress,
+    Reception, Recording, Requirement, Results, Scenario, UnitStages, Waveform, compare_decoder, coverage,
+    decode, run, run_job,
 };
 pub use simd::Backend;

@@ -1,5 +1,6 @@
 //! The `nblink` command: one file for each subcommand. This is not part of the library's interface.
 
+mod bench;
 mod common;
 mod coverage;
 mod merge;
@@ -28,6 +29,7 @@ struct Cli {
 enum Command {
     Run(run::Args),
     Coverage(coverage::Args),
+    Bench(bench::Args),
     Merge(merge::Args),
     /// Print a script that completes this command in a shell
     #[command(
@@ -50,6 +52,7 @@ fn execute(command: Command) -> Result<ExitCode> {
     match command {
         Command::Run(args) => run::run(args)?,
         Command::Coverage(args) => coverage::run(args)?,
+        Command::Bench(args) => bench::run(args)?,
         Command::Merge(args) => merge::run(args)?,
         Command::Completions { shell } => {
             let mut script = Vec::new();

@@ -1,6 +1,7 @@
 //! Scenarios, the Monte Carlo runner, statistics and searches.
 
 mod bare;
+mod bench;
 mod case;
 mod chain;
 mod counts;
@@ -19,6 +20,9 @@ mod scenario;
 mod search;
 mod sweep;
 
+#[cfg(feature = "cli")]
+pub(crate) use bench::Suite;
+pub use bench::{BenchSettings, Measurement, compare_decoder};
 pub(crate) use driver::{Observer, Run};
 pub use driver::{Progress, coverage, run};
 pub use iq::{BlockStages, DecodedBlock, Reception, Recording, UnitStages, Waveform, decode};
