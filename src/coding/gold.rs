@@ -48,21 +48,21 @@ fn advance(bits: u128, taps: u32) -> u128 {
 
 /// A running Gold sequence, for use with [`Bits::fill_with`].
 #[derive(Clone, Debug)]
-pub(crate) struct Gold {
+struct Gold {
     x1: u128,
     x2: u128,
 }
 
 impl Gold {
     #[inline]
-    pub(crate) fn new(c_init: u32) -> Self {
+    fn new(c_init: u32) -> Self {
         let x2 = (0..8).fold(0, |sum, digit| sum ^ X2_START[digit][(c_init >> (4 * digit) & 15) as usize]);
         Self { x1: X1_START, x2 }
     }
 
     /// The next 64 bits, the first lowest.
     #[inline]
-    pub(crate) fn next_word(&mut self) -> u64 {
+    fn next_word(&mut self) -> u64 {
         let word = (self.x1 ^ self.x2) as u64;
         (self.x1, self.x2) = (advance(self.x1, X1_TAPS), advance(self.x2, X2_TAPS));
         word

@@ -14,7 +14,6 @@ pub use bits::Bits;
 pub(crate) use codec::{BlockDecoder, BlockEncoder, Code, Decoded, DecoderSettings, Family};
 pub use crc::Crc;
 pub use decoder::Decoder;
-pub(crate) use gold::Gold;
 pub use gold::gold_sequence;
 pub use llr::Llr;
 pub use tbcc::{
