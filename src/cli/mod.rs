@@ -2,10 +2,13 @@
 
 mod bench;
 mod common;
+mod conformance;
 mod coverage;
+mod decode;
 mod merge;
 mod progress;
 mod run;
+mod waveform;
 
 use crate::{Error, Result};
 use clap::{CommandFactory, Parser, Subcommand};
@@ -30,6 +33,9 @@ enum Command {
     Run(run::Args),
     Coverage(coverage::Args),
     Bench(bench::Args),
+    Conformance(conformance::Args),
+    Waveform(waveform::Args),
+    Decode(decode::Args),
     Merge(merge::Args),
     /// Print a script that completes this command in a shell
     #[command(
@@ -53,6 +59,9 @@ fn execute(command: Command) -> Result<ExitCode> {
         Command::Run(args) => run::run(args)?,
         Command::Coverage(args) => coverage::run(args)?,
         Command::Bench(args) => bench::run(args)?,
+        Command::Conformance(args) => return conformance::run(args),
+        Command::Waveform(args) => waveform::run(args)?,
+        Command::Decode(args) => return decode::run(args),
         Command::Merge(args) => merge::run(args)?,
         Command::Completions { shell } => {
             let mut script = Vec::new();

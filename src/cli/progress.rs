@@ -1,7 +1,7 @@
 //! Shows a run's progress on standard error, and stops it at Ctrl-C.
 
 use super::common::note;
-use crate::{Error, Progress, Result};
+use crate::{Error, Point, Progress, Result};
 use indicatif::{ProgressBar, ProgressStyle};
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
@@ -35,26 +35,22 @@ impl Display {
     }
 
     pub fn update(&mut self, progress: &Progress) -> Result<()> {
-        let (curves, point) = (progress.results.curves(), progress.point);
-        let place =
-            format!("curve {}/{} {}", progress.curve + 1, curves.len(), curves[progress.curve].label());
-        let message = format!(
-            "{}: {} dB, {} errors in {} blocks",
-            place.trim_end(),
-            point.snr_db(),
-            point.errors(),
-            point.blocks()
-        );
+        let curves = progress.results.curves();
+        self.show((progress.curve, curves.len()), &curves[progress.curve].label(), progress.point)
+    }
+
+    /// Shows that curve `index` of `count` has got to `point`.
+    pub fn show(&mut self, (index, count): (usize, usize), label: &str, point: &Point) -> Result<()> {
+        let place = format!("curve {}/{count} {label}", index + 1).trim_end().to_owned();
+        let message =
+            format!("{place}: {} dB, {} errors in {} blocks", point.snr_db(), point.errors(), point.blocks());
         if !self.bar.is_hidden() {
-            self.bar.set_length(curves.len() as u64);
-            self.bar.set_position(progress.curve as u64);
+            self.bar.set_length(count as u64);
+            self.bar.set_position(index as u64);
             self.bar.set_message(message);
-        } else if self
-            .logged
-            .is_none_or(|(curve, when)| curve != progress.curve || when.elapsed() > LOG_INTERVAL)
-        {
-            note(if self.logged.is_some_and(|(curve, _)| curve == progress.curve) { message } else { place });
-            self.logged = Some((progress.curve, Instant::now()));
+        } else if self.logged.is_none_or(|(curve, when)| curve != index || when.elapsed() > LOG_INTERVAL) {
+            note(if self.logged.is_some_and(|(curve, _)| curve == index) { message } else { place });
+            self.logged = Some((index, Instant::now()));
         }
         if INTERRUPTED.load(Ordering::Relaxed) { Err(Error::Interrupted) } else { Ok(()) }
     }

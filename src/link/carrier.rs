@@ -38,7 +38,7 @@ impl Carrier {
         } else {
             DownlinkGrid::narrowband(origin.cell_id, ports, 0, 0)
         };
-        grid.half_shift = settings.flag("link.half_subcarrier_shift", true)?;
+        grid.half_shift = read_half_shift(settings)?;
         let anchor = settings.choice("link.carrier", &[("anchor", true), ("non-anchor", false)])?;
         settings.ignore(&["link.sib1_repetitions", "link.sib1_additional"], "on a carrier without SIB1-NB");
         let sib1 =
@@ -133,6 +133,10 @@ pub(super) fn with_anchor_signals(plan: &Plan, grid: &DownlinkGrid) -> Plan {
 /// Standalone and guard-band carriers have the same baseband signal.
 pub(super) fn read_in_band(settings: &mut Settings) -> Result<bool> {
     settings.choice("link.mode", &[("standalone", false), ("guard-band", false), ("in-band", true)])
+}
+
+pub(super) fn read_half_shift(settings: &mut Settings) -> Result<bool> {
+    settings.flag("link.half_subcarrier_shift", true)
 }
 
 pub(super) fn read_sib1(settings: &mut Settings, cell_id: u32, repetitions: u32) -> Result<Sib1> {

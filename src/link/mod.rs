@@ -3,6 +3,8 @@
 mod bare;
 mod carrier;
 mod harq;
+mod npbch;
+mod npdcch;
 mod npdsch;
 mod tbs;
 
@@ -48,7 +50,8 @@ impl RadioLink {
 
 type Reader = fn(&mut Settings) -> Result<Link>;
 
-const TYPES: &[(&str, Reader)] = &[("npdsch", npdsch::read), ("tbcc", bare::read_tbcc)];
+const TYPES: &[(&str, Reader)] =
+    &[("npdsch", npdsch::read), ("npdcch", npdcch::read), ("npbch", npbch::read), ("tbcc", bare::read_tbcc)];
 
 impl Link {
     pub fn read(settings: &mut Settings) -> Result<Self> {

@@ -6,6 +6,10 @@ pub(crate) mod files;
 mod folder;
 pub(crate) mod plots;
 pub(crate) mod requirements;
+#[cfg(feature = "cli")]
+pub(crate) mod sigmf;
+#[cfg(feature = "cli")]
+pub(crate) mod stages;
 pub(crate) mod table;
 
 pub use folder::Folder;

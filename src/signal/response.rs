@@ -9,7 +9,6 @@ use crate::simd::{Backend, Chunk, Elements, LANES, Vector, math, zeros};
 use fearless_simd::{f32x8, prelude::*};
 use nalgebra::DMatrix;
 use std::f64::consts::PI;
-use std::ops::Range;
 use std::sync::Arc;
 
 /// The longest piece, in periods of the largest Doppler frequency.
@@ -22,7 +21,6 @@ const STATIC_PERIODS: f64 = 0.002;
 /// Consecutive units on one frequency.
 #[derive(Clone, Debug)]
 pub(crate) struct Piece {
-    pub units: Range<usize>,
     pub dwell: usize,
     /// In samples from the start of the transmission.
     pub centre: f64,
@@ -62,7 +60,7 @@ impl Pieces {
                     + unit_times[first..units.end].partition_point(|time| time + unit - start <= longest);
                 let half_length = (unit_times[end - 1] + unit - start) / 2.0;
                 piece_of.resize(end, pieces.len());
-                pieces.push(Piece { units: first..end, dwell, centre: start + half_length, half_length });
+                pieces.push(Piece { dwell, centre: start + half_length, half_length });
                 first = end;
             }
         }

@@ -153,6 +153,28 @@ pub(super) fn expand(scenario: &Scenario) -> Result<Expanded> {
     Ok(Expanded { axes, cases, warnings })
 }
 
+#[cfg(feature = "cli")]
+impl Scenario {
+    /// A labelled scenario for each curve, of which there may be `most`.
+    pub(crate) fn split(&self, most: usize) -> Result<Vec<(String, Self)>> {
+        let Expanded { axes, cases, .. } = expand(self)?;
+        if cases.len() > most {
+            let axes = crate::input::describe(&axes);
+            return Err(Error::Invalid(format!(
+                "{} curves are too many here, where the limit is {most}; fix {axes} with --set",
+                cases.len()
+            )));
+        }
+        let single = |case: Case| {
+            // Keys that only other curves use would now be refused.
+            let settings =
+                case.given.into_iter().filter(|(key, _)| case.resolved.contains_key(key)).collect();
+            (label(&case.axes, false), Self { settings, variants: Vec::new(), ..self.clone() })
+        };
+        Ok(cases.into_iter().map(single).collect())
+    }
+}
+
 pub(super) fn push_new(list: &mut Vec<String>, item: String) {
     if !list.contains(&item) {
         list.push(item);

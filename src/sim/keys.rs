@@ -37,6 +37,7 @@ const SECTIONS: &[(&str, &[&str])] = &[
     ("link", &["gap_period_ms", "gap_eighths", "gap_threshold", "r_max", "half_subcarrier_shift"]),
     ("link", &["subframes", "carries", "si_period_frames", "release", "interference_randomisation"]),
     ("link", &["tbs_table", "repetition_order", "scrambling_period", "dtx_period_ms", "dtx_sixteenths"]),
+    ("link", &["dci_format", "dci_extra_bits", "ncce", "frames", "periods"]),
     ("harq", &["max_transmissions", "gap_ms"]),
     ("interferer", &["sir_db", "cell_id", "rnti", "subframe_offset"]),
     (

@@ -4,6 +4,8 @@ mod bare;
 mod bench;
 mod case;
 mod chain;
+#[cfg(feature = "cli")]
+pub(crate) mod conformance;
 mod counts;
 mod driver;
 mod experiment;

@@ -21,7 +21,7 @@ pub struct Scenario {
     /// Profile files, read once so that results do not depend on them later.
     pub(super) profiles: Profiles,
     #[serde(skip)]
-    folder: PathBuf,
+    pub(super) folder: PathBuf,
 }
 
 impl Scenario {

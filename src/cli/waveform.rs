@@ -1,0 +1,72 @@
+//! `nblink waveform`.
+
+use super::common::{ScenarioArgs, note};
+use crate::coding::Bits;
+use crate::report::{files, sigmf, stages};
+use crate::{Error, Result, Waveform};
+use std::path::PathBuf;
+
+const MAX_WAVEFORMS: usize = 16;
+
+/// Write the signal as SigMF, with the bits after every stage
+///
+/// Writes waveform.sigmf-data and waveform.sigmf-meta at 1.92 Msps, with one channel for each port
+/// or antenna, and stages.json. A scenario with several curves gives numbered files.
+#[derive(clap::Args)]
+#[command(after_help = "Examples:
+  nblink waveform examples/npdsch_tu.toml --set link.repetitions=4
+  nblink waveform link.toml --payload 0123456789abcd --snr-db 3")]
+pub(super) struct Args {
+    #[command(flatten)]
+    scenario: ScenarioArgs,
+    /// The folder for the files [default: results/NAME, after the scenario]
+    #[arg(long, value_name = "DIR")]
+    out: Option<PathBuf>,
+    /// The transport block, first bit most significant; once for each block [default: from run.seed]
+    #[arg(long, value_name = "HEX")]
+    payload: Vec<String>,
+    /// Pass the signal through the scenario's channel
+    #[arg(long)]
+    channel: bool,
+    /// Add noise for this SNR, after the channel
+    #[arg(long, value_name = "DB", allow_hyphen_values = true)]
+    snr_db: Option<f64>,
+    /// Put every resource element in stages.json too
+    #[arg(long)]
+    grid: bool,
+}
+
+pub(super) fn run(args: Args) -> Result<()> {
+    let scenario = args.scenario.load()?;
+    scenario.check()?.iter().for_each(super::common::warn);
+    let curves = scenario.split(MAX_WAVEFORMS)?;
+    let prepare = |scenario| {
+        let bits = Waveform::new(scenario, &[])?.plan().code.payload_bits;
+        let payload = |hex: &String| {
+            Bits::from_hex(hex.trim().trim_start_matches("0x"), bits)
+                .map_err(|error: Error| error.within("--payload"))
+        };
+        Waveform::new(scenario, &args.payload.iter().map(payload).collect::<Result<Vec<_>>>()?)
+    };
+    let waveforms = curves.iter().map(|(_, scenario)| prepare(scenario)).collect::<Result<Vec<_>>>()?;
+    let folder = args.scenario.folder(args.out.clone());
+    files::create_folder(&folder)?;
+    for (index, ((label, _), waveform)) in curves.iter().zip(&waveforms).enumerate() {
+        let number = if curves.len() > 1 { format!("-{}", index + 1) } else { String::new() };
+        let stem = folder.join(format!("waveform{number}"));
+        if args.channel || args.snr_db.is_some() {
+            let description = format!("{label} at the receive antennas");
+            sigmf::write(&stem, waveform, waveform.antennas(), description.trim(), |sink| {
+                waveform.propagate(args.snr_db, sink)
+            })?;
+        } else {
+            let description = format!("{label} at the transmit ports");
+            sigmf::write(&stem, waveform, waveform.ports(), description.trim(), |sink| {
+                waveform.transmit(sink)
+            })?;
+        }
+        stages::write(&folder.join(format!("stages{number}.json")), waveform, args.grid)?;
+        note(format!("wrote {}.sigmf-data {label}", stem.display()).trim_end());
+    }
+    Ok(())
+}

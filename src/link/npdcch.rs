@@ -1,0 +1,67 @@
+//! NPDCCH: one DCI on one or both control channel elements (TS 36.211 10.2.5, TS 36.212 6.4.3).
+
+use super::carrier::{Carrier, POWERS_OF_TWO};
+use super::{DEFAULT_RNTI, Link, read_rnti};
+use crate::Result;
+use crate::coding::{Code, Crc, Family};
+use crate::input::Settings;
+use crate::modem::Modulation;
+use crate::modem::downlink::DownlinkGrid;
+use crate::schedule::calendar::Subframe;
+use crate::schedule::{Content, Plan};
+
+const P_RNTI: u32 = 0xfffe;
+/// Subframes that one scrambling sequence runs through (10.2.5.2).
+const SCRAMBLING_SUBFRAMES: usize = 4;
+
+pub(super) fn read(settings: &mut Settings) -> Result<Link> {
+    let carrier = Carrier::read(settings)?;
+    carrier.check_calendar(settings)?;
+    let (bits, usual_rnti) = settings.choice(
+        "link.dci_format",
+        &[("n1", (23, DEFAULT_RNTI)), ("n0", (23, DEFAULT_RNTI)), ("n2", (15, P_RNTI))],
+    )?;
+    let payload_bits = bits + settings.integer("link.dci_extra_bits", 0..=3, 0)?;
+    let code = Code {
+        family: Family::TailBiting,
+        payload_bits,
+        crc: Some(Crc::Crc16),
+        crc_mask: read_rnti(settings, usual_rnti)?,
+    };
+    let data_subcarriers = settings
+        .choice("link.ncce", &[("both", (0, 12)), ("0", (0, 6)), ("1", (6, 12))])
+        .map(|(low, high)| low..high)?;
+    let repetitions = settings.listed("link.repetitions", &POWERS_OF_TWO, 1)?;
+    if repetitions > 1 && data_subcarriers.len() < 12 {
+        return Err(settings.refuse("link.repetitions", "must be 1 on a single NCCE"));
+    }
+    let randomised = settings.flag("link.interference_randomisation", false)?;
+
+    let (whole, own) = (
+        carrier.grid.layout(),
+        DownlinkGrid { data_subcarriers: data_subcarriers.clone(), ..carrier.grid.clone() },
+    );
+    let mut plan = Plan::new(own.layout(), Modulation::Qpsk, code, carrier.origin.start.first_sample());
+    // The quarter turns also count the elements of an unused NCCE.
+    plan.turn_positions = Some(
+        plan.layout.data.iter().map(|element| whole.data.partition_point(|other| other < element)).collect(),
+    );
+    Carrier::add_pilots(&own, &mut plan);
+    // The bits of NCCE 1 follow those of NCCE 0 in the sequence, as in 6.8.2.
+    let first_bit = if data_subcarriers.start == 0 { 0 } else { 2 * whole.data.len() - plan.unit_bits() };
+    let subframes: Vec<Subframe> =
+        carrier.calendar.usable_from(carrier.origin.start).take(repetitions).collect();
+    let cell_id = carrier.origin.cell_id;
+    let unit = |(index, &subframe): (usize, &Subframe)| {
+        let within = index % SCRAMBLING_SUBFRAMES;
+        let content = Content {
+            c_init: (subframes[index - within].number() << 9) + cell_id,
+            scrambling_offset: first_bit + within * plan.unit_bits(),
+            turns: randomised.then(|| (((cell_id + 1) * (subframe.count() % 8192 + 1)) << 9) + cell_id),
+            ..Content::default()
+        };
+        Carrier::unit(subframe, Some(content))
+    };
+    plan.push_attempt(subframes.iter().enumerate().map(unit).collect());
+    Ok(carrier.link(plan, 0.0).into())
+}
