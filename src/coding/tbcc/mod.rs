@@ -4,7 +4,7 @@ mod batch;
 mod buffer_decoder;
 mod encoder;
 mod exact;
-mod quantise;
+pub(super) mod quantise;
 mod reference;
 mod single;
 #[cfg(test)]

@@ -30,6 +30,12 @@ const ROUNDER: f32 = 12_582_912.0;
 /// Copies one block to `narrow` at the scale of 8-bit metrics. `narrow` has room for at least one vector.
 #[inline(always)]
 pub(super) fn narrow_from_llrs<S: Simd>(simd: S, llrs: &[Llr], narrow: &mut [u8]) {
+    scale_llrs(simd, llrs, NARROW_MEAN, narrow);
+}
+
+/// Copies one block to `narrow`, lowering the mean magnitude of the received LLRs to `mean`.
+#[inline(always)]
+pub(in crate::coding) fn scale_llrs<S: Simd>(simd: S, llrs: &[Llr], mean: u32, narrow: &mut [u8]) {
     let mut padded = [0; 32];
     let mut bytes: &[u8] = bytemuck::cast_slice(llrs);
     if bytes.len() < 32 {
@@ -51,7 +57,7 @@ pub(super) fn narrow_from_llrs<S: Simd>(simd: S, llrs: &[Llr], narrow: &mut [u8]
         received += u32::from(counts.pairwise_widening_add().reduce_sum());
     }
     // In 256ths. Scaling up would add no resolution.
-    let gain = (256 * NARROW_MEAN * received).checked_div(sum).map_or(256, |gain| gain.min(256)) as u16;
+    let gain = (256 * mean * received).checked_div(sum).map_or(256, |gain| gain.min(256)) as u16;
 
     for (bytes, narrow) in whole.iter().zip(narrow.as_chunks_mut::<32>().0) {
         *narrow = scale(simd, *bytes, gain);
@@ -191,7 +197,7 @@ fn magnitudes<S: Simd>(simd: S, bytes: [u8; 32]) -> u8x32<S> {
 
 /// The bits of finite magnitudes, which order as the floats do. NaN gives zero.
 #[inline(always)]
-fn float_magnitudes<S: Simd>(simd: S, values: &[f32; 8]) -> i32x8<S> {
+pub(in crate::coding) fn float_magnitudes<S: Simd>(simd: S, values: &[f32; 8]) -> i32x8<S> {
     let bits = f32x8::simd_from(simd, *values).bitcast::<i32x8<S>>() & i32::MAX;
     let is_number = (bits - (f32::INFINITY.to_bits() as i32 + 1)) >> 31;
     bits.min(LARGEST.to_bits() as i32) & is_number
@@ -199,7 +205,7 @@ fn float_magnitudes<S: Simd>(simd: S, values: &[f32; 8]) -> i32x8<S> {
 
 /// The integers nearest to `gain * values`, of magnitude 1 to `limit` for any bit that was received.
 #[inline(always)]
-fn round<S: Simd>(simd: S, values: &[f32; 8], gain: f32, limit: i32) -> i32x8<S> {
+pub(in crate::coding) fn round<S: Simd>(simd: S, values: &[f32; 8], gain: f32, limit: i32) -> i32x8<S> {
     let magnitudes = float_magnitudes(simd, values);
     let shifted: i32x8<S> = (magnitudes.bitcast::<f32x8<S>>() * gain + ROUNDER).bitcast();
     let rounded = (shifted - ROUNDER.to_bits() as i32).min(limit).max(magnitudes.min(1));
