@@ -1,4 +1,4 @@
-//! CRC, scrambling, the tail-biting encoder, rate matching and the decoders. An element is one bit.
+//! CRC, scrambling, the encoders, rate matching and the decoders. An element is one bit.
 
 #[path = "../tests/common/awgn.rs"]
 mod awgn;
@@ -6,7 +6,9 @@ mod awgn;
 use awgn::Blocks;
 use criterion::{BenchmarkId, Criterion, Throughput};
 use nblink::Backend;
-use nblink::coding::{Bits, Crc, MaximumLikelihood, Viterbi, gold_sequence, tbcc_encode, tbcc_rate_match};
+use nblink::coding::{
+    Bits, Crc, MaximumLikelihood, TurboDecoder, Viterbi, gold_sequence, tbcc_encode, tbcc_rate_match,
+};
 use std::hint::black_box;
 use std::time::Duration;
 
@@ -61,6 +63,22 @@ fn list(criterion: &mut Criterion) {
     }
 }
 
+/// Eight full iterations, without early stop.
+fn turbo(criterion: &mut Criterion) {
+    let mut group = criterion.benchmark_group("turbo");
+    for k in [352, 1024, 2560] {
+        let blocks = Blocks::noisy_turbo(k, -1.0, 32.0, TurboDecoder::BATCH, 1);
+        let mut decoded = blocks.sent.clone();
+        group.throughput(Throughput::Elements((k * decoded.len()) as u64));
+        for backend in Backend::available() {
+            let mut decoder = TurboDecoder::new(k, 8, backend).unwrap();
+            group.bench_function(BenchmarkId::new(backend.name(), k), |b| {
+                b.iter(|| blocks.decode_into(&mut decoder, TurboDecoder::BATCH, &mut decoded));
+            });
+        }
+    }
+}
+
 fn main() {
     let mut criterion = Criterion::default()
         .warm_up_time(Duration::from_millis(200))
@@ -70,5 +88,6 @@ fn main() {
     transmitter(&mut criterion);
     viterbi(&mut criterion);
     list(&mut criterion);
+    turbo(&mut criterion);
     criterion.final_summary();
 }

@@ -1,4 +1,5 @@
-//! Our Viterbi decoder beside libosmocore's, on the same noisy blocks in the same run.
+//! Our Viterbi decoder beside libosmocore's, on the same noisy blocks in the same run, and our turbo decoder against
+//! the same yardstick.
 //!
 //! `sudo apt-get install libosmocore-dev && cargo bench --features peers --bench peers`
 //!
@@ -10,7 +11,7 @@ mod awgn;
 
 use awgn::Blocks;
 use nblink::Backend;
-use nblink::coding::{Bits, MaximumLikelihood, Viterbi};
+use nblink::coding::{Bits, MaximumLikelihood, TurboDecoder, Viterbi};
 use std::time::Instant;
 
 /// The yardstick's size comes first.
@@ -20,6 +21,9 @@ const BITS_PER_SIZE: usize = 2_000_000;
 /// The decoders take turns on short slices, and each slice's best time counts, so that other load hits all alike.
 const BITS_PER_SLICE: usize = 40_000;
 const ROUNDS: usize = 5;
+const TURBO_SIZES: [usize; 4] = [352, 1024, 2560, 6144];
+const TURBO_ESN0_DB: f32 = -1.0;
+const TURBO_ITERATIONS: usize = 8;
 
 #[allow(unsafe_code)]
 mod osmocom {
@@ -162,6 +166,31 @@ fn main() -> nblink::Result<()> {
                 speed / yardstick
             );
         }
+    }
+    turbo(backend)
+}
+
+/// The turbo decoder without early stop, taking turns with the yardstick.
+fn turbo(backend: Backend) -> nblink::Result<()> {
+    println!("\nTurbo code, {TURBO_ITERATIONS} full iterations, Es/N0 {TURBO_ESN0_DB} dB");
+    println!("{:>5}{:>10}{:>14}{:>18}{:>9}", "K", "Mbit/s", "peer at 704", "vs peer at 704", "BLER");
+    let peer_count = BITS_PER_SLICE / SIZES[0];
+    let mut peer = osmocom::Peer::new(SIZES[0], &Blocks::noisy(SIZES[0], ESN0_DB, 32.0, peer_count, 0).llrs);
+    for k in TURBO_SIZES {
+        let (mut decoder, count) = (TurboDecoder::new(k, TURBO_ITERATIONS, backend)?, TurboDecoder::BATCH);
+        let slices = BITS_PER_SIZE.div_ceil(count * k);
+        let (mut seconds, mut peer_seconds, mut errors) = (0.0, 0.0, 0);
+        for slice in 0..slices {
+            let blocks = Blocks::noisy_turbo(k, TURBO_ESN0_DB, 32.0, count, slice as u64);
+            let mut decoded = vec![Bits::zeros(k); count];
+            peer_seconds += best_seconds(|| peer.decode());
+            seconds += best_seconds(|| blocks.decode_into(&mut decoder, count, &mut decoded));
+            errors += blocks.errors(&decoded);
+        }
+        let speed = (slices * count * k) as f64 / seconds / 1e6;
+        let yardstick = (slices * peer_count * SIZES[0]) as f64 / peer_seconds / 1e6;
+        let bler = errors as f64 / (slices * count) as f64;
+        println!("{k:>5}{speed:>10.1}{yardstick:>14.1}{:>17.1}x{bler:>9.4}", speed / yardstick);
     }
     Ok(())
 }

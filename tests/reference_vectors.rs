@@ -3,7 +3,7 @@
 mod common;
 
 use common::{bits, cases, number, text};
-use nblink::coding::{Crc, gold_sequence, tbcc_encode, tbcc_rate_match};
+use nblink::coding::{Crc, gold_sequence, tbcc_encode, tbcc_rate_match, turbo_encode, turbo_rate_match};
 
 const STREAMS: [&str; 3] = ["d0", "d1", "d2"];
 
@@ -50,5 +50,25 @@ fn conv_rate_match() {
             bits(case, "output"),
             "case {line}"
         );
+    }
+}
+
+#[test]
+fn turbo() {
+    for (line, case) in cases("turbo").iter().enumerate() {
+        assert_eq!(
+            turbo_encode(&bits(case, "input")).unwrap(),
+            STREAMS.map(|key| bits(case, key)),
+            "case {line}"
+        );
+    }
+}
+
+#[test]
+fn turbo_rate_matching() {
+    for (line, case) in cases("turbo-rate-match").iter().enumerate() {
+        let streams = turbo_encode(&bits(case, "input")).unwrap();
+        let matched = turbo_rate_match(&streams, 0, number(case, "rv") as u8, number(case, "E")).unwrap();
+        assert_eq!(matched, bits(case, "output"), "case {line}");
     }
 }

@@ -12,7 +12,7 @@ use crate::{Backend, Result};
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  nblink bench --k 704 --backend avx2 --json")]
 pub(super) struct Args {
-    /// Block sizes in bits, with any CRC [default: typical sizes of each code]
+    /// Block sizes in bits, with any CRC; the turbo code skips those it lacks [default: typical sizes of each code]
     #[arg(long, value_name = "BITS", value_delimiter = ',')]
     k: Vec<usize>,
     /// Back ends, such as avx2 or portable [default: all that this CPU has]
@@ -38,7 +38,8 @@ pub(super) fn run(args: Args) -> Result<()> {
     let backends = if named.is_empty() { Backend::available() } else { named };
     let mut measurements = Vec::new();
     for suite in Suite::ALL {
-        for &k in if args.k.is_empty() { suite.sizes } else { &args.k } {
+        let sizes = if args.k.is_empty() { suite.sizes } else { &args.k };
+        for &k in sizes.iter().filter(|&&k| (suite.takes)(k)) {
             note(format!("measuring K = {k}"));
             measurements.extend(suite.measure(k, &backends, args.snr_db)?);
         }

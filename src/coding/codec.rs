@@ -1,15 +1,17 @@
 //! Payloads to circular buffers and back, whatever the code: the simulator's view of channel coding.
 
-use super::{Bits, Crc, tbcc};
+use super::{Bits, Crc, tbcc, turbo};
 use crate::Backend;
 
 /// A kind of channel code.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Family {
     TailBiting,
+    Turbo,
 }
 
-/// One block's code. K must lie in [`TBCC_BLOCK_BITS`](super::TBCC_BLOCK_BITS) for the tail-biting family.
+/// One block's code. K must lie in [`TBCC_BLOCK_BITS`](super::TBCC_BLOCK_BITS) for the tail-biting family,
+/// and be one of [`turbo_block_sizes`](super::turbo_block_sizes) for the turbo family.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct Code {
     pub(crate) family: Family,
@@ -29,13 +31,15 @@ impl Code {
     pub(crate) fn buffer_len(&self) -> usize {
         match self.family {
             Family::TailBiting => 3 * self.block_bits(),
+            Family::Turbo => turbo::buffer_len(self.block_bits()),
         }
     }
 
     /// Where a redundancy version begins in the buffer without NULLs.
-    pub(crate) fn rv_start(&self, _rv: u8) -> usize {
+    pub(crate) fn rv_start(&self, rv: u8) -> usize {
         match self.family {
             Family::TailBiting => 0,
+            Family::Turbo => turbo::rv_start(self.block_bits(), rv),
         }
     }
 
@@ -45,17 +49,28 @@ impl Code {
     }
 }
 
+enum FamilyEncoder {
+    TailBiting(Box<tbcc::Encoder>),
+    Turbo(Box<turbo::Encoder>),
+}
+
 /// Turns payloads into circular buffers.
 pub(crate) struct BlockEncoder {
     code: Code,
     block: Bits,
-    encoder: tbcc::Encoder,
+    encoder: FamilyEncoder,
 }
 
 impl BlockEncoder {
     pub(crate) fn new(code: Code, backend: Backend) -> Self {
         let encoder = match code.family {
-            Family::TailBiting => tbcc::Encoder::new(code.block_bits(), backend),
+            Family::TailBiting => {
+                FamilyEncoder::TailBiting(Box::new(tbcc::Encoder::new(code.block_bits(), backend)))
+            }
+            Family::Turbo => {
+                let encoder = turbo::Encoder::new(code.block_bits(), backend);
+                FamilyEncoder::Turbo(Box::new(encoder.expect("the block size was checked")))
+            }
         };
         Self { code, block: Bits::new(), encoder }
     }
@@ -67,7 +82,10 @@ impl BlockEncoder {
         if let Some(crc) = self.code.crc {
             crc.attach(&mut self.block, self.code.crc_mask);
         }
-        self.encoder.encode(&self.block, buffer);
+        match &mut self.encoder {
+            FamilyEncoder::TailBiting(encoder) => encoder.encode(&self.block, buffer),
+            FamilyEncoder::Turbo(encoder) => encoder.encode(&self.block, buffer),
+        }
     }
 
     /// The last payload with its CRC.
@@ -77,22 +95,27 @@ impl BlockEncoder {
 
     /// The last block's streams d0, d1 and d2.
     pub(crate) fn streams(&self) -> &[Bits] {
-        self.encoder.streams()
+        match &self.encoder {
+            FamilyEncoder::TailBiting(encoder) => encoder.streams(),
+            FamilyEncoder::Turbo(encoder) => encoder.streams(),
+        }
     }
 }
 
 /// How hard a decoder tries.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct DecoderSettings {
-    /// Decode every block by maximum likelihood.
+    /// Decode every block by maximum likelihood, or by floating-point log-MAP for the turbo code.
     pub(crate) exact: bool,
     /// How many codewords may be tried against the CRC, up to [`MAX_LIST_SIZE`](super::MAX_LIST_SIZE).
     pub(crate) list_size: usize,
+    /// The most full iterations of the turbo decoder, in [`TURBO_ITERATIONS`](super::TURBO_ITERATIONS).
+    pub(crate) iterations: usize,
 }
 
 impl Default for DecoderSettings {
     fn default() -> Self {
-        Self { exact: false, list_size: 1 }
+        Self { exact: false, list_size: 1, iterations: 8 }
     }
 }
 
@@ -104,16 +127,27 @@ pub(crate) struct Decoded {
     pub(crate) crc_ok: bool,
 }
 
+enum FamilyDecoder {
+    TailBiting(Box<tbcc::BufferDecoder>),
+    Turbo(Box<turbo::BufferDecoder>),
+}
+
 /// Turns soft circular buffers into payloads.
 pub(crate) struct BlockDecoder {
     code: Code,
-    decoder: tbcc::BufferDecoder,
+    decoder: FamilyDecoder,
 }
 
 impl BlockDecoder {
     pub(crate) fn new(code: Code, settings: DecoderSettings, backend: Backend) -> Self {
         let decoder = match code.family {
-            Family::TailBiting => tbcc::BufferDecoder::new(code, settings, backend),
+            Family::TailBiting => {
+                FamilyDecoder::TailBiting(Box::new(tbcc::BufferDecoder::new(code, settings, backend)))
+            }
+            Family::Turbo => {
+                let decoder = turbo::BufferDecoder::new(code, settings, backend);
+                FamilyDecoder::Turbo(Box::new(decoder.expect("the block size and iterations were checked")))
+            }
         };
         Self { code, decoder }
     }
@@ -123,6 +157,9 @@ impl BlockDecoder {
     /// A block's result depends on its own LLRs only. Multiples of 32 blocks are the fastest.
     pub(crate) fn decode(&mut self, soft: &[f32], out: &mut [Decoded]) {
         assert_eq!(soft.len(), out.len() * self.code.buffer_len());
-        self.decoder.decode(soft, out);
+        match &mut self.decoder {
+            FamilyDecoder::TailBiting(decoder) => decoder.decode(soft, out),
+            FamilyDecoder::Turbo(decoder) => decoder.decode(soft, out),
+        }
     }
 }

@@ -9,6 +9,7 @@ mod llr;
 mod subblock;
 mod tbcc;
 mod transpose;
+mod turbo;
 
 pub use bits::Bits;
 pub(crate) use codec::{BlockDecoder, BlockEncoder, Code, Decoded, DecoderSettings, Family};
@@ -19,4 +20,8 @@ pub use llr::Llr;
 pub use tbcc::{
     MAX_LIST_SIZE, MaximumLikelihood, ReferenceViterbi, TBCC_BLOCK_BITS, Viterbi, tbcc_encode,
     tbcc_rate_match,
+};
+pub use turbo::{
+    ReferenceTurbo, Segmentation, TURBO_ITERATIONS, TurboDecoder, TurboLogMap, turbo_block_sizes,
+    turbo_encode, turbo_rate_match,
 };

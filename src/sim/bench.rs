@@ -2,7 +2,10 @@
 
 use crate::channel::noise_variance;
 use crate::channel::random::{Purpose, Trial};
-use crate::coding::{Bits, Decoder, Llr, MaximumLikelihood, Viterbi, tbcc_encode};
+use crate::coding::{
+    Bits, Decoder, Llr, MaximumLikelihood, TurboDecoder, Viterbi, tbcc_encode, turbo_block_sizes,
+    turbo_encode,
+};
 use crate::simd::{Backend, zeros};
 use crate::{Error, Result};
 use std::time::Instant;
@@ -83,6 +86,8 @@ type Build = fn(usize, Backend) -> Result<Box<dyn Decoder>>;
 #[cfg_attr(not(feature = "cli"), allow(dead_code))]
 pub(crate) struct Suite {
     pub sizes: &'static [usize],
+    /// Whether a size that the user asks for is measured.
+    pub takes: fn(usize) -> bool,
     snr_db: f64,
     bits_per_size: usize,
     encode: Encode,
@@ -92,17 +97,30 @@ pub(crate) struct Suite {
 
 #[cfg_attr(not(feature = "cli"), allow(dead_code))]
 impl Suite {
-    pub const ALL: &[Self] = &[Self {
-        sizes: &[40, 144, 704, 2560],
-        snr_db: 1.0,
-        bits_per_size: 500_000,
-        encode: tbcc_encode,
-        decoders: &[
-            (|k, backend| Ok(Box::new(Viterbi::new(k, backend)?)), Viterbi::BATCH),
-            (|k, backend| Ok(Box::new(Viterbi::new(k, backend)?)), 1),
-            (|k, backend| Ok(Box::new(MaximumLikelihood::new(k, backend)?)), 1),
-        ],
-    }];
+    pub const ALL: &[Self] = &[
+        Self {
+            sizes: &[40, 144, 704, 2560],
+            // So that a size of neither code is refused, not skipped.
+            takes: |_| true,
+            snr_db: 1.0,
+            bits_per_size: 500_000,
+            encode: tbcc_encode,
+            decoders: &[
+                (|k, backend| Ok(Box::new(Viterbi::new(k, backend)?)), Viterbi::BATCH),
+                (|k, backend| Ok(Box::new(Viterbi::new(k, backend)?)), 1),
+                (|k, backend| Ok(Box::new(MaximumLikelihood::new(k, backend)?)), 1),
+            ],
+        },
+        Self {
+            sizes: &[352, 1024, 2560],
+            takes: |k| turbo_block_sizes().any(|size| size == k),
+            snr_db: -1.0,
+            bits_per_size: 500_000,
+            encode: turbo_encode,
+            // Eight full iterations, without early stop.
+            decoders: &[(|k, backend| Ok(Box::new(TurboDecoder::new(k, 8, backend)?)), TurboDecoder::BATCH)],
+        },
+    ];
 
     /// Measures each decoder on each back end. `snr_db` replaces the suite's own.
     pub fn measure(&self, k: usize, backends: &[Backend], snr_db: Option<f64>) -> Result<Vec<Measurement>> {

@@ -68,7 +68,7 @@ pub(crate) fn read_decoder(settings: &mut Settings, code: &Code) -> Result<Decod
     if list_size > 1 && code.crc.is_none() {
         return Err(settings.refuse("receiver.list_size", "must be 1 for a block without a CRC"));
     }
-    Ok(DecoderSettings { exact, list_size })
+    Ok(DecoderSettings { exact, list_size, ..DecoderSettings::default() })
 }
 
 impl Outcome {

@@ -1,9 +1,9 @@
-//! Seeded tail-biting blocks over AWGN, as 8-bit LLRs. Shared by the decoders' tests and benchmarks.
+//! Seeded coded blocks over AWGN, as 8-bit LLRs. Shared by the decoders' tests and benchmarks.
 
 // Each crate uses its own part of this module.
 #![allow(dead_code)]
 
-use nblink::coding::{Bits, Decoder, Llr, tbcc_encode};
+use nblink::coding::{Bits, Decoder, Llr, tbcc_encode, turbo_encode};
 use rand_xoshiro::Xoshiro256PlusPlus;
 use rand_xoshiro::rand_core::{Rng, SeedableRng};
 
@@ -14,8 +14,24 @@ pub struct Blocks {
 }
 
 impl Blocks {
-    /// `count` random blocks at rate 1/3. An LLR is `gain` times the received value, with bits sent as 1 and -1.
+    /// `count` random tail-biting blocks at rate 1/3. An LLR is `gain` times the received value, with bits sent as 1 and -1.
     pub fn noisy(k: usize, esn0_db: f32, gain: f32, count: usize, seed: u64) -> Self {
+        Self::with_code(signs, k, esn0_db, gain, count, seed)
+    }
+
+    /// The same for the turbo code.
+    pub fn noisy_turbo(k: usize, esn0_db: f32, gain: f32, count: usize, seed: u64) -> Self {
+        Self::with_code(turbo_signs, k, esn0_db, gain, count, seed)
+    }
+
+    fn with_code(
+        signs: fn(&Bits) -> Vec<i8>,
+        k: usize,
+        esn0_db: f32,
+        gain: f32,
+        count: usize,
+        seed: u64,
+    ) -> Self {
         let mut random = Xoshiro256PlusPlus::seed_from_u64(seed);
         let sent: Vec<Bits> =
             (0..count).map(|_| (0..k).map(|_| random.next_u64() >> 63 == 1).collect()).collect();
@@ -42,7 +58,7 @@ impl Blocks {
 
     pub fn decode_into(&self, decoder: &mut dyn Decoder, batch: usize, decoded: &mut [Bits]) {
         for (llrs, blocks) in
-            self.llrs.chunks(3 * decoder.block_bits() * batch).zip(decoded.chunks_mut(batch))
+            self.llrs.chunks(self.llrs.len() / self.sent.len() * batch).zip(decoded.chunks_mut(batch))
         {
             decoder.decode(llrs, blocks).unwrap();
         }
@@ -55,5 +71,14 @@ impl Blocks {
 
 /// The codeword of `block` in the order of a decoder's input: 1 for bit 0, and -1 for bit 1.
 pub fn signs(block: &Bits) -> Vec<i8> {
-    tbcc_encode(block).unwrap().iter().flat_map(Bits::iter).map(|bit| if bit { -1 } else { 1 }).collect()
+    stream_signs(tbcc_encode(block).unwrap())
+}
+
+/// The same for the turbo code.
+pub fn turbo_signs(block: &Bits) -> Vec<i8> {
+    stream_signs(turbo_encode(block).unwrap())
+}
+
+fn stream_signs(streams: [Bits; 3]) -> Vec<i8> {
+    streams.iter().flat_map(Bits::iter).map(|bit| if bit { -1 } else { 1 }).collect()
 }
