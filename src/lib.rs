@@ -43,6 +43,9 @@ mod sim;
 
 mod report;
 
+#[doc(hidden)]
+pub mod internals;
+
 #[cfg(feature = "cli")]
 #[doc(hidden)]
 pub mod cli;

@@ -135,8 +135,8 @@ mod tests {
             let mut out = zeros(800);
             gaussian.fill(backend, 2.0, &mut out[..37]);
             gaussian.fill(backend, 2.0, &mut out[37..]);
-            for lane in 0..LANES {
-                let seed = std::array::from_fn(|byte| state[byte / 4][lane].to_le_bytes()[byte % 4]);
+            for (lane, words) in (0..LANES).map(|lane| (lane, state.map(|lanes| lanes[lane]))) {
+                let seed = std::array::from_fn(|byte| words[byte / 4].to_le_bytes()[byte % 4]);
                 let mut plain = rand_xoshiro::Xoshiro128Plus::from_seed(seed);
                 for chunk in &out {
                     let uniform = (f64::from(plain.next_u32() >> 1) + 0.5) / 2f64.powi(31);

@@ -25,11 +25,13 @@ impl Leakage {
         let carriers = ((PI / numerology.spacing_hz()).powi(2) * shift_squared / 3.0).min(0.9);
         // The receiver centres the prefix on the mean delay.
         let (mean, _) = Tap::moments(&channel.taps);
+        // One tone cannot tell it the timing offset.
+        let unknown_s = if layout.width == 1 { channel.timing_offset_us * 1e-6 } else { 0.0 };
         let half_prefix = numerology.prefix(1) as f64 / 2.0 / SAMPLE_RATE_HZ;
         let (mut lost, mut interference) = (carriers, if layout.width > 1 { carriers } else { 0.0 });
         for tap in &channel.taps {
-            let outside =
-                (((tap.delay_s - mean).abs() - half_prefix) * numerology.spacing_hz()).clamp(0.0, 1.0);
+            let outside = (((tap.delay_s - mean).abs() + unknown_s - half_prefix) * numerology.spacing_hz())
+                .clamp(0.0, 1.0);
             let missed = tap.power * outside * (2.0 - outside);
             lost += missed;
             // A short glitch is wide, and mostly falls outside a narrow grid.

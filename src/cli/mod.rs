@@ -8,6 +8,7 @@ mod decode;
 mod merge;
 mod progress;
 mod run;
+mod timeline;
 mod waveform;
 
 use crate::{Error, Result};
@@ -36,6 +37,7 @@ enum Command {
     Conformance(conformance::Args),
     Waveform(waveform::Args),
     Decode(decode::Args),
+    Timeline(timeline::Args),
     Merge(merge::Args),
     /// Print a script that completes this command in a shell
     #[command(
@@ -62,6 +64,7 @@ fn execute(command: Command) -> Result<ExitCode> {
         Command::Conformance(args) => return conformance::run(args),
         Command::Waveform(args) => waveform::run(args)?,
         Command::Decode(args) => return decode::run(args),
+        Command::Timeline(args) => timeline::run(args)?,
         Command::Merge(args) => merge::run(args)?,
         Command::Completions { shell } => {
             let mut script = Vec::new();

@@ -8,6 +8,8 @@ use crate::Backend;
 pub(crate) enum Family {
     TailBiting,
     Turbo,
+    /// One bit, which rate matching repeats.
+    Repetition,
 }
 
 /// One block's code. K must lie in [`TBCC_BLOCK_BITS`](super::TBCC_BLOCK_BITS) for the tail-biting family,
@@ -32,13 +34,14 @@ impl Code {
         match self.family {
             Family::TailBiting => 3 * self.block_bits(),
             Family::Turbo => turbo::buffer_len(self.block_bits()),
+            Family::Repetition => 1,
         }
     }
 
     /// Where a redundancy version begins in the buffer without NULLs.
     pub(crate) fn rv_start(&self, rv: u8) -> usize {
         match self.family {
-            Family::TailBiting => 0,
+            Family::TailBiting | Family::Repetition => 0,
             Family::Turbo => turbo::rv_start(self.block_bits(), rv),
         }
     }
@@ -52,6 +55,7 @@ impl Code {
 enum FamilyEncoder {
     TailBiting(Box<tbcc::Encoder>),
     Turbo(Box<turbo::Encoder>),
+    Repetition,
 }
 
 /// Turns payloads into circular buffers.
@@ -71,6 +75,7 @@ impl BlockEncoder {
                 let encoder = turbo::Encoder::new(code.block_bits(), backend);
                 FamilyEncoder::Turbo(Box::new(encoder.expect("the block size was checked")))
             }
+            Family::Repetition => FamilyEncoder::Repetition,
         };
         Self { code, block: Bits::new(), encoder }
     }
@@ -85,6 +90,7 @@ impl BlockEncoder {
         match &mut self.encoder {
             FamilyEncoder::TailBiting(encoder) => encoder.encode(&self.block, buffer),
             FamilyEncoder::Turbo(encoder) => encoder.encode(&self.block, buffer),
+            FamilyEncoder::Repetition => buffer.clone_from(&self.block),
         }
     }
 
@@ -98,6 +104,7 @@ impl BlockEncoder {
         match &self.encoder {
             FamilyEncoder::TailBiting(encoder) => encoder.streams(),
             FamilyEncoder::Turbo(encoder) => encoder.streams(),
+            FamilyEncoder::Repetition => &[],
         }
     }
 }
@@ -130,6 +137,7 @@ pub(crate) struct Decoded {
 enum FamilyDecoder {
     TailBiting(Box<tbcc::BufferDecoder>),
     Turbo(Box<turbo::BufferDecoder>),
+    Repetition,
 }
 
 /// Turns soft circular buffers into payloads.
@@ -148,6 +156,7 @@ impl BlockDecoder {
                 let decoder = turbo::BufferDecoder::new(code, settings, backend);
                 FamilyDecoder::Turbo(Box::new(decoder.expect("the block size and iterations were checked")))
             }
+            Family::Repetition => FamilyDecoder::Repetition,
         };
         Self { code, decoder }
     }
@@ -160,6 +169,13 @@ impl BlockDecoder {
         match &mut self.decoder {
             FamilyDecoder::TailBiting(decoder) => decoder.decode(soft, out),
             FamilyDecoder::Turbo(decoder) => decoder.decode(soft, out),
+            FamilyDecoder::Repetition => {
+                for (&llr, decoded) in soft.iter().zip(out) {
+                    decoded.payload.clear();
+                    decoded.payload.push(llr < 0.0);
+                    decoded.crc_ok = llr.abs() > 0.0;
+                }
+            }
         }
     }
 }

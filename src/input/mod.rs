@@ -3,4 +3,4 @@
 mod settings;
 pub(crate) mod text;
 
-pub(crate) use settings::{Settings, describe, fold_name, nearest, suggestion};
+pub(crate) use settings::{Settings, describe, fold_name, nearest, plain_text, suggestion};

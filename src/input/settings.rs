@@ -116,9 +116,13 @@ impl Settings {
         let Some(&number) = allowed.iter().find(|number| Some(number.signed() as u64) == given) else {
             let close =
                 given.filter(|_| allowed.len() > 5).map(|number| format!("; {}", nearest(allowed, number)));
-            return Err(
-                self.refuse(key, format!("must be {}{}", describe(allowed), close.unwrap_or_default()))
-            );
+            let list = match allowed {
+                [first, .., last] if allowed.len() > 32 => {
+                    format!("one of {} values from {first} to {last}", allowed.len())
+                }
+                _ => describe(allowed),
+            };
+            return Err(self.refuse(key, format!("must be {list}{}", close.unwrap_or_default())));
         };
         self.record(key, number.signed());
         Ok(Some(number))
@@ -156,7 +160,7 @@ impl Settings {
 
     pub fn optional_choice<T: Copy>(&mut self, key: &str, choices: &[(&str, T)]) -> Result<Option<T>> {
         let Some(value) = self.given.get(key) else { return Ok(None) };
-        let text = value.as_str().map_or_else(|| value.to_string(), str::to_owned);
+        let text = plain_text(value);
         let Some(&(name, choice)) = choices.iter().find(|(name, _)| fold_name(name) == fold_name(&text))
         else {
             let names: Vec<&str> = choices.iter().map(|(name, _)| *name).collect();
@@ -166,6 +170,14 @@ impl Settings {
         };
         self.record(key, name);
         Ok(Some(choice))
+    }
+
+    /// Like [`Self::choice`], for names that are numbers.
+    pub fn numeric_choice<T: Copy>(&mut self, key: &str, choices: &[(&str, T)]) -> Result<T> {
+        let choice = self.choice(key, choices)?;
+        let number: Option<f64> = self.resolved.get(key).and_then(|name| name.as_str()?.parse().ok());
+        number.into_iter().for_each(|number| self.record(key, number));
+        Ok(choice)
     }
 
     /// One of the named `choices`, in any letter case. The first is the default.
@@ -185,6 +197,15 @@ pub(crate) trait Whole: Copy + Display + PartialOrd + TryFrom<u64> + TryInto<i64
 }
 
 impl<T: Copy + Display + PartialOrd + TryFrom<u64> + TryInto<i64>> Whole for T {}
+
+/// A value as a table cell or a label shows it.
+pub(crate) fn plain_text(value: &Value) -> String {
+    match value {
+        Value::String(text) => text.clone(),
+        Value::Float(number) => number.to_string(),
+        other => other.to_string(),
+    }
+}
 
 /// A name without its letter case, spaces, hyphens and underscores.
 pub(crate) fn fold_name(name: &str) -> String {

@@ -2,12 +2,18 @@
 
 use super::Link;
 use crate::Result;
-use crate::coding::{Code, Crc, Family, TBCC_BLOCK_BITS};
+use crate::coding::{Code, Crc, Family, TBCC_BLOCK_BITS, turbo_block_sizes};
 use crate::input::Settings;
 
 pub(super) fn read_tbcc(settings: &mut Settings) -> Result<Link> {
     let k = settings.optional_integer("link.k", TBCC_BLOCK_BITS)?;
     with_crc(settings, Family::TailBiting, k)
+}
+
+pub(super) fn read_turbo(settings: &mut Settings) -> Result<Link> {
+    let sizes: Vec<usize> = turbo_block_sizes().collect();
+    let k = settings.optional_listed("link.k", &sizes)?;
+    with_crc(settings, Family::Turbo, k)
 }
 
 fn with_crc(settings: &mut Settings, family: Family, k: Option<usize>) -> Result<Link> {

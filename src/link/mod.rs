@@ -3,10 +3,15 @@
 mod bare;
 mod carrier;
 mod harq;
+mod ltem;
 mod npbch;
 mod npdcch;
 mod npdsch;
+mod npusch;
+mod pdsch;
+mod pusch;
 mod tbs;
+mod uplink;
 
 use crate::Result;
 use crate::coding::{Code, Crc, Family};
@@ -24,6 +29,8 @@ pub(crate) enum Link {
 
 pub(crate) struct RadioLink {
     pub plan: Plan,
+    /// 1, or 0 to measure what noise alone is taken for.
+    pub amplitude: f32,
     /// Another cell's transmission in the same units, and its amplitude.
     pub interferer: Option<(Plan, f32)>,
     pub uplink: bool,
@@ -37,7 +44,19 @@ pub(crate) struct RadioLink {
 
 impl RadioLink {
     fn downlink(plan: Plan, idle_ms: f64) -> Self {
-        Self { plan, interferer: None, uplink: false, anchor: None, idle_ms, warnings: Vec::new() }
+        Self {
+            plan,
+            amplitude: 1.0,
+            interferer: None,
+            uplink: false,
+            anchor: None,
+            idle_ms,
+            warnings: Vec::new(),
+        }
+    }
+
+    fn uplink(plan: Plan, idle_ms: f64) -> Self {
+        Self { uplink: true, ..Self::downlink(plan, idle_ms) }
     }
 
     /// Adds the carrier's own signals to the plan. It is then only fit for writing a waveform.
@@ -50,8 +69,17 @@ impl RadioLink {
 
 type Reader = fn(&mut Settings) -> Result<Link>;
 
-const TYPES: &[(&str, Reader)] =
-    &[("npdsch", npdsch::read), ("npdcch", npdcch::read), ("npbch", npbch::read), ("tbcc", bare::read_tbcc)];
+const TYPES: &[(&str, Reader)] = &[
+    ("npdsch", npdsch::read),
+    ("npdcch", npdcch::read),
+    ("npbch", npbch::read),
+    ("npusch", npusch::read_data),
+    ("npusch2", npusch::read_ack),
+    ("pdsch", pdsch::read),
+    ("pusch", pusch::read),
+    ("tbcc", bare::read_tbcc),
+    ("turbo", bare::read_turbo),
+];
 
 impl Link {
     pub fn read(settings: &mut Settings) -> Result<Self> {

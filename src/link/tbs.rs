@@ -14,6 +14,8 @@ pub(super) struct TbsTable {
 
 pub(super) static NPDSCH: LazyLock<TbsTable> =
     LazyLock::new(|| TbsTable::parse(include_str!("tables/nbiot-tbs-npdsch.csv")));
+pub(super) static NPUSCH: LazyLock<TbsTable> =
+    LazyLock::new(|| TbsTable::parse(include_str!("tables/nbiot-tbs-npusch.csv")));
 pub(super) static LTE: LazyLock<TbsTable> =
     LazyLock::new(|| TbsTable::parse(include_str!("tables/lte-tbs.csv")));
 
@@ -22,7 +24,7 @@ impl TbsTable {
         let cells = |line: &str| {
             line.split(',')
                 .skip(1)
-                .map(|cell| cell.rsplit('_').next()?.trim().parse().ok())
+                .map(|cell| cell.trim().trim_start_matches(|c: char| !c.is_ascii_digit()).parse().ok())
                 .collect::<Vec<_>>()
         };
         let mut lines = text.lines().map(cells);

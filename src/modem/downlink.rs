@@ -25,18 +25,18 @@ impl Reference {
         }
     }
 
-    /// The symbol of the slot in which `port` (0 or 1) has a pilot on `subcarrier`, if any.
-    fn symbol_on(self, cell_id: u32, port: usize, subcarrier: usize) -> Option<usize> {
+    /// The symbol of `slot` in which `port` has a pilot on `subcarrier`, if any (6.10.1.2).
+    fn symbol_on(self, cell_id: u32, port: usize, slot: usize, subcarrier: usize) -> Option<usize> {
         let comb = (subcarrier + 6 - cell_id as usize % 6) % 6;
-        comb.is_multiple_of(3).then(|| self.symbols_in_slot()[(comb / 3 + port) % 2])
+        let shifted = (comb / 3 + port) % 2;
+        let within =
+            if port < 2 { Some(self.symbols_in_slot()[shifted]) } else { (shifted == slot).then_some(1) };
+        within.filter(|_| comb.is_multiple_of(3)).map(|symbol| 7 * slot + symbol)
     }
 
     /// Whether any of `ports` ports has a pilot on this element.
     fn occupies(self, cell_id: u32, ports: usize, symbol: usize, subcarrier: usize) -> bool {
-        // CRS ports 2 and 3 together cover both combs of the second symbol.
-        let upper_ports = ports == 4 && symbol % 7 == 1 && self.symbol_on(cell_id, 0, subcarrier).is_some();
-        upper_ports
-            || (0..ports.min(2)).any(|port| self.symbol_on(cell_id, port, subcarrier) == Some(symbol % 7))
+        (0..ports).any(|port| self.symbol_on(cell_id, port, symbol / 7, subcarrier) == Some(symbol))
     }
 }
 
@@ -102,9 +102,8 @@ impl DownlinkGrid {
             }
         }
         for slot in 0..2 {
-            let pilot = |port, k| {
-                Some(layout.element(7 * slot + self.reference.symbol_on(self.cell_id, port, k)?, k))
-            };
+            let pilot =
+                |port, k| Some(layout.element(self.reference.symbol_on(self.cell_id, port, slot, k)?, k));
             let elements =
                 (0..self.ports).map(|port| (0..self.width).filter_map(|k| pilot(port, k)).collect());
             layout.snapshots.push(Snapshot { elements: elements.collect() });

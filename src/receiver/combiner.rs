@@ -3,7 +3,8 @@
 //! Units with the same content are added as matched-filter outputs and demapped once. That loses
 //! nothing: the sum is a sufficient statistic. Everything stays in floating point until the decoder.
 
-use crate::coding::Bits;
+use super::acknowledgement::AckDetector;
+use crate::coding::{Bits, Family};
 use crate::schedule::{Content, Group, Plan};
 use crate::signal::{Received, Response, Spreader};
 use crate::simd::matrix::multiply_rows;
@@ -24,6 +25,7 @@ pub(crate) struct Combiner {
     gram: Vec<Chunk>,
     weighted: bool,
     despreader: Option<Spreader>,
+    detector: Option<AckDetector>,
     /// For each data symbol: its SINR times the symbol plus noise, and that SINR.
     symbols: Vec<Complex32>,
     sinr: Vec<f32>,
@@ -40,6 +42,7 @@ impl Combiner {
             gram: vec![Chunk::ZERO; 2 * layout.chunks()],
             weighted: layout.spread || !plan.modulation.is_psk(),
             despreader: layout.spread.then(|| Spreader::new(layout.width, rustfft::FftDirection::Inverse)),
+            detector: (plan.code.family == Family::Repetition).then(|| AckDetector::new(plan, antennas)),
             symbols: vec![Complex32::ZERO; layout.data.len()],
             sinr: vec![0.0; layout.data.len()],
             llrs: vec![0.0; plan.unit_bits()],
@@ -57,6 +60,7 @@ impl Combiner {
         soft: &mut [f32],
     ) {
         let plan = Arc::clone(&self.plan);
+        let mut total_sinr = 0.0;
         for group in &plan.attempts[attempt].groups {
             let Some(content) = &group.content else { continue };
             match (plan.layout.ports, self.weighted) {
@@ -79,6 +83,12 @@ impl Combiner {
             plan.modulation.demap(&self.symbols, &self.sinr, &mut self.llrs);
             let length = plan.code.buffer_len();
             self.store(group, content, &mut soft[content.block * length..][..length]);
+            if self.detector.is_some() {
+                total_sinr += self.sinr.iter().sum::<f32>();
+            }
+        }
+        if let Some(detector) = &self.detector {
+            soft[0] = detector.soft_bit(&plan, received, soft[0], total_sinr, noise);
         }
     }
 
@@ -172,9 +182,11 @@ impl Combiner {
         let Some(despreader) = &mut self.despreader else { return };
         let tones = self.plan.layout.width;
         for (symbols, sinr) in self.symbols.chunks_exact_mut(tones).zip(self.sinr.chunks_exact_mut(tones)) {
+            // Written so that neither a very low nor a very high SINR is lost to rounding.
+            let gain = sinr.iter().map(|sinr| sinr / (1.0 + sinr)).sum::<f32>() / tones as f32;
             let error = sinr.iter().map(|sinr| (1.0 + sinr).recip()).sum::<f32>() / tones as f32;
             symbols.iter_mut().zip(&*sinr).for_each(|(symbol, sinr)| *symbol /= (1.0 + sinr) * error);
-            sinr.fill(error.recip() - 1.0);
+            sinr.fill(gain / error);
         }
         despreader.apply(&mut self.symbols);
     }

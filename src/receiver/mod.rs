@@ -3,6 +3,7 @@
 //! Nothing here can import `channel`. The practical receiver sees samples, the plan and its own
 //! settings; perfect knowledge reaches the [`Combiner`] as an input from outside.
 
+mod acknowledgement;
 mod combiner;
 mod estimator;
 mod front_end;

@@ -11,5 +11,7 @@ pub(crate) mod sigmf;
 #[cfg(feature = "cli")]
 pub(crate) mod stages;
 pub(crate) mod table;
+#[cfg(feature = "cli")]
+pub(crate) mod timeline;
 
 pub use folder::Folder;

@@ -1,6 +1,7 @@
 //! Rows and columns, as CSV for programs and as aligned text for people.
 
-use crate::sim::{Curve, Kind, Results, plain_text};
+use crate::input::plain_text;
+use crate::sim::{Curve, Kind, Results};
 
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) enum Cell {

@@ -1,6 +1,8 @@
 //! Plans, and the pure functions that decide when and where each part of a block is sent.
 
 pub(crate) mod calendar;
+pub(crate) mod grant;
+pub(crate) mod hopping;
 mod plan;
 pub(crate) mod repetition;
 

@@ -86,6 +86,10 @@ pub(crate) struct Plan {
     /// For each data element, its place in the quarter-turn sequence, if that skips any.
     pub turn_positions: Option<Vec<usize>>,
     pub rotation: Option<PhaseRotation>,
+    /// What every trial sends, if payloads are not random.
+    pub fixed_payload: Option<Bits>,
+    /// Whether frequency hopping is switched on.
+    pub hops: bool,
     /// Sets of pilot values, in the order of [`Layout::pilot_elements`].
     pub pilots: Vec<Vec<Complex32>>,
     /// Whole grids of the first port that no payload changes.
@@ -109,6 +113,8 @@ impl Plan {
             interleaved_units: 0,
             turn_positions: None,
             rotation: None,
+            fixed_payload: None,
+            hops: false,
             pilots: Vec::new(),
             fixed_grids: Vec::new(),
             origin,

@@ -5,7 +5,7 @@ use super::experiment::{Experiment, Facts, Worker, read_decoder, snr_guess_db};
 use crate::Result;
 use crate::channel::noise_variance;
 use crate::channel::random::{Purpose, Trial};
-use crate::coding::{Bits, BlockDecoder, BlockEncoder, Code, Decoded, DecoderSettings};
+use crate::coding::{Bits, BlockDecoder, BlockEncoder, Code, Decoded, DecoderSettings, Family};
 use crate::input::Settings;
 use crate::simd::{Backend, Chunk, zeros};
 use std::f32::consts::FRAC_1_SQRT_2;
@@ -40,7 +40,8 @@ impl Experiment for BareCode {
             blocks: 1,
             payload_bits: self.code.payload_bits,
             snr_guess_db: snr_guess_db(bits, self.code.buffer_len() / 2),
-            trial_us: bits as f64 * if self.decoder.exact { 1.0 } else { 0.01 },
+            trial_us: bits as f64
+                * if self.decoder.exact && self.code.family != Family::TailBiting { 3.0 } else { 0.02 },
             ..Facts::default()
         }
     }

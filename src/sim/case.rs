@@ -4,9 +4,9 @@ use super::bare::BareCode;
 use super::experiment::{Experiment, Facts};
 use super::radio::Radio;
 use super::run_settings::{RunSettings, read_budget};
-use super::scenario::{Scenario, plain_text, remove_with_rival};
+use super::scenario::{Scenario, remove_with_rival};
 use crate::channel::Profiles;
-use crate::input::Settings;
+use crate::input::{Settings, plain_text};
 use crate::link::Link;
 use crate::{Error, Result};
 use std::collections::BTreeSet;
@@ -155,6 +155,15 @@ pub(super) fn expand(scenario: &Scenario) -> Result<Expanded> {
 
 #[cfg(feature = "cli")]
 impl Scenario {
+    pub(crate) fn title(&self) -> &str {
+        &self.title
+    }
+
+    /// The plan of a scenario with one curve.
+    pub(crate) fn plan(&self, command: &str) -> Result<crate::schedule::Plan> {
+        Ok(compile_radio(only_curve(self, command)?.given, &self.profiles, command)?.link.plan)
+    }
+
     /// A labelled scenario for each curve, of which there may be `most`.
     pub(crate) fn split(&self, most: usize) -> Result<Vec<(String, Self)>> {
         let Expanded { axes, cases, .. } = expand(self)?;

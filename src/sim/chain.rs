@@ -1,5 +1,7 @@
 //! One attempt of one trial, from payloads to soft bits. Every planned link runs through here.
 
+pub(super) mod stages;
+
 use super::radio::{Engine, Radio};
 use crate::channel::grid::GridEngine;
 use crate::channel::random::{Purpose, Trial};
@@ -44,7 +46,7 @@ impl ChainDesign {
         let path = |(plan, amplitude): (&Plan, f32)| {
             (Arc::new(PathModel::new(&Arc::new(plan.clone()), &radio.channel)), amplitude)
         };
-        [(&radio.link.plan, 1.0)].into_iter().chain(interferer).map(path).collect()
+        [(&radio.link.plan, radio.link.amplitude)].into_iter().chain(interferer).map(path).collect()
     }
 }
 
@@ -73,7 +75,10 @@ impl Source {
         let mut stream = trial.stream(Purpose::Payload, number);
         for block in 0..plan.blocks {
             let payload = payloads.get_mut(block).unwrap_or(&mut self.payload);
-            stream.fill_bits(payload, plan.code.payload_bits);
+            match &plan.fixed_payload {
+                Some(fixed) => payload.clone_from(fixed),
+                None => stream.fill_bits(payload, plan.code.payload_bits),
+            }
             self.transmitter.load(block, payload);
         }
     }

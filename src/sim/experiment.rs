@@ -2,7 +2,7 @@
 
 use super::counts::Outcome;
 use crate::Result;
-use crate::coding::{Bits, Code, Decoded, DecoderSettings, MAX_LIST_SIZE};
+use crate::coding::{Bits, Code, Decoded, DecoderSettings, Family, MAX_LIST_SIZE, TURBO_ITERATIONS};
 use crate::input::Settings;
 use crate::simd::Backend;
 use serde::{Deserialize, Serialize};
@@ -64,11 +64,19 @@ pub(crate) fn snr_guess_db(bits: usize, elements: usize) -> f64 {
 
 pub(crate) fn read_decoder(settings: &mut Settings, code: &Code) -> Result<DecoderSettings> {
     let exact = settings.choice("receiver.decoder", &[("fast", false), ("exact", true)])?;
-    let list_size = settings.integer("receiver.list_size", 1..=MAX_LIST_SIZE, 1)?;
-    if list_size > 1 && code.crc.is_none() {
-        return Err(settings.refuse("receiver.list_size", "must be 1 for a block without a CRC"));
+    let mut decoder = DecoderSettings { exact, ..DecoderSettings::default() };
+    let has_list = code.family == Family::TailBiting && code.crc.is_some();
+    decoder.list_size = settings.integer("receiver.list_size", 1..=MAX_LIST_SIZE, 1)?;
+    if decoder.list_size > 1 && !has_list {
+        return Err(settings.refuse(
+            "receiver.list_size",
+            "must be 1: only the tail-biting code with a CRC has a list decoder",
+        ));
     }
-    Ok(DecoderSettings { exact, list_size, ..DecoderSettings::default() })
+    if code.family == Family::Turbo {
+        decoder.iterations = settings.integer("receiver.iterations", TURBO_ITERATIONS, decoder.iterations)?;
+    }
+    Ok(decoder)
 }
 
 impl Outcome {

@@ -38,6 +38,29 @@ const SECTIONS: &[(&str, &[&str])] = &[
     ("link", &["subframes", "carries", "si_period_frames", "release", "interference_randomisation"]),
     ("link", &["tbs_table", "repetition_order", "scrambling_period", "dtx_period_ms", "dtx_sixteenths"]),
     ("link", &["dci_format", "dci_extra_bits", "ncce", "frames", "periods"]),
+    (
+        "link",
+        &[
+            "spacing_khz",
+            "tones",
+            "first_tone",
+            "resource_units",
+            "rv",
+            "sends",
+            "phase_rotation",
+            "symbol_counter",
+        ],
+    ),
+    (
+        "link",
+        &["group_hopping", "delta_ss", "base_sequence", "cyclic_shift", "sequence_hopping", "uplink_gaps"],
+    ),
+    (
+        "link",
+        &["ce_mode", "bandwidth_mhz", "narrowband", "prbs", "first_prb", "largest_tbs", "retuning_symbols"],
+    ),
+    ("link", &["hopping", "hop_interval", "hop_narrowbands", "hop_offset", "hopping_mend"]),
+    ("link", &["interleaving_hops", "aligned_start", "rv_cycling", "block_gap_ms", "block_gap_threshold"]),
     ("harq", &["max_transmissions", "gap_ms"]),
     ("interferer", &["sir_db", "cell_id", "rnti", "subframe_offset"]),
     (
@@ -52,7 +75,7 @@ const SECTIONS: &[(&str, &[&str])] = &[
             "timing_offset_us",
         ],
     ),
-    ("receiver", &["estimator", "decoder", "list_size", "window_ms"]),
+    ("receiver", &["estimator", "decoder", "list_size", "iterations", "window_ms"]),
     (
         "receiver",
         &["max_doppler_hz", "max_delay_spread_us", "max_frequency_offset_hz", "max_timing_offset_us"],
@@ -62,7 +85,7 @@ const SECTIONS: &[(&str, &[&str])] = &[
     ("run", &["target_bler", "target_throughput", "precision_db"]),
 ];
 
-pub(super) fn all() -> Vec<String> {
+pub(crate) fn all() -> Vec<String> {
     SECTIONS
         .iter()
         .flat_map(|(section, keys)| keys.iter().map(move |key| format!("{section}.{key}")))

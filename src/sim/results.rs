@@ -3,8 +3,8 @@
 use super::case::label;
 use super::counts::Counts;
 use super::experiment::Facts;
-use super::scenario::{Scenario, plain_text};
-use crate::input::text;
+use super::scenario::Scenario;
+use crate::input::{plain_text, text};
 use crate::{Error, Result};
 use serde::{Deserialize, Serialize};
 use std::path::Path;

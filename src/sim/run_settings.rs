@@ -1,7 +1,7 @@
 //! The `[run]` and `[budget]` sections.
 
 use super::experiment::Facts;
-use crate::input::{Settings, text};
+use crate::input::{Settings, plain_text, text};
 use crate::{Backend, Result};
 use std::ops::RangeInclusive;
 use toml::Value;
@@ -93,10 +93,8 @@ fn read_snrs(settings: &mut Settings) -> Result<Option<Vec<f64>>> {
 
 /// One number, or "first:step:last".
 fn expand_snrs(item: &Value) -> std::result::Result<Vec<f64>, String> {
-    let numbers: Option<Vec<f64>> = text::plain(&super::scenario::plain_text(item))
-        .split(':')
-        .map(|part| part.trim().parse().ok())
-        .collect();
+    let numbers: Option<Vec<f64>> =
+        text::plain(&plain_text(item)).split(':').map(|part| part.trim().parse().ok()).collect();
     let (first, step, last) = match numbers.as_deref() {
         Some(&[only]) => (only, 1.0, only),
         Some(&[first, last]) => (first, 1.0, last),

@@ -2,7 +2,7 @@
 
 use super::keys;
 use crate::channel::{Profile, Profiles};
-use crate::input::{describe, text};
+use crate::input::{describe, plain_text, text};
 use crate::{Error, Result};
 use serde::{Deserialize, Serialize};
 use std::path::{Path, PathBuf};
@@ -164,15 +164,6 @@ pub(super) fn remove_with_rival(settings: &mut Table, key: &str) {
     let rivals = RIVALS.iter().filter(|pair| pair.contains(&key)).flatten();
     for key in rivals.chain([&key]) {
         settings.remove(*key);
-    }
-}
-
-/// A value as a table cell or a label shows it.
-pub(crate) fn plain_text(value: &Value) -> String {
-    match value {
-        Value::String(text) => text.clone(),
-        Value::Float(number) => number.to_string(),
-        other => other.to_string(),
     }
 }
 

@@ -3,6 +3,8 @@
 //! A [`Figure`] is laid out once into a scene of strokes, fills and text, which either back end then
 //! draws. Values that cannot be placed (NaN, infinite, not positive on a log axis) leave a gap.
 
+#[cfg(feature = "cli")]
+mod chart;
 mod curve;
 mod geometry;
 mod layout;
@@ -15,6 +17,9 @@ mod scene;
 mod tests;
 mod text;
 mod vector;
+
+#[cfg(feature = "cli")]
+pub(crate) use chart::{Chart, ChartBox};
 
 use crate::{Error, Result};
 

@@ -1,12 +1,13 @@
 //! The minimum-performance points of TS 36.101 and TS 36.104, as scenarios.
 
 use super::Scenario;
-use crate::input::text;
+use crate::input::{plain_text, text};
 use crate::{Error, Result};
 use toml::Value;
 
 /// The points that are compiled in.
-pub(crate) const BUILT_IN: [&str; 1] = [include_str!("nbiot-downlink.toml")];
+pub(crate) const BUILT_IN: [&str; 3] =
+    [include_str!("nbiot-downlink.toml"), include_str!("nbiot-uplink.toml"), include_str!("ltem.toml")];
 
 /// One row of a requirement table.
 pub(crate) struct ConformancePoint {
@@ -25,7 +26,7 @@ pub(crate) fn parse(source: &str) -> Result<Vec<ConformancePoint>> {
     };
     let point = |point: Value| {
         let mut table = point.as_table().cloned().unwrap_or_default();
-        let mut text = |key: &str| table.remove(key).map(|value| super::plain_text(&value));
+        let mut text = |key: &str| table.remove(key).map(|value| plain_text(&value));
         let id = text("id").ok_or(Error::Invalid("a point has no id".into()))?;
         let required = text("required_snr_db")
             .and_then(|number| number.parse().ok())

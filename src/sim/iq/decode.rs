@@ -82,7 +82,7 @@ impl Recording {
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct DecodedBlock {
-    /// Whether the CRC holds.
+    /// Whether the CRC holds. NPUSCH format 2 has none; there, whether an ACK was detected.
     pub crc_ok: bool,
     /// The decoder's best guess, whether or not it does.
     pub payload: Bits,
@@ -148,7 +148,8 @@ pub fn decode(scenario: &Scenario, recording: &Recording) -> Result<Reception> {
     let mut at = |shift: i64| receiver.receive(&antennas, first as i64 - shift, shift);
     let stated = at(SHIFTS[0]);
     let passed = |reception: &Reception| reception.blocks.iter().any(|block| block.crc_ok);
-    Ok(if passed(&stated) {
+    // Without a CRC, each further try would add false ACKs.
+    Ok(if passed(&stated) || plan.code.crc.is_none() {
         stated
     } else {
         SHIFTS[1..].iter().map(|&shift| at(shift)).find(passed).unwrap_or(stated)
@@ -261,7 +262,9 @@ impl Receiver {
             for (block, decoded) in
                 reception.blocks.iter_mut().zip(&decoded).filter(|(block, _)| !block.crc_ok)
             {
-                *block = DecodedBlock { crc_ok: decoded.crc_ok, payload: decoded.payload.clone() };
+                let detected = plan.code.crc.is_some() || !decoded.payload.is_zero();
+                *block =
+                    DecodedBlock { crc_ok: decoded.crc_ok && detected, payload: decoded.payload.clone() };
             }
             reception.snr_db = 10.0 * f64::from(found.signal / found.noise).log10();
             reception.frequency_offset_hz = found.offset_hz;

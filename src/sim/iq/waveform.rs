@@ -75,6 +75,9 @@ impl Waveform {
     pub fn new(scenario: &Scenario, payloads: &[Bits]) -> Result<Self> {
         let case = only_curve(scenario, "a waveform")?;
         let mut radio = compile_radio(case.given, &scenario.profiles, "a waveform")?;
+        if radio.link.amplitude == 0.0 {
+            return Err(Error::setting("link.sends", "nothing", "has no waveform; it must be ack or nack"));
+        }
         radio.link.add_carrier_signals();
         let (plan, trial) = (Arc::new(radio.link.plan.clone()), Trial { seed: case.run.seed, index: 0 });
         let mut drawn = vec![Bits::new(); plan.blocks];

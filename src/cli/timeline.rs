@@ -1,0 +1,73 @@
+//! `nblink timeline`.
+
+use super::common::{ScenarioArgs, note, print, warn};
+use crate::report::figure::Chart;
+use crate::report::files;
+use crate::report::timeline::{self, Timeline};
+use crate::{Result, Scenario};
+use std::path::{Path, PathBuf};
+
+const MAX_TIMELINES: usize = 32;
+
+/// Draw and print when and where each block is sent
+///
+/// Writes timeline.png, timeline.svg and timeline.csv. A scenario with several curves gives numbered
+/// files. Warns of a block that never hops or never gets RV 0.
+#[derive(clap::Args)]
+#[command(after_help = "Examples:
+  nblink timeline examples/ltem_hopping_mends.toml
+  nblink timeline examples/npdsch_tu.toml --set link.repetitions=16")]
+pub(super) struct Args {
+    #[command(flatten)]
+    scenario: ScenarioArgs,
+    /// The folder for the files [default: results/NAME, after the scenario]
+    #[arg(long, value_name = "DIR")]
+    out: Option<PathBuf>,
+    /// Print and draw only this much from the start of a plan; the CSV has all of it
+    #[arg(long, value_name = "N", default_value_t = 320, value_parser = clap::value_parser!(u64).range(1..))]
+    ms: u64,
+}
+
+pub(super) fn run(args: Args) -> Result<()> {
+    let scenario = args.scenario.load()?;
+    scenario.check()?.iter().for_each(warn);
+    let (curves, folder) = (scenario.split(MAX_TIMELINES)?, args.scenario.folder(args.out.clone()));
+    for (index, (label, scenario)) in curves.iter().enumerate() {
+        let name = if curves.len() > 1 { format!("timeline-{}", index + 1) } else { "timeline".to_owned() };
+        let title = [scenario.title(), label]
+            .into_iter()
+            .filter(|part| !part.is_empty())
+            .collect::<Vec<_>>()
+            .join(": ");
+        if !title.is_empty() {
+            print(format!("{}{title}\n", if index > 0 { "\n" } else { "" }))?;
+        }
+        let chart = show_plan(scenario, &title, args.ms, &folder, &name)?;
+        files::replace(&folder.join(format!("{name}.png")), chart.png()?)?;
+        files::replace(&folder.join(format!("{name}.svg")), chart.svg()?)?;
+    }
+    note(format!("wrote {}", folder.display()));
+    Ok(())
+}
+
+/// Prints the plan, writes its table, and returns its chart.
+fn show_plan(scenario: &Scenario, title: &str, limit_ms: u64, folder: &Path, name: &str) -> Result<Chart> {
+    let plan = scenario.plan("a timeline")?;
+    let (shown, whole) = (Timeline::new(&plan, limit_ms), Timeline::new(&plan, u64::MAX));
+    let cut = if whole.end_ms() > limit_ms {
+        format!(" The first {limit_ms} of {} ms are shown; --ms changes that.", whole.end_ms())
+    } else {
+        String::new()
+    };
+    print(format!(
+        "{}\n{} block(s) of {} bits in {} ms.{cut}\n",
+        shown.to_text(),
+        plan.blocks,
+        plan.code.payload_bits,
+        plan.duration_ms()
+    ))?;
+    timeline::warnings(&plan).iter().for_each(warn);
+    files::create_folder(folder)?;
+    files::replace(&folder.join(format!("{name}.csv")), whole.table().to_csv())?;
+    Ok(shown.chart(title))
+}

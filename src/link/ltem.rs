@@ -1,0 +1,199 @@
+//! What LTE-M's PDSCH and PUSCH share: the cell, the coverage mode and the grant's schedule.
+
+use super::carrier::read_bitmap;
+use super::{DEFAULT_RNTI, Origin, read_rnti};
+use crate::Result;
+use crate::input::Settings;
+use crate::schedule::grant::{Grant, RV_CYCLE, Slot};
+use crate::schedule::hopping::{Hopping, Mend, narrowband_start};
+use crate::schedule::repetition::Order;
+use crate::schedule::{Content, Unit};
+
+/// The coverage enhancement mode.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) enum Mode {
+    A,
+    B,
+}
+
+impl Mode {
+    /// N_acc in FDD, which is also the standard's interleaving unit.
+    fn accumulation(self) -> usize {
+        if self == Self::A { 1 } else { 4 }
+    }
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Cell {
+    pub origin: Origin,
+    rnti: u32,
+    pub mode: Mode,
+    pub prbs: usize,
+    uplink: bool,
+}
+
+impl Cell {
+    pub fn read(settings: &mut Settings, uplink: bool) -> Result<Self> {
+        let widths = [("10", 50), ("1.4", 6), ("3", 15), ("5", 25), ("15", 75), ("20", 100)];
+        Ok(Self {
+            origin: Origin::read(settings)?,
+            rnti: read_rnti(settings, DEFAULT_RNTI)?,
+            mode: settings.choice("link.ce_mode", &[("a", Mode::A), ("b", Mode::B)])?,
+            prbs: settings.numeric_choice("link.bandwidth_mhz", &widths)?,
+            uplink,
+        })
+    }
+
+    /// Every number that some configuration lets the DCI choose (TS 36.213 Tables 7.1.11-1, -2, 8-2b, -2c).
+    pub fn read_repetitions(&self, settings: &mut Settings) -> Result<usize> {
+        let allowed: &[usize] = match (self.mode, self.uplink) {
+            (Mode::A, false) => &[1, 2, 4, 8, 16, 32],
+            (Mode::A, true) => &[1, 2, 4, 8, 12, 16, 24, 32],
+            (Mode::B, _) => &[1, 4, 8, 16, 32, 64, 128, 192, 256, 384, 512, 768, 1024, 1536, 2048],
+        };
+        settings.listed("link.repetitions", allowed, 1)
+    }
+
+    /// How many redundancy versions `repetitions` subframes on whole resource blocks bring.
+    pub fn versions_in(&self, repetitions: usize) -> usize {
+        repetitions.div_ceil(self.mode.accumulation()).min(RV_CYCLE.len())
+    }
+
+    /// The frequency of a point `prbs` resource blocks up from the lower edge of `narrowband`.
+    fn frequency_hz(&self, narrowband: usize, prbs: f64) -> f64 {
+        (narrowband_start(self.prbs, narrowband) as f64 + prbs - self.prbs as f64 / 2.0) * 180e3
+    }
+
+    fn read_hopping(&self, settings: &mut Settings) -> Result<Option<Hopping>> {
+        let keys = ["link.hop_narrowbands", "link.hop_offset", "link.hopping_mend"];
+        settings.ignore(&keys, "without link.hopping");
+        let interval = self.read_interval(settings)?;
+        if !settings.flag("link.hopping", false)? {
+            return Ok(None);
+        }
+        let narrowbands = self.prbs / 6;
+        if narrowbands == 1 {
+            return Err(settings.refuse("link.hopping", "needs a cell of 3 MHz or more"));
+        }
+        let visited = settings.listed(keys[0], if self.uplink { &[2] } else { &[2, 4] }, 2)?;
+        let offset = settings.integer(keys[1], 1..=16, (narrowbands / visited).max(1))?;
+        let mend = settings
+            .choice(keys[2], &[("none", Mend::None), ("shift", Mend::Shift), ("rotate", Mend::Rotate)])?;
+        Ok(Some(Hopping { interval, visited, offset, narrowbands, mend }))
+    }
+
+    /// Ych.
+    fn read_interval(&self, settings: &mut Settings) -> Result<usize> {
+        settings.listed(
+            "link.hop_interval",
+            if self.mode == Mode::A { &[1, 2, 4, 8] } else { &[2, 4, 8, 16] },
+            4,
+        )
+    }
+}
+
+/// A grant with what turns its slots into units.
+pub(super) struct Schedule {
+    cell: Cell,
+    pub grant: Grant,
+    /// The position in [`RV_CYCLE`] of the first transmission.
+    rv_dci: usize,
+    retuning_symbols: u32,
+}
+
+impl Schedule {
+    /// Each block is `codewords` codewords of `parts` subframes: one subframe on whole resource blocks.
+    pub fn read(settings: &mut Settings, cell: Cell, codewords: usize, parts: usize) -> Result<Self> {
+        let (hopping, interval) = (cell.read_hopping(settings)?, cell.read_interval(settings)?);
+        let blocks = settings.integer("link.blocks", 1..=8, 1)?;
+        let standard_turn = if parts > 1 { parts } else { cell.mode.accumulation() };
+        settings.ignore(&["link.interleaving_hops"], "without link.interleaved");
+        let interleaving = if settings.flag("link.interleaved", false)? {
+            Some(
+                settings
+                    .integer("link.interleaving_hops", 0..=64, 0)
+                    .map(|hops| if hops == 0 { standard_turn } else { hops * interval })?,
+            )
+        } else {
+            None
+        };
+        let block_gap = settings.integer("link.block_gap_ms", 0..=128, 0)?;
+        let grant = Grant {
+            order: Order { blocks, repetitions: codewords, parts, copies: 1, interleaving },
+            bitmap: read_bitmap(settings)?,
+            narrowband: settings.integer("link.narrowband", 0..=cell.prbs / 6 - 1, 0)?,
+            hopping,
+            alignment: if settings.flag("link.aligned_start", false)? { interval as u64 } else { 1 },
+            block_gap: if blocks >= settings.integer("link.block_gap_threshold", 2..=8, 2)? {
+                block_gap
+            } else {
+                0
+            },
+            accumulation: (parts == 1).then_some(cell.mode.accumulation() as u64),
+            rv_across_grant: settings
+                .choice("link.rv_cycling", &[("per-block", false), ("per-grant", true)])?,
+        };
+        // Mode B has no field for it.
+        let rv = settings.listed("link.rv", if cell.mode == Mode::A { &[0, 1, 2, 3] } else { &[0] }, 0)?;
+        let rv_dci = RV_CYCLE.iter().position(|&known| known == rv).unwrap_or(0);
+        Ok(Self {
+            cell,
+            grant,
+            rv_dci,
+            retuning_symbols: settings.integer("link.retuning_symbols", 0..=2, 2)?,
+        })
+    }
+
+    /// What is legal here but cannot be signalled, or defeats its purpose.
+    pub fn warnings(&self) -> Vec<String> {
+        let (blocks, mode) = (self.grant.order.blocks, self.cell.mode);
+        let standard = if mode == Mode::A { blocks == 1 || blocks % 2 == 0 } else { blocks <= 4 };
+        let warning = format!(
+            "link.blocks = {blocks} was proposed, but the standard cannot signal it in CE mode {mode:?}"
+        );
+        (!standard).then_some(warning).into_iter().collect()
+    }
+
+    /// The units of `slots`, without their pilots. The grid's centre is `centre_prbs` resource blocks
+    /// up from the edge of the narrowband. In mode A each attempt starts one version further on.
+    pub fn units(&self, slots: &[Slot], attempt: usize, unit_bits: usize, centre_prbs: f64) -> Vec<Unit> {
+        let cell = &self.cell;
+        let rv_dci = if cell.mode == Mode::A { self.rv_dci + attempt } else { 0 };
+        let retunes = |next: usize| {
+            let pair = next.checked_sub(1).and_then(|previous| slots.get(previous..=next));
+            pair.is_some_and(|pair| {
+                pair[0].narrowband != pair[1].narrowband && pair[0].subframe.0 + 1 == pair[1].subframe.0
+            })
+        };
+        // TS 36.211 5.2.5 and 6.2.8: symbols lost before a hop, and after it.
+        let (before, after) = match (cell.uplink, self.retuning_symbols) {
+            (false, symbols) => (0, (1 << symbols) - 1),
+            (true, 0) => (0, 0),
+            (true, symbols) => (1 << 13, symbols as u16 - 1),
+        };
+        let unit = |(index, slot): (usize, &Slot)| {
+            // TS 36.211 5.3.1 and 6.3.1.
+            let clock = self
+                .grant
+                .accumulation
+                .map_or(slot.place.cycle as u64, |length| slot.subframe.0 / length * length);
+            let content = Content {
+                block: slot.place.block,
+                rv: RV_CYCLE[(rv_dci + slot.rv_steps) % RV_CYCLE.len()],
+                part: slot.place.part,
+                c_init: (cell.rnti << 14) + (((clock % 10) as u32) << 9) + cell.origin.cell_id,
+                scrambling_offset: slot.place.part * unit_bits,
+                turns: None,
+                muted: if retunes(index) { after } else { 0 } | if retunes(index + 1) { before } else { 0 },
+            };
+            Unit {
+                start: slot.subframe.first_sample(),
+                content: Some(content),
+                narrowband: slot.narrowband,
+                centre_hz: cell.frequency_hz(slot.narrowband, centre_prbs),
+                ..Unit::default()
+            }
+        };
+        slots.iter().enumerate().map(unit).collect()
+    }
+}

@@ -1,0 +1,177 @@
+//! LTE-M's PUSCH, on whole resource blocks or on 2, 3 or 6 tones (TS 36.211 5.3, TS 36.213 8.6).
+
+use super::harq::Harq;
+use super::ltem::{Cell, Mode, Schedule};
+use super::tbs::{self, Format};
+use super::uplink::{self, Counter, GAP_MS, RUN_MS};
+use super::{Link, RadioLink, transport_code};
+use crate::Result;
+use crate::coding::Family;
+use crate::input::Settings;
+use crate::modem::uplink::{LTE_SHIFTS, SingleTonePilots, layout, lte_pilots, multi_tone_pilots};
+use crate::modem::{Layout, Modulation, Numerology, Snapshot};
+use crate::schedule::grant::Slot;
+use crate::schedule::{Plan, Unit};
+use num_complex::Complex32;
+use std::f32::consts::SQRT_2;
+
+/// The next grant comes 4 ms after the data, and its data 4 ms after that.
+const SHORTEST_HARQ_GAP_MS: u64 = 7;
+const PILOT_SYMBOL: usize = 3;
+
+pub(super) fn read(settings: &mut Settings) -> Result<Link> {
+    let cell = Cell::read(settings, true)?;
+    let repetitions = cell.read_repetitions(settings)?;
+    match settings.optional_listed("link.tones", &[2, 3, 6])? {
+        None => read_whole_prbs(settings, cell, repetitions),
+        Some(tones) => read_sub_prb(settings, cell, repetitions, tones),
+    }
+}
+
+#[derive(Clone, Copy)]
+enum Table {
+    Mode(Mode),
+    /// Rel-14's sizes up to 2984 bits.
+    Large,
+}
+
+/// TS 36.213 Tables 8.6.1-1, -2 and -2A.
+fn whole_prb_formats(table: Table) -> Vec<Format> {
+    let qpsk = |rows: &[usize]| rows.iter().map(|&i_tbs| (Modulation::Qpsk, i_tbs)).collect::<Vec<_>>();
+    let qam = |rows: &[usize]| rows.iter().map(|&i_tbs| (Modulation::Qam16, i_tbs)).collect::<Vec<_>>();
+    let usual = qpsk(&[0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10]);
+    let (rows, most_prbs, scale) = match table {
+        Table::Mode(Mode::A) => ([usual, qam(&[10, 11, 12, 13, 14])].concat(), 6, 1),
+        Table::Large => {
+            ([qpsk(&[0, 2, 4, 5, 6, 8, 10]), qam(&[10, 12, 14, 16, 17, 18, 19, 20, 21])].concat(), 6, 1)
+        }
+        // Mode B takes the sizes of three times its resource blocks (8.6.2).
+        Table::Mode(Mode::B) => (usual, 2, 3),
+    };
+    let cells =
+        rows.iter().enumerate().flat_map(|(mcs, &row)| (1..=most_prbs).map(move |column| (mcs, row, column)));
+    let format = |(mcs, (modulation, i_tbs), column)| {
+        Some(Format { mcs, modulation, tbs: tbs::LTE.size(i_tbs, scale * column)?, column, implied: true })
+    };
+    cells.filter_map(format).collect()
+}
+
+fn read_whole_prbs(settings: &mut Settings, cell: Cell, repetitions: usize) -> Result<Link> {
+    let tables =
+        [("standard", Table::Mode(cell.mode)), ("mode-a", Table::Mode(Mode::A)), ("2984", Table::Large)];
+    let formats = whole_prb_formats(settings.choice("link.tbs_table", &tables)?);
+    let coded_bits =
+        |format: &Format| 144 * format.column * format.modulation.bits() * cell.versions_in(repetitions);
+    let format = tbs::choose(settings, &formats, "link.prbs", coded_bits)?;
+    let first_prb: usize = settings.integer("link.first_prb", 0..=6 - format.column, 0)?;
+    let group = uplink::read_group(settings, cell.origin.cell_id, 12, true)?;
+    let sequence_hopping = settings.flag("link.sequence_hopping", false)?;
+    let shift = LTE_SHIFTS[settings.integer("link.cyclic_shift", 0..=LTE_SHIFTS.len() - 1, 0)?];
+    let pilots: Vec<_> =
+        (0..20).map(|slot| lte_pilots(group, sequence_hopping, shift, format.column, slot)).collect();
+    let layout = layout(Numerology::Khz15, 72, 12 * first_prb, 12 * format.column, &[PILOT_SYMBOL]);
+    let schedule = Schedule::read(settings, cell, repetitions, 1)?;
+    finish(settings, new_plan(&cell, layout, format), &schedule, 3.0, |_, slot, _| {
+        subframe_pilots(&pilots, slot)
+    })
+}
+
+fn subframe_pilots(by_slot: &[Vec<Complex32>], slot: &Slot) -> Vec<Complex32> {
+    by_slot[2 * slot.subframe.number() as usize..][..2].concat()
+}
+
+/// TS 36.213 8.6.2, with resource units as the column.
+fn sub_prb_formats(mode: Mode, modulation: Modulation) -> Vec<Format> {
+    let columns =
+        [(1, 0, 2), (2, 1, 3), (4, 3, 6)].into_iter().filter(|&(units, ..)| units > 1 || mode == Mode::A);
+    let cells = columns.flat_map(|column| (0..8).map(move |mcs| (mcs, column)));
+    let largest = if mode == Mode::A { 1000 } else { 936 };
+    let format = |(mcs, (column, first_row, prbs))| {
+        let tbs = tbs::LTE.size(mcs + first_row, prbs)?.min(1000);
+        (tbs <= largest).then_some(Format { mcs, modulation, tbs, column, implied: true })
+    };
+    cells.filter_map(format).collect()
+}
+
+fn read_sub_prb(settings: &mut Settings, cell: Cell, repetitions: usize, tones: usize) -> Result<Link> {
+    // TS 36.211 Table 5.2.3A-1: two tones are chosen out of three.
+    let (modulation, unit_subframes) =
+        if tones == 2 { (Modulation::Bpsk, 8) } else { (Modulation::Qpsk, 12 / tones) };
+    let codewords = |format: &Format| repetitions.div_ceil(format.column * unit_subframes);
+    let coded_bits = |format: &Format| {
+        format.column * unit_subframes * 12 * tones * modulation.bits() * codewords(format).min(4)
+    };
+    let format =
+        tbs::choose(settings, &sub_prb_formats(cell.mode, modulation), "link.resource_units", coded_bits)?;
+    let prb: usize = settings.integer("link.first_prb", 0..=5, 0)?;
+    let starts: Vec<usize> = (0..12).step_by(tones.max(3)).collect();
+    let first_tone = settings.listed("link.first_tone", &starts, 0)?
+        + if tones == 2 { cell.origin.cell_id as usize % 2 } else { 0 };
+    let group = uplink::read_group(settings, cell.origin.cell_id, tones, false)?;
+    let schedule = Schedule::read(settings, cell, codewords(&format), format.column * unit_subframes)?;
+    let mut plan = new_plan(&cell, layout(Numerology::Khz15, 12, first_tone, tones, &[PILOT_SYMBOL]), format);
+    let centre_prbs = prb as f64 + 0.5;
+    settings.ignore(&["link.phase_rotation", "link.symbol_counter"], "on 3 or 6 tones");
+    if tones > 2 {
+        let shift_turns = uplink::read_narrowband_shift(settings, tones)?;
+        let pilots: Vec<_> =
+            (0..20).map(|slot| multi_tone_pilots(tones, group.in_slot(slot), 0, shift_turns)).collect();
+        return finish(settings, plan, &schedule, centre_prbs, |_, slot, _| subframe_pilots(&pilots, slot));
+    }
+    // 5.5.2.1A.2: after the DFT, the pilot is on the lower tone in even slots and the upper in odd ones.
+    let layout = &mut plan.layout;
+    layout.snapshots = vec![Snapshot {
+        elements: vec![vec![layout.element(PILOT_SYMBOL, 0), layout.element(PILOT_SYMBOL + 7, 1)]],
+    }];
+    layout.pilot_period = layout.numerology.unit_samples();
+    // 5.6A.2: the phase follows the mean frequency of the two tones.
+    plan.rotation =
+        Some(uplink::read_rotation(settings, layout.numerology, layout.lowest_half_tone + 1, modulation)?);
+    let (order, mut sequence) = (schedule.grant.order, 0);
+    let (counter, base) = (Counter::read(settings, &order)?, SingleTonePilots::new(2 * order.block_units()));
+    finish(settings, plan, &schedule, centre_prbs, |position, slot, unit| {
+        unit.counter = counter.at(position, slot.place);
+        if slot.place.part.is_multiple_of(unit_subframes) {
+            sequence = group.in_slot(2 * slot.subframe.number() as usize);
+        }
+        [0, 1].map(|half| base.value(sequence, 2 * slot.place.index + half) * SQRT_2).to_vec()
+    })
+}
+
+fn new_plan(cell: &Cell, layout: Layout, format: Format) -> Plan {
+    let plan = Plan::new(
+        layout,
+        format.modulation,
+        transport_code(Family::Turbo, format.tbs),
+        cell.origin.start.first_sample(),
+    );
+    // TS 36.212 5.2.2.8 interleaves each subframe by itself.
+    Plan { interleaved_units: 1, ..plan }
+}
+
+/// Schedules every attempt. `pilots` gives those of the unit at each position, and may amend the unit.
+fn finish(
+    settings: &mut Settings,
+    plan: Plan,
+    schedule: &Schedule,
+    centre_prbs: f64,
+    mut pilots: impl FnMut(usize, &Slot, &mut Unit) -> Vec<Complex32>,
+) -> Result<Link> {
+    let (order, hops) = (schedule.grant.order, schedule.grant.hopping.is_some());
+    let mut plan = Plan { blocks: order.blocks, parts: order.parts, hops, ..plan };
+    let (gaps, harq) =
+        (settings.flag("link.uplink_gaps", false)?, Harq::read(settings, SHORTEST_HARQ_GAP_MS)?);
+    harq.schedule(&mut plan, |plan, attempt, earliest| {
+        let slots = schedule.grant.slots(earliest);
+        let mut units = schedule.units(&slots, attempt, plan.unit_bits(), centre_prbs);
+        for (position, (slot, unit)) in slots.iter().zip(&mut units).enumerate() {
+            unit.pilots = plan.pilot_set(pilots(position, slot, unit));
+        }
+        // Unlike NB-IoT's, these gaps postpone nothing: their subframes count as sent.
+        let sent = |(slot, _): &(&Slot, Unit)| {
+            !gaps || (slot.subframe.0 - slots[0].subframe.0) % (RUN_MS + GAP_MS) < RUN_MS
+        };
+        slots.iter().zip(units).filter(sent).map(|(_, unit)| unit).collect()
+    });
+    Ok(RadioLink { warnings: schedule.warnings(), ..RadioLink::uplink(plan, harq.idle_ms()) }.into())
+}

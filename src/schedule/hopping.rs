@@ -1,0 +1,63 @@
+//! LTE-M narrowbands and the hops between them (TS 36.211 5.2.4, 5.3.4, 6.2.7, 6.4.1).
+
+use super::calendar::Subframe;
+
+/// The first resource block of `narrowband` in a cell of `cell_prbs`.
+pub(crate) fn narrowband_start(cell_prbs: usize, narrowband: usize) -> usize {
+    let count = cell_prbs / 6;
+    // An odd cell leaves its middle block out.
+    6 * narrowband + cell_prbs / 2 - 3 * count + usize::from(cell_prbs % 2 == 1 && 2 * narrowband >= count)
+}
+
+/// The proposed cures for an interleaved block that stays in one narrowband.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Mend {
+    None,
+    /// The hop pattern moves on by one step for each round of blocks.
+    Shift,
+    /// Every second round starts with a later block.
+    Rotate,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Hopping {
+    /// Ych, in subframes.
+    pub interval: usize,
+    /// Narrowbands visited, and the step between them.
+    pub visited: usize,
+    pub offset: usize,
+    /// Narrowbands in the cell.
+    pub narrowbands: usize,
+    pub mend: Mend,
+}
+
+impl Hopping {
+    /// The narrowband in `subframe` of a grant of `blocks` blocks that starts at `start` in `first`.
+    pub fn narrowband(&self, first: usize, start: Subframe, subframe: Subframe, blocks: usize) -> usize {
+        let hops = (subframe.0 / self.interval as u64 - start.0 / self.interval as u64) as usize;
+        let hops = if self.mend == Mend::Shift && blocks > 1 { hops + hops / blocks } else { hops };
+        (first + hops % self.visited * self.offset) % self.narrowbands
+    }
+
+    /// The block that opens `round`, when `blocks` blocks take turns of `turn` subframes.
+    pub fn first_block(&self, round: usize, blocks: usize, turn: usize) -> usize {
+        let stuck = self.interval >= turn && (blocks * turn).is_multiple_of(self.visited * self.interval);
+        if self.mend == Mend::Rotate && stuck { round % 2 * (self.interval / turn) } else { 0 }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn narrowbands_start_where_the_standard_puts_them() {
+        let starts = |cell_prbs: usize| {
+            (0..cell_prbs / 6).map(|index| narrowband_start(cell_prbs, index)).collect::<Vec<_>>()
+        };
+        assert_eq!(starts(6), [0]);
+        assert_eq!(starts(15), [1, 8]);
+        assert_eq!(starts(25), [0, 6, 13, 19]);
+        assert_eq!(starts(50), [1, 7, 13, 19, 25, 31, 37, 43]);
+    }
+}
