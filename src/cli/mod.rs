@@ -5,7 +5,9 @@ mod common;
 mod conformance;
 mod coverage;
 mod decode;
+mod init;
 mod merge;
+mod plot;
 mod progress;
 mod run;
 mod timeline;
@@ -38,7 +40,9 @@ enum Command {
     Waveform(waveform::Args),
     Decode(decode::Args),
     Timeline(timeline::Args),
+    Plot(plot::Args),
     Merge(merge::Args),
+    Init(init::Args),
     /// Print a script that completes this command in a shell
     #[command(
         after_help = "Example:\n  nblink completions bash > ~/.local/share/bash-completion/completions/nblink"
@@ -65,6 +69,8 @@ fn execute(command: Command) -> Result<ExitCode> {
         Command::Waveform(args) => waveform::run(args)?,
         Command::Decode(args) => return decode::run(args),
         Command::Timeline(args) => timeline::run(args)?,
+        Command::Plot(args) => plot::run(args)?,
+        Command::Init(args) => init::run(args)?,
         Command::Merge(args) => merge::run(args)?,
         Command::Completions { shell } => {
             let mut script = Vec::new();

@@ -1,7 +1,9 @@
 //! `nblink waveform`.
 
-use super::common::{ScenarioArgs, note};
+use super::common::{ScenarioArgs, note, print};
 use crate::coding::Bits;
+use crate::report::signal::{self, Quality};
+use crate::report::table::{Cell, Table, row};
 use crate::report::{files, sigmf, stages};
 use crate::{Error, Result, Waveform};
 use std::path::PathBuf;
@@ -11,10 +13,12 @@ const MAX_WAVEFORMS: usize = 16;
 /// Write the signal as SigMF, with the bits after every stage
 ///
 /// Writes waveform.sigmf-data and waveform.sigmf-meta at 1.92 Msps, with one channel for each port
-/// or antenna, and stages.json. A scenario with several curves gives numbered files.
+/// or antenna, and stages.json. Prints the transmitter's peak-to-average ratio and phase steps, and
+/// plots them with its spectrum. A scenario with several curves gives numbered files and joint plots.
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
   nblink waveform examples/npdsch_tu.toml --set link.repetitions=4
+  nblink waveform examples/npusch_rotation.toml
   nblink waveform link.toml --payload 0123456789abcd --snr-db 3")]
 pub(super) struct Args {
     #[command(flatten)]
@@ -34,9 +38,15 @@ pub(super) struct Args {
     /// Put every resource element in stages.json too
     #[arg(long)]
     grid: bool,
+    /// The width of the filter before the peak-to-average ratio [default: the grid and 3 subcarriers]
+    #[arg(long, value_name = "KHZ")]
+    filter_khz: Option<f64>,
 }
 
 pub(super) fn run(args: Args) -> Result<()> {
+    if let Some(width) = args.filter_khz.filter(|width| !(3.0..=1500.0).contains(width)) {
+        return Err(Error::setting("--filter-khz", width, "must be from 3 to 1500"));
+    }
     let scenario = args.scenario.load()?;
     scenario.check()?.iter().for_each(super::common::warn);
     let curves = scenario.split(MAX_WAVEFORMS)?;
@@ -51,6 +61,7 @@ pub(super) fn run(args: Args) -> Result<()> {
     let waveforms = curves.iter().map(|(_, scenario)| prepare(scenario)).collect::<Result<Vec<_>>>()?;
     let folder = args.scenario.folder(args.out.clone());
     files::create_folder(&folder)?;
+    let (mut table, mut measured) = (Table::default(), Vec::new());
     for (index, ((label, _), waveform)) in curves.iter().zip(&waveforms).enumerate() {
         let number = if curves.len() > 1 { format!("-{}", index + 1) } else { String::new() };
         let stem = folder.join(format!("waveform{number}"));
@@ -66,7 +77,17 @@ pub(super) fn run(args: Args) -> Result<()> {
             })?;
         }
         stages::write(&folder.join(format!("stages{number}.json")), waveform, args.grid)?;
-        note(format!("wrote {}.sigmf-data {label}", stem.display()).trim_end());
+        let quality = Quality::measure(waveform, args.filter_khz.map(|khz| khz * 1e3))?;
+        let names =
+            row([("file", Cell::Text(format!("waveform{number}"))), ("curve", Cell::Text(label.clone()))]);
+        table.push([names, quality.cells()].concat());
+        measured.push((label.clone(), quality));
     }
+    files::replace(&folder.join("signal.csv"), table.to_csv())?;
+    signal::figures(scenario.title(), &measured)
+        .iter()
+        .try_for_each(|(name, figure)| files::write_figure(&folder, name, figure))?;
+    print(table.to_text())?;
+    note(format!("wrote {}", folder.display()));
     Ok(())
 }

@@ -27,14 +27,27 @@ pub(crate) fn read(path: &Path, limit: u64) -> Result<String> {
     decode(&read_bytes(path, limit)?).map_err(|error| error.within(path.display()))
 }
 
-fn decode(bytes: &[u8]) -> Result<String> {
+/// Like [`read`], but a legacy code page is taken to be Windows-1252. That suits tables, where at
+/// worst a label is then misspelt.
+#[cfg(feature = "cli")]
+pub(crate) fn read_lossy(path: &Path, limit: u64) -> Result<String> {
+    Ok(to_text(&read_bytes(path, limit)?, encoding_rs::WINDOWS_1252))
+}
+
+/// The text with plain line ends; `legacy` is for bytes that are neither UTF-8 nor UTF-16.
+fn to_text(bytes: &[u8], legacy: &'static encoding_rs::Encoding) -> String {
     let unmarked = match bytes {
         [0, low, ..] if *low != 0 => encoding_rs::UTF_16BE,
         [low, 0, ..] if *low != 0 => encoding_rs::UTF_16LE,
-        _ => encoding_rs::UTF_8,
+        _ if std::str::from_utf8(bytes).is_ok() => encoding_rs::UTF_8,
+        _ => legacy,
     };
     let (text, _, _) = unmarked.decode(bytes);
-    let text = text.replace("\r\n", "\n").replace('\r', "\n");
+    text.replace("\r\n", "\n").replace('\r', "\n")
+}
+
+fn decode(bytes: &[u8]) -> Result<String> {
+    let text = to_text(bytes, encoding_rs::UTF_8);
     // A legacy code page cannot be told from its bytes, but does no harm in a comment line.
     let unreadable =
         |line: &str| line.split('#').next().is_some_and(|code| code.contains(['\u{fffd}', '\0']));

@@ -111,8 +111,17 @@ pub(super) fn choose(
         formats.iter().filter(|format| tbs.is_none_or(|tbs| format.tbs == tbs) && fits(format, format.tbs));
     let Some(&format) = candidates.min_by_key(|format| (!format.modulation.is_psk(), format.column)) else {
         let size = tbs.unwrap_or(formats[0].tbs);
-        let room = formats.iter().map(&coded_bits).max().unwrap_or(0);
-        let reason = if formats.iter().any(|format| fits(format, size)) {
+        // A modulation that nobody asked for does not count as room.
+        let lowest = formats.iter().map(|format| format.modulation.bits().max(2)).min();
+        let own_row =
+            all.iter().any(|format| format.tbs == size && format.implied && !format.modulation.is_psk());
+        let usual: Vec<Format> = formats
+            .iter()
+            .copied()
+            .filter(|format| own_row || Some(format.modulation.bits()) <= lowest)
+            .collect();
+        let room = usual.iter().map(&coded_bits).max().unwrap_or(0);
+        let reason = if usual.iter().any(|format| fits(format, size)) {
             format!("is not a transport block size{}", within(&context))
         } else {
             let bits = size + Crc::Crc24A.bits();
@@ -124,12 +133,14 @@ pub(super) fn choose(
         let legal =
             distinct(formats.iter().filter(|format| fits(format, format.tbs)).map(|format| format.tbs));
         let elsewhere = all.iter().filter(|format| format.tbs == size && fits(format, size));
-        let elsewhere: Vec<_> =
-            elsewhere.map(|format| format!("{} ({})", format.column, name(format.modulation))).collect();
+        let elsewhere: Vec<_> = distinct(elsewhere.map(|format| (format.column, name(format.modulation))))
+            .into_iter()
+            .map(|(column, name)| format!("{column} ({name})"))
+            .collect();
         let hint = if elsewhere.is_empty() {
             String::new()
         } else {
-            format!("; {size} bits fit {column_key} = {}", describe(&distinct(elsewhere.into_iter())))
+            format!("; {size} bits fit {column_key} = {}", describe(&elsewhere))
         };
         return Err(settings.refuse(
             if tbs.is_some() { "link.tbs" } else { "link.mcs" },

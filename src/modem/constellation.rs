@@ -19,7 +19,7 @@ impl Modulation {
         self as usize
     }
 
-    /// Whether all points have the same energy, so that LLRs need no channel gain.
+    /// Whether all points have the same energy.
     pub fn is_psk(self) -> bool {
         self.bits() <= 2
     }

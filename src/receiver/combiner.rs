@@ -21,9 +21,8 @@ pub(crate) struct Combiner {
     /// For each port, the sum of conj(h) y.
     matched: Vec<Chunk>,
     /// The sum of |h|^2, of port 0 as the real and of port 1 as the imaginary part; then that of
-    /// conj(h0) h1. Only kept if `weighted`.
+    /// conj(h0) h1.
     gram: Vec<Chunk>,
-    weighted: bool,
     despreader: Option<Spreader>,
     detector: Option<AckDetector>,
     /// For each data symbol: its SINR times the symbol plus noise, and that SINR.
@@ -40,7 +39,7 @@ impl Combiner {
             gains: vec![Chunk::ZERO; layout.ports * antennas * layout.chunks().max(layout.tile())],
             matched: vec![Chunk::ZERO; layout.ports * layout.chunks()],
             gram: vec![Chunk::ZERO; 2 * layout.chunks()],
-            weighted: layout.spread || !plan.modulation.is_psk(),
+
             despreader: layout.spread.then(|| Spreader::new(layout.width, rustfft::FftDirection::Inverse)),
             detector: (plan.code.family == Family::Repetition).then(|| AckDetector::new(plan, antennas)),
             symbols: vec![Complex32::ZERO; layout.data.len()],
@@ -63,19 +62,9 @@ impl Combiner {
         let mut total_sinr = 0.0;
         for group in &plan.attempts[attempt].groups {
             let Some(content) = &group.content else { continue };
-            match (plan.layout.ports, self.weighted) {
-                (1, false) => {
-                    dispatch!(self.backend, simd => self.sum::<_, 1, false>(simd, group, received, response))
-                }
-                (1, true) => {
-                    dispatch!(self.backend, simd => self.sum::<_, 1, true>(simd, group, received, response))
-                }
-                (_, false) => {
-                    dispatch!(self.backend, simd => self.sum::<_, 2, false>(simd, group, received, response))
-                }
-                (_, true) => {
-                    dispatch!(self.backend, simd => self.sum::<_, 2, true>(simd, group, received, response))
-                }
+            match plan.layout.ports {
+                1 => dispatch!(self.backend, simd => self.sum::<_, 1>(simd, group, received, response)),
+                _ => dispatch!(self.backend, simd => self.sum::<_, 2>(simd, group, received, response)),
             }
             multiply_rows(self.backend, &mut self.matched, &response.element_phasors, true);
             self.separate(group, noise.recip());
@@ -93,7 +82,7 @@ impl Combiner {
     }
 
     #[inline(always)]
-    fn sum<S: Simd, const PORTS: usize, const WEIGHTED: bool>(
+    fn sum<S: Simd, const PORTS: usize>(
         &mut self,
         simd: S,
         group: &Group,
@@ -102,20 +91,23 @@ impl Combiner {
     ) {
         let (chunks, period) = (self.matched.len() / PORTS, response.pieces.period());
         self.matched.fill(Chunk::ZERO);
-        if WEIGHTED {
-            self.gram.fill(Chunk::ZERO);
-        }
+        self.gram.fill(Chunk::ZERO);
         for &unit in &group.units {
             response.evaluate(simd, unit, &mut self.gains);
             for antenna in 0..received.antennas {
                 let grid = &received.grid(unit, antenna)[..chunks];
                 let gains = &self.gains[antenna * PORTS * period..][..PORTS * period];
-                for column in 0..period {
+                for column in 0..period.min(chunks) {
                     let mut gain = [Vector::zero(simd); 2];
                     for (port, gain) in gain.iter_mut().enumerate().take(PORTS) {
                         *gain = Vector::load(simd, &gains[port * period + column]);
                     }
                     let powers = Vector { re: gain[0].norm_sqr(), im: gain[1].norm_sqr() };
+                    Vector::load(simd, &self.gram[column]).plus(powers).store(&mut self.gram[column]);
+                    if PORTS == 2 {
+                        let sum = &mut self.gram[chunks + column];
+                        gain[0].conj_times_add(gain[1], Vector::load(simd, sum)).store(sum);
+                    }
                     let mut chunk = column;
                     while chunk < chunks {
                         let value = Vector::load(simd, &grid[chunk]);
@@ -123,17 +115,13 @@ impl Combiner {
                             let sum = &mut self.matched[port * chunks + chunk];
                             gain.conj_times_add(value, Vector::load(simd, sum)).store(sum);
                         }
-                        if WEIGHTED {
-                            Vector::load(simd, &self.gram[chunk]).plus(powers).store(&mut self.gram[chunk]);
-                        }
-                        if WEIGHTED && PORTS == 2 {
-                            let sum = &mut self.gram[chunks + chunk];
-                            gain[0].conj_times_add(gain[1], Vector::load(simd, sum)).store(sum);
-                        }
                         chunk += period;
                     }
                 }
             }
+        }
+        for gram in self.gram.chunks_exact_mut(chunks) {
+            (period..chunks).for_each(|chunk| gram[chunk] = gram[chunk - period]);
         }
     }
 
@@ -158,22 +146,14 @@ impl Combiner {
             let (low, high) = (pair[0], pair[1]);
             let a = (first.at(low) + second.at(high).conj()) * (precision * FRAC_1_SQRT_2);
             let b = (first.at(high) - second.at(low).conj()) * (precision * FRAC_1_SQRT_2);
-            symbols.copy_from_slice(&[a, b]);
-            if self.weighted {
-                // The two subcarriers' gains differ, so each symbol leaks into the other. That is too
-                // weak to matter to QPSK; larger constellations get the MMSE correction.
-                let sinr_a = (powers.at(low).re + powers.at(high).im) * precision / 2.0;
-                let sinr_b = (powers.at(high).re + powers.at(low).im) * precision / 2.0;
-                let leak = (cross.at(high) - cross.at(low)) * precision / 2.0;
-                symbols.copy_from_slice(&[
-                    a - leak * b.conj() / (sinr_b + 1.0),
-                    b - leak * a.conj() / (sinr_a + 1.0),
-                ]);
-                sinr.copy_from_slice(&[
-                    sinr_a - leak.norm_sqr() / (sinr_b + 1.0),
-                    sinr_b - leak.norm_sqr() / (sinr_a + 1.0),
-                ]);
-            }
+            // The two subcarriers' gains differ, so each symbol leaks into the other. This is the
+            // unbiased MMSE solution of the pair.
+            let sinr_a = (powers.at(low).re + powers.at(high).im) * precision / 2.0;
+            let sinr_b = (powers.at(high).re + powers.at(low).im) * precision / 2.0;
+            let leak = (cross.at(high) - cross.at(low)) * precision / 2.0;
+            let (from_b, from_a) = (leak * (sinr_b + 1.0).recip(), leak * (sinr_a + 1.0).recip());
+            symbols.copy_from_slice(&[a - from_b * b.conj(), b - from_a * a.conj()]);
+            sinr.copy_from_slice(&[sinr_a - (from_b * leak.conj()).re, sinr_b - (from_a * leak.conj()).re]);
         }
     }
 

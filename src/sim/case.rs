@@ -101,6 +101,11 @@ fn combinations(scenario: &Scenario) -> Result<Vec<(Table, Table)>> {
     Ok(all)
 }
 
+/// Whether JSON can hold `value`. Settings that are read have been checked more strictly.
+fn is_storable(value: &Value) -> bool {
+    value.is_str() || value.is_bool() || value.is_integer() || value.as_float().is_some_and(f64::is_finite)
+}
+
 pub(super) fn expand(scenario: &Scenario) -> Result<Expanded> {
     scenario.profiles.values().try_for_each(|profile| profile.check())?;
     let combinations = combinations(scenario)?;
@@ -126,6 +131,8 @@ pub(super) fn expand(scenario: &Scenario) -> Result<Expanded> {
         for key in given.keys() {
             if resolved.contains_key(key) {
                 used.insert(key.clone());
+            } else if !is_storable(&given[key]) {
+                return Err(settings.refuse(key, "must be a finite number, text, true or false"));
             } else {
                 let link_type = resolved.get("link.type").map(Value::to_string).unwrap_or_default();
                 unread.push((

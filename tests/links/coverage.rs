@@ -80,7 +80,7 @@ fn a_target_that_no_snr_reaches_is_reported() {
 
 #[test]
 fn two_combined_transmissions_equal_two_repetitions() {
-    let link = "link.type=npdsch link.tbs=208 link.subframes=2 receiver.estimator=perfect run.snr_db=-5";
+    let link = "link.type=npdsch link.tbs=224 link.subframes=2 receiver.estimator=perfect run.snr_db=-5";
     let repeated = blers(scenario(&format!("{link} link.repetitions=2")), 10_000)[0];
     let point = &points(scenario(&format!("{link} harq.max_transmissions=2")), 10_000)[0];
     assert!(
@@ -93,7 +93,7 @@ fn two_combined_transmissions_equal_two_repetitions() {
 
 #[test]
 fn the_channel_goes_on_between_transmissions() {
-    let link = "link.type=npdsch link.tbs=208 link.subframes=2 receiver.estimator=perfect run.snr_db=0 channel.model=rayleigh";
+    let link = "link.type=npdsch link.tbs=224 link.subframes=2 receiver.estimator=perfect run.snr_db=0 channel.model=rayleigh";
     let frozen = blers(scenario(&format!("{link} link.repetitions=2 channel.doppler_hz=0")), 8000)[0];
     // At 1 Hz the fading has not moved after 1 ms, and is uncorrelated after 383 ms.
     let found = blers(scenario(&format!("{link} harq.max_transmissions=2 harq.gap_ms=[1,381]")), 8000);

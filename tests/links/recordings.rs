@@ -106,10 +106,15 @@ fn our_downlink_samples_equal_those_of_the_base_station() {
     let theirs = samples(AMARISOFT);
     let si = transmitted(&waveform("amarisoft_si", "000003303d040104a40c2f100000bb1006380700000000000000"));
     let mib = transmitted(&waveform("amarisoft_mib", &hex("1000000000000000110000000000000000")));
-    // Subframe 5 is NPSS and subframe 9 NSSS.
+    // Subframe 5 is NPSS and subframe 9 NSSS. The recording has the last symbol of NPSS negated,
+    // against TS 36.211 Table 10.2.7.1.1-1.
+    let sign = |n: usize| if (6 * 1920 - 137..6 * 1920).contains(&n) { -1.0 } else { 1.0 };
     for (ours, subframes) in [(si, vec![1, 2, 3, 5, 6, 7, 8, 9, 11, 12]), (mib, vec![0, 10])] {
         for n in subframes.into_iter().flat_map(|subframe| 1920 * subframe..1920 * (subframe + 1)) {
-            assert!((ours.antennas[0][n] - theirs[n] * 128f32.sqrt() / 3.188636).norm() < 1e-4, "sample {n}");
+            assert!(
+                (ours.antennas[0][n] - theirs[n] * sign(n) * 128f32.sqrt() / 3.188636).norm() < 1e-4,
+                "sample {n}"
+            );
         }
     }
 }

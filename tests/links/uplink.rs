@@ -31,7 +31,11 @@ pub fn assert_rotated_waveform(settings: &str, k: f64, rho: f64, per_block: bool
                 144.0
             };
             let followed = k + values.len() as f64 / 2.0;
-            psi = if counter == 0 { 0.0 } else { psi + TAU * spacing_hz * followed * (size + prefix) * ts };
+            psi = if counter == 0 {
+                0.0
+            } else {
+                (psi + TAU * spacing_hz * followed * (size + prefix) * ts) % TAU
+            };
             let phase = rho * f64::from(counter % 2) + psi;
             let length = ((size + prefix) / 16.0) as usize;
             // A tone is fixed by a few of its samples; the stride moves across the symbols.
