@@ -181,7 +181,7 @@ pub(crate) fn figures(title: &str, measured: &[(String, Quality)]) -> Vec<(&'sta
         |subtitle: String, x: Axis, y: Axis, style: Style, points: &dyn Fn(&Quality) -> Vec<(f64, f64)>| {
             let series = |(label, quality): &(String, Quality)| {
                 let points = points(quality).into_iter().map(|(x, y)| Point { x, y, ..Point::default() });
-                Series { label: label.clone(), points: points.collect(), style: style.clone() }
+                Series { label: label.clone(), points: points.collect(), style }
             };
             let series = measured.iter().map(series).filter(|series| !series.points.is_empty()).collect();
             Figure { title: title.to_owned(), subtitle, x, y, series, ..Figure::default() }
