@@ -53,6 +53,7 @@ pub mod cli;
 pub use error::{Error, Result};
 pub use num_complex::Complex32;
 pub use report::Folder;
+pub use schedule::dci;
 pub use sim::{
     BenchSettings, BlockStages, Curve, DecodedBlock, Executor, Measurement, Options, Point, Progress,
     Reception, Recording, Requirement, Results, Scenario, UnitStages, Waveform, compare_decoder, coverage,

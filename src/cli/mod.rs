@@ -4,6 +4,7 @@ mod bench;
 mod common;
 mod conformance;
 mod coverage;
+mod dci;
 mod decode;
 mod init;
 mod merge;
@@ -41,6 +42,7 @@ enum Command {
     Decode(decode::Args),
     Timeline(timeline::Args),
     Plot(plot::Args),
+    Dci(dci::Args),
     Merge(merge::Args),
     Init(init::Args),
     /// Print a script that completes this command in a shell
@@ -71,6 +73,7 @@ fn execute(command: Command) -> Result<ExitCode> {
         Command::Timeline(args) => timeline::run(args)?,
         Command::Plot(args) => plot::run(args)?,
         Command::Init(args) => init::run(args)?,
+        Command::Dci(args) => dci::run(args)?,
         Command::Merge(args) => merge::run(args)?,
         Command::Completions { shell } => {
             let mut script = Vec::new();
