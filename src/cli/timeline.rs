@@ -1,6 +1,7 @@
 //! `nblink timeline`.
 
 use super::common::{ScenarioArgs, note, print, warn};
+use crate::report::cycle::CycleReport;
 use crate::report::figure::Chart;
 use crate::report::files;
 use crate::report::timeline::{self, Timeline};
@@ -12,10 +13,12 @@ const MAX_TIMELINES: usize = 32;
 /// Draw and print when and where each block is sent
 ///
 /// Writes timeline.png, timeline.svg and timeline.csv. A scenario with several curves gives numbered
-/// files. Warns of a block that never hops or never gets RV 0.
+/// files. Warns of a block that never hops or never gets RV 0. With a [cycle] section, shows the
+/// half-duplex HARQ cycle and its peak rate.
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
   nblink timeline examples/ltem_hopping_mends.toml
+  nblink timeline examples/harq_14.toml
   nblink timeline examples/npdsch_tu.toml --set link.repetitions=16")]
 pub(super) struct Args {
     #[command(flatten)]
@@ -42,7 +45,16 @@ pub(super) fn run(args: Args) -> Result<()> {
         if !title.is_empty() {
             print(format!("{}{title}\n", if index > 0 { "\n" } else { "" }))?;
         }
-        let chart = show_plan(scenario, &title, args.ms, &folder, &name)?;
+        let chart = match scenario.cycle("a timeline")? {
+            Some((traffic, block_bits)) => {
+                let report = CycleReport::new(&traffic.rules, &traffic.cycle, block_bits);
+                print(report.to_text(args.ms))?;
+                files::create_folder(&folder)?;
+                files::replace(&folder.join(format!("{name}.csv")), report.table().to_csv())?;
+                report.chart(&title, args.ms)
+            }
+            None => show_plan(scenario, &title, args.ms, &folder, &name)?,
+        };
         files::replace(&folder.join(format!("{name}.png")), chart.png()?)?;
         files::replace(&folder.join(format!("{name}.svg")), chart.svg()?)?;
     }

@@ -148,15 +148,17 @@ pub(super) fn read_sib1(settings: &mut Settings, cell_id: u32, repetitions: u32)
 }
 
 pub(super) fn read_bitmap(settings: &mut Settings) -> Result<Bitmap> {
-    let Some(text) = settings.optional_text("link.valid_subframes")? else { return Ok(Bitmap::default()) };
+    read_bitmap_at(settings, "link.valid_subframes")
+}
+
+pub(super) fn read_bitmap_at(settings: &mut Settings, key: &str) -> Result<Bitmap> {
+    let Some(text) = settings.optional_text(key)? else { return Ok(Bitmap::default()) };
     let digits = text.replace([' ', '_'], "");
     if ![10, 40].contains(&digits.len())
         || digits.contains(|digit| digit != '0' && digit != '1')
         || !digits.contains('1')
     {
-        return Err(
-            settings.refuse("link.valid_subframes", "must be 10 or 40 digits 0 and 1, with at least one 1")
-        );
+        return Err(settings.refuse(key, "must be 10 or 40 digits 0 and 1, with at least one 1"));
     }
     Ok(Bitmap(digits.chars().map(|digit| digit == '1').collect()))
 }

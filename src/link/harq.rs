@@ -17,9 +17,13 @@ impl Harq {
     pub fn read(settings: &mut Settings, shortest_gap_ms: u64) -> Result<Self> {
         Ok(Self {
             in_use: settings.has("harq.max_transmissions") || settings.has("harq.gap_ms"),
-            transmissions: settings.integer("harq.max_transmissions", 1..=16, 1)?,
+            transmissions: Self::read_transmissions(settings, 1)?,
             gap_ms: settings.integer("harq.gap_ms", 0..=100_000, shortest_gap_ms)?,
         })
+    }
+
+    pub fn read_transmissions(settings: &mut Settings, default: usize) -> Result<usize> {
+        settings.integer("harq.max_transmissions", 1..=16, default)
     }
 
     /// The time after each transmission that counts against throughput.

@@ -2,6 +2,7 @@
 
 mod bare;
 mod carrier;
+mod cycle;
 mod harq;
 mod ltem;
 mod npbch;
@@ -12,6 +13,8 @@ mod pdsch;
 mod pusch;
 mod tbs;
 mod uplink;
+
+pub(crate) use cycle::Traffic;
 
 use crate::Result;
 use crate::coding::{Code, Crc, Family};
@@ -25,6 +28,8 @@ pub(crate) enum Link {
     /// A code alone, as QPSK over AWGN.
     Bare(Code),
     Radio(Box<RadioLink>),
+    /// A PDSCH in a half-duplex HARQ cycle.
+    Cycle(Box<(RadioLink, Traffic)>),
 }
 
 pub(crate) struct RadioLink {

@@ -3,15 +3,15 @@
 use super::harq::Harq;
 use super::ltem::{Cell, Mode, Schedule};
 use super::tbs::{self, Format};
-use super::{Link, RadioLink, transport_code};
+use super::{Link, RadioLink, cycle, transport_code};
 use crate::Result;
 use crate::coding::Family;
 use crate::input::Settings;
 use crate::modem::Modulation;
 use crate::modem::downlink::{DownlinkGrid, Reference};
-use crate::schedule::Plan;
 use crate::schedule::calendar::Subframe;
 use crate::schedule::hopping::narrowband_start;
+use crate::schedule::{Plan, Unit};
 use std::collections::HashMap;
 
 /// The ACK comes 4 ms after the data, the next MPDCCH 2 ms after that, and its data 2 ms later.
@@ -65,19 +65,46 @@ pub(super) fn read(settings: &mut Settings) -> Result<Link> {
     }
     let last_start = if cell.mode == Mode::A { 6 - format.column } else { 0 };
     let grid = grid(settings.integer("link.first_prb", 0..=last_start, 0)?, format.column);
-    let (schedule, harq) =
-        (Schedule::read(settings, cell, repetitions, 1)?, Harq::read(settings, SHORTEST_HARQ_GAP_MS)?);
+    let pdsch = Pdsch { cell, grid, format, schedule: Schedule::read(settings, cell, repetitions, 1)? };
+    if cycle::is_wanted(settings) {
+        return cycle::read(settings, &pdsch);
+    }
+    let harq = Harq::read(settings, SHORTEST_HARQ_GAP_MS)?;
+    let (mut plan, mut pilot_sets) = (pdsch.empty_plan(), HashMap::new());
+    harq.schedule(&mut plan, |plan, attempt, earliest| pdsch.units(plan, &mut pilot_sets, attempt, earliest));
+    Ok(RadioLink { warnings: pdsch.schedule.warnings(), ..RadioLink::downlink(plan, harq.idle_ms()) }.into())
+}
 
-    let plan = Plan::new(
-        grid.layout(),
-        format.modulation,
-        transport_code(Family::Turbo, format.tbs),
-        cell.origin.start.first_sample(),
-    );
-    let mut plan =
-        Plan { blocks: schedule.grant.order.blocks, hops: schedule.grant.hopping.is_some(), ..plan };
-    let mut pilot_sets = HashMap::new();
-    harq.schedule(&mut plan, |plan, attempt, earliest| {
+/// A PDSCH whose grants have not yet been placed in time.
+pub(super) struct Pdsch {
+    pub cell: Cell,
+    grid: DownlinkGrid,
+    pub format: Format,
+    pub schedule: Schedule,
+}
+
+impl Pdsch {
+    pub fn empty_plan(&self) -> Plan {
+        let (code, grant) = (transport_code(Family::Turbo, self.format.tbs), &self.schedule.grant);
+        let plan = Plan::new(
+            self.grid.layout(),
+            self.format.modulation,
+            code,
+            self.cell.origin.start.first_sample(),
+        );
+        Plan { blocks: grant.order.blocks, hops: grant.hopping.is_some(), ..plan }
+    }
+
+    /// The units of one grant. `pilot_sets` remembers which of the plan's sets each subframe number
+    /// and first resource block has.
+    pub fn units(
+        &self,
+        plan: &mut Plan,
+        pilot_sets: &mut HashMap<(u32, usize), usize>,
+        attempt: usize,
+        earliest: Subframe,
+    ) -> Vec<Unit> {
+        let Self { cell, grid, schedule, .. } = self;
         let mut units = schedule.units(&schedule.grant.slots(earliest), attempt, plan.unit_bits(), 3.0);
         for unit in &mut units {
             let (number, first_prb) =
@@ -86,6 +113,5 @@ pub(super) fn read(settings: &mut Settings) -> Result<Link> {
             unit.pilots = *pilot_sets.entry((number, first_prb)).or_insert_with(add);
         }
         units
-    });
-    Ok(RadioLink { warnings: schedule.warnings(), ..RadioLink::downlink(plan, harq.idle_ms()) }.into())
+    }
 }

@@ -17,6 +17,8 @@ use std::sync::Arc;
 pub(crate) struct Combiner {
     plan: Arc<Plan>,
     backend: Backend,
+    /// For each block, how far its redundancy version is ahead of the plan's.
+    pub rv_steps: Vec<usize>,
     gains: Vec<Chunk>,
     /// For each port, the sum of conj(h) y.
     matched: Vec<Chunk>,
@@ -36,6 +38,7 @@ impl Combiner {
         let layout = &plan.layout;
         Self {
             backend,
+            rv_steps: vec![0; plan.blocks],
             gains: vec![Chunk::ZERO; layout.ports * antennas * layout.chunks().max(layout.tile())],
             matched: vec![Chunk::ZERO; layout.ports * layout.chunks()],
             gram: vec![Chunk::ZERO; 2 * layout.chunks()],
@@ -186,7 +189,8 @@ impl Combiner {
                 .for_each(|(_, llrs)| llrs.fill(0.0));
         }
         let run = if plan.interleaved_units == 0 { self.llrs.len() } else { bits };
-        for (mut llrs, position) in self.llrs.chunks_exact(run).zip(plan.buffer_positions(content)) {
+        let positions = plan.buffer_positions(&content.advanced(self.rv_steps[content.block]));
+        for (mut llrs, position) in self.llrs.chunks_exact(run).zip(positions) {
             let mut position = position % buffer.len();
             while !llrs.is_empty() {
                 let (now, later) = llrs.split_at(llrs.len().min(buffer.len() - position));

@@ -1,6 +1,8 @@
 //! Tables, files and plots.
 
 mod curves;
+#[cfg(feature = "cli")]
+pub(crate) mod cycle;
 pub(crate) mod figure;
 pub(crate) mod files;
 mod folder;

@@ -1,6 +1,7 @@
 //! Plans, and the pure functions that decide when and where each part of a block is sent.
 
 pub(crate) mod calendar;
+pub(crate) mod cycle;
 pub mod dci;
 pub(crate) mod grant;
 pub(crate) mod hopping;

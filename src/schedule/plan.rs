@@ -1,5 +1,6 @@
 //! A link compiled to a list: what each subframe or slot carries, when and where.
 
+use super::grant::RV_CYCLE;
 use crate::coding::{Bits, Code, gold_sequence};
 use crate::modem::{Layout, Modulation, PhaseRotation, SAMPLE_RATE_HZ, quarter_turns};
 use crate::simd::{Backend, Chunk, LANES};
@@ -22,6 +23,14 @@ pub(crate) struct Content {
     pub turns: Option<u32>,
     /// One bit for each symbol that is mapped but lost to retuning.
     pub muted: u16,
+}
+
+impl Content {
+    /// This content from a grant whose redundancy version is `steps` further along [`RV_CYCLE`].
+    pub fn advanced(self, steps: usize) -> Self {
+        let place = RV_CYCLE.iter().position(|&rv| rv == self.rv).unwrap_or(0);
+        Self { rv: RV_CYCLE[(place + steps) % RV_CYCLE.len()], ..self }
+    }
 }
 
 /// A subframe, or a slot at 3.75 kHz.

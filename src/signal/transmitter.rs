@@ -13,6 +13,8 @@ pub(crate) struct Transmitter {
     encoder: BlockEncoder,
     /// The circular buffer of each block.
     buffers: Vec<Bits>,
+    /// For each block, how far its redundancy version is ahead of the plan's.
+    pub rv_steps: Vec<usize>,
     points: Vec<Complex32>,
     spreader: Option<Spreader>,
     /// Each pilot's index in `grid`.
@@ -32,6 +34,7 @@ impl Transmitter {
         Self {
             encoder: BlockEncoder::new(plan.code, backend),
             buffers: vec![Bits::new(); plan.blocks],
+            rv_steps: vec![0; plan.blocks],
             points: plan.modulation.points(),
             spreader: layout.spread.then(|| Spreader::new(layout.width, rustfft::FftDirection::Forward)),
             pilot_places: layout
@@ -115,7 +118,7 @@ impl Transmitter {
     fn select_bits(&mut self, content: &Content) {
         let (plan, buffer) = (&*self.plan, &self.buffers[content.block]);
         self.bits.clear();
-        let positions = plan.buffer_positions(content);
+        let positions = plan.buffer_positions(&content.advanced(self.rv_steps[content.block]));
         if plan.interleaved_units == 0 {
             positions.take(1).for_each(|first| self.bits.extend_cyclic(buffer, first, plan.unit_bits()));
         } else {

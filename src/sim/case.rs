@@ -1,6 +1,7 @@
 //! From a scenario to its curves: one checked case for each combination of the axes.
 
 use super::bare::BareCode;
+use super::cycle::CycleExperiment;
 use super::experiment::{Experiment, Facts};
 use super::radio::Radio;
 use super::run_settings::{RunSettings, read_budget};
@@ -39,6 +40,7 @@ pub(super) fn compile(settings: &mut Settings, profiles: &Profiles) -> Result<Bo
     Ok(match Link::read(settings)? {
         Link::Bare(code) => Box::new(BareCode::read(settings, code)?),
         Link::Radio(link) => Box::new(Radio::read(settings, *link, profiles)?),
+        Link::Cycle(link) => Box::new(CycleExperiment::read(settings, *link, profiles)?),
     })
 }
 
@@ -60,6 +62,9 @@ pub(super) fn compile_radio(given: Table, profiles: &Profiles, command: &str) ->
     let mut settings = Settings::new(given);
     match Link::read(&mut settings)? {
         Link::Radio(link) => Radio::read(&mut settings, *link, profiles),
+        Link::Cycle(_) => {
+            Err(settings.refuse("cycle.scheduling", format!("{command} needs a link without [cycle]")))
+        }
         _ => Err(settings.refuse("link.type", format!("{command} needs a physical channel"))),
     }
 }
@@ -169,6 +174,14 @@ impl Scenario {
     /// The plan of a scenario with one curve.
     pub(crate) fn plan(&self, command: &str) -> Result<crate::schedule::Plan> {
         Ok(compile_radio(only_curve(self, command)?.given, &self.profiles, command)?.link.plan)
+    }
+
+    /// The half-duplex cycle of a scenario with one curve and the bits in each block, if it has a cycle.
+    pub(crate) fn cycle(&self, command: &str) -> Result<Option<(crate::link::Traffic, usize)>> {
+        Ok(match Link::read(&mut Settings::new(only_curve(self, command)?.given))? {
+            Link::Cycle(link) => Some((link.1, link.0.plan.code.payload_bits)),
+            _ => None,
+        })
     }
 
     /// A labelled scenario for each curve, of which there may be `most`.

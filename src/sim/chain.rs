@@ -151,6 +151,31 @@ impl Chain {
     ) {
         let variance = noise_variance(snr_db);
         self.propagate(trial, attempt, variance, payloads);
+        self.receive(attempt, variance, soft);
+    }
+
+    /// [`Self::transfer`] for blocks that a HARQ scheduler chose: each is a payload, and how far its
+    /// redundancy version is ahead of the plan's. There must be no interferer.
+    pub fn transfer_blocks<'a>(
+        &mut self,
+        trial: Trial,
+        attempt: usize,
+        snr_db: f64,
+        blocks: impl Iterator<Item = (&'a Bits, usize)>,
+        soft: &mut [f32],
+    ) {
+        let (source, variance) = (&mut self.sources[0], noise_variance(snr_db));
+        source.path.draw(trial, 0, attempt);
+        for (block, (payload, steps)) in blocks.enumerate() {
+            source.transmitter.load(block, payload);
+            (source.transmitter.rv_steps[block], self.combiner.rv_steps[block]) = (steps, steps);
+        }
+        self.radiate(trial, attempt, variance);
+        self.receive(attempt, variance, soft);
+    }
+
+    /// Adds the LLRs of `received` to `soft`.
+    fn receive(&mut self, attempt: usize, variance: f32, soft: &mut [f32]) {
         match self.estimators.get_mut(attempt) {
             Some(estimator) => {
                 let noise = estimator.estimate(&self.received).noise;
@@ -174,6 +199,11 @@ impl Chain {
         for (number, source) in self.sources.iter_mut().enumerate() {
             source.draw(trial, number, attempt, std::mem::take(&mut payloads));
         }
+        self.radiate(trial, attempt, variance);
+    }
+
+    /// Fills `received` from sources that have been drawn.
+    fn radiate(&mut self, trial: Trial, attempt: usize, variance: f32) {
         let gaussian = trial.stream(Purpose::Noise, attempt).gaussian();
         match &mut self.medium {
             Medium::Grid(engine) => {

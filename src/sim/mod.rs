@@ -7,6 +7,7 @@ mod chain;
 #[cfg(feature = "cli")]
 pub(crate) mod conformance;
 mod counts;
+mod cycle;
 mod driver;
 mod experiment;
 mod iq;

@@ -128,10 +128,8 @@ fn list<T: std::str::FromStr>(settings: &mut Settings, key: &str) -> Result<Vec<
 }
 
 fn number(settings: &mut Settings, key: &str) -> Result<u8> {
-    match list(settings, key)?[..] {
-        [number] => Ok(number),
-        _ => Err(settings.refuse(key, "must be one number")),
-    }
+    let number = settings.optional_integer(key, 0..=u8::MAX).ok().flatten();
+    number.ok_or_else(|| settings.refuse(key, "give one of the numbers that `nblink dci table` shows"))
 }
 
 fn number_or_zero(settings: &mut Settings, key: &str) -> Result<u8> {
@@ -240,9 +238,18 @@ impl Keys for DelayField {
     }
 }
 
+fn kind(message: NbDci) -> &'static str {
+    match message {
+        NbDci::Uplink(_) | NbDci::Downlink(_) => "grant",
+        NbDci::Order { .. } => "order",
+        NbDci::Paging(_) => "paging",
+        NbDci::Indication(_) => "indication",
+    }
+}
+
 impl Keys for NbFormat {
     fn read(&self, settings: &mut Settings) -> Result<NbDci> {
-        let kinds: Vec<_> = self.messages().map(|message| (message.kind(), message)).collect();
+        let kinds: Vec<_> = self.messages().map(|message| (kind(message), message)).collect();
         let (mut message, mut failure) = (settings.choice("message", &kinds)?, None);
         message.visit(*self, |part, value| match number_or_zero(settings, part.name) {
             Ok(number) => *value = number,
@@ -252,7 +259,7 @@ impl Keys for NbFormat {
     }
 
     fn write(&self, mut message: NbDci) -> Pairs {
-        let mut pairs = vec![("message", message.kind().to_owned())];
+        let mut pairs = vec![("message", kind(message).to_owned())];
         message.visit(*self, |part, value| {
             pairs.extend((part.bits > 0).then(|| (part.name, value.to_string())))
         });
@@ -262,7 +269,7 @@ impl Keys for NbFormat {
     fn parts(&self) -> Option<Vec<Pairs>> {
         let mut rows = Vec::new();
         for mut message in self.messages() {
-            let (kind, (flags, flag_bits)) = (message.kind(), message.flags());
+            let (kind, (flags, flag_bits)) = (kind(message), message.flags());
             let mut add = |key: &str, bits: u32, values: String| {
                 let cells = [kind.to_owned(), key.to_owned(), bits.to_string(), values];
                 rows.extend(

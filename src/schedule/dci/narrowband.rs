@@ -149,15 +149,6 @@ impl Part {
 }
 
 impl NbDci {
-    pub(crate) fn kind(&self) -> &'static str {
-        match self {
-            Self::Uplink(_) | Self::Downlink(_) => "grant",
-            Self::Order { .. } => "order",
-            Self::Paging(_) => "paging",
-            Self::Indication(_) => "indication",
-        }
-    }
-
     /// The flags that open the message, and how many they are.
     pub(crate) fn flags(&self) -> (u32, u32) {
         match self {

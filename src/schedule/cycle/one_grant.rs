@@ -1,0 +1,43 @@
+//! The timeline of grants that follow each other, each with all its blocks (TS 36.213 7.1.11, 10.2).
+
+use super::rules::{DECODING_MS, TURNAROUND_MS};
+use super::{Block, Cycle, OneGrant, Rules, last};
+use crate::schedule::dci::PdschDelay;
+use std::collections::HashMap;
+
+/// Sends grant after grant, until one meets the valid subframes and search spaces as an earlier one did.
+pub(super) fn schedule(rules: &Rules, grant: &OneGrant) -> Cycle {
+    let (period_ms, mut seen, mut blocks) = (rules.period_ms(), HashMap::new(), Vec::new());
+    let mut start = 0;
+    loop {
+        while !grant.search_space.starts_in(start) {
+            start += 1;
+        }
+        if let Some((earlier, first_block)) = seen.insert(start % period_ms, (start, blocks.len())) {
+            return Cycle::new(start - earlier, earlier, &blocks[first_block..]).rewound(period_ms);
+        }
+        blocks.extend(send(rules, grant, start));
+        start = last(&blocks[blocks.len() - 1].ack) + TURNAROUND_MS;
+    }
+}
+
+/// The blocks of the grant in the search space that starts in `start`.
+fn send(rules: &Rules, grant: &OneGrant, start: u64) -> Vec<Block> {
+    let mpdcch: Vec<u64> = rules.downlink_from(start).take(grant.search_space.repetitions).collect();
+    let data = rules.downlink_from(rules.pdsch_after(last(&mpdcch), PdschDelay::Two));
+    let mut blocks = vec![Block { mpdcch, pdsch: Vec::new(), ack: Vec::new() }; grant.blocks()];
+    let mut uplink_free = 0;
+    for (&block, subframe) in grant.order.iter().zip(data) {
+        blocks[block].pdsch.push(subframe);
+        uplink_free = subframe + TURNAROUND_MS;
+    }
+    let mut first = 0;
+    for size in &grant.bundles {
+        let bundle = &mut blocks[first..first + size];
+        let decoded = last(&bundle[size - 1].pdsch) + DECODING_MS;
+        let ack = rules.pucch_from(decoded.max(uplink_free), grant.pucch_repetitions);
+        (first, uplink_free) = (first + size, last(&ack) + 1);
+        bundle.iter_mut().for_each(|block| block.ack.clone_from(&ack));
+    }
+    blocks
+}
