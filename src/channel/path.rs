@@ -55,9 +55,10 @@ impl PathModel {
         }
     }
 
-    /// Samples from the origin to the end of the last attempt.
+    /// Samples from the origin within which every transmission of a trial lies.
     pub fn span(plan: &Plan) -> f64 {
-        plan.attempts.last().map_or(0, |last| plan.end_of(last) - plan.origin) as f64
+        let planned = plan.attempts.last().map_or(0, |last| plan.end_of(last) - plan.origin) as f64;
+        planned + if plan.back_to_back { plan.slot_start(plan.counted_slots().end) } else { 0.0 }
     }
 
     pub fn links(&self) -> usize {
@@ -70,6 +71,8 @@ pub(crate) struct Path {
     backend: Backend,
     fading: Fading,
     pub attempt: usize,
+    /// Samples from the origin to the attempt.
+    start: f64,
     /// Whether the timing offset is a delay.
     pub late: bool,
     pub offset_hz: f64,
@@ -87,6 +90,7 @@ impl Path {
         Self {
             fading: Fading::new(&model.fading, backend),
             attempt: 0,
+            start: 0.0,
             late: false,
             offset_hz: 0.0,
             dwell_phases: vec![Complex32::ONE; dwells],
@@ -110,6 +114,11 @@ impl Path {
     /// Draws the path of `source` for one attempt of `trial`. All sources have the same offsets,
     /// since those are the receiver's own.
     pub fn draw(&mut self, trial: Trial, source: usize, attempt: usize) {
+        self.draw_in_slot(trial, source, attempt, None);
+    }
+
+    /// [`Self::draw`], with the attempt moved to transmission opportunity `slot` if one is given.
+    pub fn draw_in_slot(&mut self, trial: Trial, source: usize, attempt: usize, slot: Option<usize>) {
         let (plan, mut signs) = (&self.model.plan, trial.stream(Purpose::Offsets, 0));
         let transmission = &plan.attempts[attempt];
         self.attempt = attempt;
@@ -117,22 +126,19 @@ impl Path {
         self.offset_hz = self.model.channel.frequency_offset_hz * if signs.coin() { 1.0 } else { -1.0 };
         if transmission.dwells.len() > 1 {
             // An oscillator that retunes comes back with any phase.
-            let mut phases = trial.stream(Purpose::Retuning, attempt);
+            let mut phases = trial.stream(Purpose::Retuning, slot.unwrap_or(attempt));
             self.dwell_phases.fill_with(|| phases.phase());
         }
-        let since_origin = |sample: u64| (sample - plan.origin) as f64;
-        self.fading.draw(
-            trial,
-            source,
-            since_origin(transmission.units[0].start)..since_origin(plan.end_of(transmission)),
-        );
+        let first = transmission.units[0].start;
+        self.start = slot.map_or((first - plan.origin) as f64, |slot| plan.slot_start(slot));
+        self.fading.draw(trial, source, self.start..self.start + (plan.end_of(transmission) - first) as f64);
     }
 
     /// The tap gains in `dwell` at `time` samples into the attempt, without the offsets.
     pub fn gains_at(&mut self, dwell: usize, time: f64, out: &mut [Chunk]) {
         let plan = &self.model.plan;
         let transmission = &plan.attempts[self.attempt];
-        self.fading.gains_at((transmission.units[0].start - plan.origin) as f64 + time, out);
+        self.fading.gains_at(self.start + time, out);
         let unit = &transmission.units[transmission.dwells[dwell].start];
         if unit.centre_hz != 0.0 {
             multiply_rows(self.backend, out, &self.model.tap_phases[&unit.narrowband], false);

@@ -27,6 +27,11 @@ pub(crate) struct Trial {
 }
 
 impl Trial {
+    /// The trial itself for `part` 0, and otherwise one with numbers of its own.
+    pub fn fork(self, part: usize) -> Self {
+        Self { seed: self.seed ^ (part as u64).wrapping_mul(0x9e37_79b9_7f4a_7c15), ..self }
+    }
+
     /// The stream for `purpose`; `part` tells apart its uses within the trial.
     pub fn stream(self, purpose: Purpose, part: usize) -> Stream {
         let scramble = |key: u64, word: u64| SplitMix64::seed_from_u64(key ^ word).next_u64();

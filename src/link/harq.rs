@@ -8,6 +8,7 @@ use crate::schedule::{Plan, Unit};
 pub(super) struct Harq {
     transmissions: usize,
     gap_ms: u64,
+    back_to_back: bool,
     /// Whether the scenario speaks of HARQ at all.
     in_use: bool,
 }
@@ -18,6 +19,7 @@ impl Harq {
         Ok(Self {
             in_use: settings.has("harq.max_transmissions") || settings.has("harq.gap_ms"),
             transmissions: Self::read_transmissions(settings, 1)?,
+            back_to_back: settings.choice("harq.traffic", &[("sporadic", false), ("continuous", true)])?,
             gap_ms: settings.integer("harq.gap_ms", 0..=100_000, shortest_gap_ms)?,
         })
     }
@@ -33,6 +35,8 @@ impl Harq {
 
     /// Adds every attempt to `plan`. `units` makes one from its number and its earliest subframe.
     pub fn schedule(&self, plan: &mut Plan, mut units: impl FnMut(&mut Plan, usize, Subframe) -> Vec<Unit>) {
+        // Without retransmissions the two kinds of traffic give the same.
+        plan.back_to_back = self.back_to_back && self.transmissions > 1;
         let mut earliest = Subframe::at(plan.origin);
         for attempt in 0..self.transmissions {
             let units = units(plan, attempt, earliest);

@@ -108,6 +108,8 @@ pub(crate) struct Plan {
     pub attempts: Vec<Transmission>,
     /// Whether the receiver keeps its soft bits from one attempt to the next.
     pub combine_attempts: bool,
+    /// Whether a new grant follows as soon as the last is done, instead of one grant in each trial.
+    pub back_to_back: bool,
 }
 
 impl Plan {
@@ -129,6 +131,7 @@ impl Plan {
             origin,
             attempts: Vec::new(),
             combine_attempts: true,
+            back_to_back: false,
         }
     }
 
@@ -215,6 +218,21 @@ impl Plan {
     pub fn end_of(&self, transmission: &Transmission) -> u64 {
         transmission.units.last().map_or(self.origin, |unit| unit.start)
             + self.layout.numerology.unit_samples() as u64
+    }
+
+    /// The transmission opportunities of a trial whose outcomes count. Back to back, the first ones only
+    /// let the state of the HARQ process settle, and the rest hold a whole number of grants of any
+    /// one length up to four.
+    pub fn counted_slots(&self) -> std::ops::Range<usize> {
+        let attempts = self.attempts.len();
+        if self.back_to_back { attempts..attempts + 12 } else { 0..attempts }
+    }
+
+    /// Samples from the origin to transmission opportunity `slot`, at the attempts' mean spacing.
+    pub fn slot_start(&self, slot: usize) -> f64 {
+        let start = |attempt: usize| (self.attempts[attempt].units[0].start - self.origin) as f64;
+        let last = self.attempts.len() - 1;
+        start(0) + (start(last) - start(0)) * slot as f64 / last.max(1) as f64
     }
 
     /// Milliseconds from the first data of one transmission to its end, gaps included.

@@ -71,6 +71,10 @@ impl Source {
     /// Draws the channel and the payloads of source `number`, and copies those into `payloads`.
     pub fn draw(&mut self, trial: Trial, number: usize, attempt: usize, payloads: &mut [Bits]) {
         self.path.draw(trial, number, attempt);
+        self.draw_payloads(trial, number, payloads);
+    }
+
+    fn draw_payloads(&mut self, trial: Trial, number: usize, payloads: &mut [Bits]) {
         let plan = &self.path.model.plan;
         let mut stream = trial.stream(Purpose::Payload, number);
         for block in 0..plan.blocks {
@@ -172,6 +176,24 @@ impl Chain {
         }
         self.radiate(trial, attempt, variance);
         self.receive(attempt, variance, soft);
+    }
+
+    /// [`Self::transfer`] within a stream of grants: `grant` tells the payloads apart, and the attempt
+    /// takes transmission opportunity `slot` of the trial's channel.
+    pub fn transfer_in_stream(
+        &mut self,
+        trial: Trial,
+        (grant, attempt, slot): (usize, usize, usize),
+        snr_db: f64,
+        mut payloads: &mut [Bits],
+        soft: &mut [f32],
+    ) {
+        for (number, source) in self.sources.iter_mut().enumerate() {
+            source.path.draw_in_slot(trial, number, attempt, Some(slot));
+            source.draw_payloads(trial.fork(grant), number, std::mem::take(&mut payloads));
+        }
+        self.radiate(trial.fork(slot), attempt, noise_variance(snr_db));
+        self.receive(attempt, noise_variance(snr_db), soft);
     }
 
     /// Adds the LLRs of `received` to `soft`.

@@ -35,7 +35,7 @@ pub(crate) trait Worker: Send {
 /// Figures of a link that need no simulation.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Facts {
-    /// Blocks in a trial.
+    /// The most blocks in a trial.
     pub blocks: usize,
     /// Whether they are the blocks of one grant, each with an error rate of its own.
     pub by_block: bool,

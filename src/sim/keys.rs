@@ -61,7 +61,7 @@ const SECTIONS: &[(&str, &[&str])] = &[
     ),
     ("link", &["hopping", "hop_interval", "hop_narrowbands", "hop_offset", "hopping_mend"]),
     ("link", &["interleaving_hops", "aligned_start", "rv_cycling", "block_gap_ms", "block_gap_threshold"]),
-    ("harq", &["max_transmissions", "gap_ms"]),
+    ("harq", &["max_transmissions", "gap_ms", "traffic"]),
     ("cycle", &["scheduling", "uplink_valid_subframes", "timeline", "period_ms"]),
     ("cycle", &["processes", "bundling", "delays"]),
     ("cycle", &["bundles", "pucch_repetitions", "mpdcch_repetitions", "search_space_g"]),

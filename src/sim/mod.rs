@@ -10,6 +10,7 @@ mod counts;
 mod cycle;
 mod driver;
 mod experiment;
+mod harq;
 mod iq;
 pub(crate) mod keys;
 mod options;

@@ -1,19 +1,16 @@
-//! A planned link with its channel and receiver, and the trials that run it.
+//! A planned link with its channel and receiver.
 
-use super::bare::BATCH;
 use super::chain::{Chain, ChainDesign};
-use super::counts::Outcome;
 use super::experiment::{Experiment, Facts, Worker, read_decoder, snr_guess_db};
+use super::harq::HarqWorker;
 use crate::Result;
-use crate::channel::random::Trial;
 use crate::channel::validity::Leakage;
 use crate::channel::{ChannelSettings, FadingModel, PathModel, Profiles, Tap};
-use crate::coding::{Bits, BlockDecoder, Decoded, DecoderSettings};
+use crate::coding::DecoderSettings;
 use crate::input::Settings;
 use crate::link::RadioLink;
 use crate::receiver::{Limits, ReceiverSettings};
 use crate::simd::{Backend, Chunk};
-use std::ops::Range;
 
 /// The most memory that one thread may need for a trial's fading, and again for its signal.
 const LARGEST_BUFFER_BYTES: usize = 1 << 30;
@@ -84,9 +81,11 @@ impl Experiment for Radio {
         let units = plan.attempts[0].units.len() * self.channel.rx_antennas;
         let unit_us =
             layout.chunks() as f64 / 40.0 + if self.engine == Engine::Waveform { 15.0 } else { 0.1 };
+        let (grants, transmissions) =
+            if plan.back_to_back { (plan.counted_slots().len(), plan.counted_slots().end) } else { (1, 1) };
         Facts {
-            blocks: plan.blocks,
-            by_block: plan.blocks > 1,
+            blocks: grants * plan.blocks,
+            by_block: plan.blocks > 1 && !plan.back_to_back,
             harq: self.link.idle_ms > 0.0 || plan.attempts.len() > 1,
             payload_bits: plan.code.payload_bits,
             duration_ms: Some(plan.duration_ms()),
@@ -96,7 +95,8 @@ impl Experiment for Radio {
             bandwidth_hz: Some(plan.allocated_subcarriers() as f64 * layout.numerology.spacing_hz()),
             uplink: self.link.uplink,
             snr_guess_db: snr_guess_db(plan.blocks * plan.code.block_bits(), units * layout.data.len()),
-            trial_us: 10.0 + units as f64 * unit_us + (plan.blocks * plan.code.block_bits()) as f64 * 0.01,
+            trial_us: transmissions as f64
+                * (10.0 + units as f64 * unit_us + (plan.blocks * plan.code.block_bits()) as f64 * 0.01),
         }
     }
 
@@ -127,102 +127,11 @@ impl Experiment for Radio {
     }
 
     fn workers(&self, seed: u64, backend: Backend, count: usize) -> Vec<Box<dyn Worker>> {
-        let (design, plan) = (ChainDesign::new(self), &self.link.plan);
-        let worker = |_| -> Box<dyn Worker> {
-            Box::new(RadioWorker {
-                seed,
-                chain: Chain::new(&design, backend),
-                decoder: BlockDecoder::new(plan.code, self.decoder, backend),
-                open: Vec::with_capacity(BATCH),
-                payloads: vec![Bits::new(); BATCH * plan.blocks],
-                soft: vec![0.0; BATCH * plan.blocks * plan.code.buffer_len()],
-                decoded: vec![Decoded::default(); BATCH * plan.blocks],
-            })
+        let design = ChainDesign::new(self);
+        let worker = |_| {
+            Box::new(HarqWorker::new(Chain::new(&design, backend), self.decoder, seed, backend))
+                as Box<dyn Worker>
         };
         (0..count).map(worker).collect()
-    }
-}
-
-/// A trial of the batch that still has blocks to deliver.
-#[derive(Clone, Copy)]
-struct Open {
-    place: usize,
-    /// One bit for each block that needs no further attempt.
-    finished: u32,
-}
-
-struct RadioWorker {
-    seed: u64,
-    chain: Chain,
-    decoder: BlockDecoder,
-    open: Vec<Open>,
-    /// By place in the batch.
-    payloads: Vec<Bits>,
-    /// In the order of `open`.
-    soft: Vec<f32>,
-    decoded: Vec<Decoded>,
-}
-
-impl Worker for RadioWorker {
-    fn run(&mut self, snr_db: f64, trials: Range<u64>, out: &mut Vec<Outcome>) -> Result<()> {
-        for first in trials.clone().step_by(BATCH) {
-            let start = out.len();
-            out.resize(start + BATCH.min((trials.end - first) as usize), Outcome::default());
-            self.run_batch(snr_db, first, &mut out[start..]);
-        }
-        Ok(())
-    }
-}
-
-impl RadioWorker {
-    /// Runs each attempt for all trials that need it, so that the decoder's lanes are full.
-    fn run_batch(&mut self, snr_db: f64, first: u64, outcomes: &mut [Outcome]) {
-        let plan = self.chain.plan();
-        let (blocks, length) = (plan.blocks, plan.blocks * plan.code.buffer_len());
-        self.open.extend((0..outcomes.len()).map(|place| Open { place, finished: 0 }));
-        for attempt in 0..plan.attempts.len() {
-            let soft = &mut self.soft[..self.open.len() * length];
-            if attempt == 0 || !plan.combine_attempts {
-                soft.fill(0.0);
-            }
-            for (open, soft) in self.open.iter().zip(soft.chunks_exact_mut(length)) {
-                let trial = Trial { seed: self.seed, index: first + open.place as u64 };
-                self.chain.transfer(
-                    trial,
-                    attempt,
-                    snr_db,
-                    &mut self.payloads[open.place * blocks..][..blocks],
-                    soft,
-                );
-            }
-            self.decoder.decode(soft, &mut self.decoded[..self.open.len() * blocks]);
-            let mut kept = 0;
-            for index in 0..self.open.len() {
-                let Open { place, finished: before } = self.open[index];
-                let mut finished = before;
-                for block in (0..blocks).filter(|block| before >> block & 1 == 0) {
-                    let (decoded, outcome) = (&self.decoded[index * blocks + block], &mut outcomes[place]);
-                    // The transmitter stops at an ACK, even a wrong one.
-                    if decoded.crc_ok || attempt + 1 == plan.attempts.len() {
-                        outcome.finish_block(
-                            block,
-                            &self.payloads[place * blocks + block],
-                            decoded,
-                            plan.code.crc.is_some(),
-                        );
-                        finished |= 1 << block;
-                    } else {
-                        outcome.spent += 1;
-                        outcome.wasted += 1;
-                    }
-                }
-                if finished.count_ones() < blocks as u32 {
-                    self.open[kept] = Open { place, finished };
-                    soft.copy_within(index * length..(index + 1) * length, kept * length);
-                    kept += 1;
-                }
-            }
-            self.open.truncate(kept);
-        }
     }
 }

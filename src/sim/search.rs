@@ -35,7 +35,9 @@ pub(super) fn find_requirement(session: &mut Session) -> Result<f64> {
         Target::Bler(bler) => (bler, |counts| counts.errors),
         Target::Throughput(share) => (1.0 - share, |counts| counts.waste),
     };
-    let trials_for = |events: f64| (events / level.min(1.0 - level)).ceil() as u64;
+    // The blocks of one trial share a channel, so they are worth less than as many trials.
+    let worth = (case.facts.blocks as f64).sqrt();
+    let trials_for = |events: f64| (events / level.min(1.0 - level) / worth).ceil() as u64;
     let most_trials = case.run.max_blocks.div_ceil(case.facts.blocks as u64);
     let mut search = Search { session, level, ratio, trials: trials_for(FIRST_EVENTS).min(most_trials) };
     let (mut centre_db, mut step_db) = (case.facts.snr_guess_db.round(), 1.0);

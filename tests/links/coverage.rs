@@ -106,3 +106,23 @@ fn the_channel_goes_on_between_transmissions() {
     }
     assert!(found[1] < 0.7 * found[0]);
 }
+
+#[test]
+fn continuous_traffic_gives_fades_only_their_share_of_time() {
+    let link = "link.type=npdsch link.tbs=224 link.subframes=2 receiver.estimator=perfect channel.model=rayleigh run.snr_db=2";
+    let both = "harq.max_transmissions=2 harq.traffic=[sporadic,continuous]";
+    // In a frozen channel, a block needs one transmission, two, or more than it gets.
+    let failed = blers(scenario(&format!("{link} channel.doppler_hz=0 link.repetitions=[1,2]")), 20_000);
+    let found = points(scenario(&format!("{link} {both} channel.doppler_hz=0")), 48_000);
+    // Continuous traffic has 4000 channels here: a standard deviation of 0.007. Blocks that fail by
+    // chance, on the edge, add up to 0.01.
+    assert!((found[0].throughput() - (1.0 - failed[1]) / (1.0 + failed[0])).abs() < 0.015, "{found:?}");
+    assert!((found[1].throughput() - (1.0 - (failed[0] + failed[1]) / 2.0)).abs() < 0.03, "{found:?}");
+    assert!(found[1].throughput() > found[0].throughput() + 0.08);
+    // When each transmission has a channel of its own, the traffic makes no difference.
+    let found = points(
+        scenario(&format!("{link} {both} channel.doppler_hz=20 harq.gap_ms=135 link.carrier=non-anchor")),
+        24_000,
+    );
+    assert!((found[0].throughput() - found[1].throughput()).abs() < 0.015, "{found:?}");
+}
