@@ -94,7 +94,7 @@ impl Cell {
 
 /// A grant with what turns its slots into units.
 pub(super) struct Schedule {
-    cell: Cell,
+    pub cell: Cell,
     pub grant: Grant,
     /// The position in [`RV_CYCLE`] of the first transmission.
     rv_dci: usize,
@@ -183,8 +183,9 @@ impl Schedule {
                 part: slot.place.part,
                 c_init: (cell.rnti << 14) + (((clock % 10) as u32) << 9) + cell.origin.cell_id,
                 scrambling_offset: slot.place.part * unit_bits,
-                turns: None,
+
                 muted: if retunes(index) { after } else { 0 } | if retunes(index + 1) { before } else { 0 },
+                ..Content::default()
             };
             Unit {
                 start: slot.subframe.first_sample(),

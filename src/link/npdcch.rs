@@ -11,7 +11,7 @@ use crate::schedule::calendar::Subframe;
 use crate::schedule::{Content, Plan};
 
 const P_RNTI: u32 = 0xfffe;
-/// Subframes that one scrambling sequence runs through (10.2.5.2).
+/// Subframes that are scrambled alike (10.2.5.2).
 const SCRAMBLING_SUBFRAMES: usize = 4;
 
 pub(super) fn read(settings: &mut Settings) -> Result<Link> {
@@ -47,16 +47,13 @@ pub(super) fn read(settings: &mut Settings) -> Result<Link> {
         plan.layout.data.iter().map(|element| whole.data.partition_point(|other| other < element)).collect(),
     );
     Carrier::add_pilots(&own, &mut plan);
-    // The bits of NCCE 1 follow those of NCCE 0 in the sequence, as in 6.8.2.
-    let first_bit = if data_subcarriers.start == 0 { 0 } else { 2 * whole.data.len() - plan.unit_bits() };
     let subframes: Vec<Subframe> =
         carrier.calendar.usable_from(carrier.origin.start).take(repetitions).collect();
     let cell_id = carrier.origin.cell_id;
     let unit = |(index, &subframe): (usize, &Subframe)| {
-        let within = index % SCRAMBLING_SUBFRAMES;
         let content = Content {
-            c_init: (subframes[index - within].number() << 9) + cell_id,
-            scrambling_offset: first_bit + within * plan.unit_bits(),
+            c_init: (subframes[index - index % SCRAMBLING_SUBFRAMES].number() << 9) + cell_id,
+
             turns: randomised.then(|| (((cell_id + 1) * (subframe.count() % 8192 + 1)) << 9) + cell_id),
             ..Content::default()
         };

@@ -11,7 +11,7 @@ use crate::modem::Modulation;
 use crate::modem::downlink::{DownlinkGrid, Reference};
 use crate::schedule::calendar::Subframe;
 use crate::schedule::hopping::narrowband_start;
-use crate::schedule::{Plan, Unit};
+use crate::schedule::{Plan, Puncture, Unit};
 use std::collections::HashMap;
 
 /// The ACK comes 4 ms after the data, the next MPDCCH 2 ms after that, and its data 2 ms later.
@@ -38,6 +38,20 @@ fn formats(mode: Mode, largest_tbs: usize) -> Vec<Format> {
         })
     };
     (0..=last).flat_map(|mcs| columns.iter().map(move |&column| (mcs, column))).filter_map(format).collect()
+}
+
+/// What PSS, SSS and PBCH take of the narrowband from `first_prb`: they have the cell's central 72
+/// subcarriers (TS 36.211 6.4.1, 6.6.4, 6.11).
+fn broadcast(cell_prbs: usize, first_prb: usize, subframe: u32) -> Puncture {
+    let edge = |subcarrier: usize| subcarrier.saturating_sub(12 * first_prb).min(72) as u8;
+    let subcarriers = (edge(6 * cell_prbs - 36), edge(6 * cell_prbs + 36));
+    let (synchronisation, pbch) = (0b11 << 5, 0b1111 << 7);
+    match subframe {
+        _ if subcarriers.0 == subcarriers.1 => Puncture::default(),
+        0 => Puncture { symbols: synchronisation | pbch, subcarriers },
+        5 => Puncture { symbols: synchronisation, subcarriers },
+        _ => Puncture::default(),
+    }
 }
 
 pub(super) fn read(settings: &mut Settings) -> Result<Link> {
@@ -109,6 +123,9 @@ impl Pdsch {
         for unit in &mut units {
             let (number, first_prb) =
                 (Subframe::at(unit.start).number(), narrowband_start(cell.prbs, unit.narrowband));
+            unit.content
+                .iter_mut()
+                .for_each(|content| content.punctured = broadcast(cell.prbs, first_prb, number));
             let add = || plan.pilot_set(grid.pilots(&plan.layout, number, first_prb, cell.prbs));
             unit.pilots = *pilot_sets.entry((number, first_prb)).or_insert_with(add);
         }

@@ -161,6 +161,9 @@ fn finish(
     let mut plan = Plan { blocks: order.blocks, parts: order.parts, hops, ..plan };
     let (gaps, harq) =
         (settings.flag("link.uplink_gaps", false)?, Harq::read(settings, SHORTEST_HARQ_GAP_MS)?);
+    if gaps && schedule.cell.mode == Mode::A {
+        return Err(settings.refuse("link.uplink_gaps", "needs link.ce_mode = \"b\""));
+    }
     harq.schedule(&mut plan, |plan, attempt, earliest| {
         let slots = schedule.grant.slots(earliest);
         let mut units = schedule.units(&slots, attempt, plan.unit_bits(), centre_prbs);

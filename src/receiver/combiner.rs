@@ -178,9 +178,11 @@ impl Combiner {
     fn store(&mut self, group: &Group, content: &Content, buffer: &mut [f32]) {
         let (plan, bits) = (&*self.plan, self.plan.modulation.bits());
         flip_signs(self.backend, &mut self.llrs, &group.scrambling);
-        if content.muted != 0 {
-            let lost =
-                |(element, _): &(&usize, _)| content.muted >> plan.layout.symbol_of(**element) & 1 == 1;
+        if content.muted != 0 || content.punctured.symbols != 0 {
+            let lost = |(element, _): &(&usize, _)| {
+                content.muted >> plan.layout.symbol_of(**element) & 1 == 1
+                    || content.punctured.takes(&plan.layout, **element)
+            };
             plan.layout
                 .data
                 .iter()

@@ -8,4 +8,4 @@ pub(crate) mod hopping;
 mod plan;
 pub(crate) mod repetition;
 
-pub(crate) use plan::{Content, Group, Plan, Transmission, Unit};
+pub(crate) use plan::{Content, Group, Plan, Puncture, Transmission, Unit};

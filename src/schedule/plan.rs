@@ -21,8 +21,26 @@ pub(crate) struct Content {
     pub scrambling_offset: usize,
     /// The `c_init` of the quarter turns that follow precoding, if there are any.
     pub turns: Option<u32>,
-    /// One bit for each symbol that is mapped but lost to retuning.
+    /// One bit for each symbol that is lost to retuning: an uplink does not send it, and a downlink
+    /// receiver does not get it.
     pub muted: u16,
+    pub punctured: Puncture,
+}
+
+/// Elements that data are mapped to, but that another signal takes.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub(crate) struct Puncture {
+    /// One bit for each symbol.
+    pub symbols: u16,
+    /// The first subcarrier, and the one after the last.
+    pub subcarriers: (u8, u8),
+}
+
+impl Puncture {
+    pub fn takes(self, layout: &Layout, element: usize) -> bool {
+        let subcarriers = usize::from(self.subcarriers.0)..usize::from(self.subcarriers.1);
+        self.symbols >> layout.symbol_of(element) & 1 == 1 && subcarriers.contains(&(element % layout.width))
+    }
 }
 
 impl Content {

@@ -80,7 +80,10 @@ impl Transmitter {
             return true;
         }
         let (group, pilots) = (transmission.group_of[unit], transmission.units[unit].pilots);
-        let muted = transmission.groups[group].content.map_or(0, |content| content.muted);
+        let muted = transmission.groups[group]
+            .content
+            .filter(|_| self.plan.layout.spread)
+            .map_or(0, |content| content.muted);
         let wanted = (Some((attempt, group)), Some(pilots));
         if self.held == wanted {
             return false;
@@ -156,6 +159,13 @@ impl Transmitter {
         for grid in self.grid.chunks_exact_mut(layout.chunks()) {
             for (&element, turn) in layout.data.iter().zip(group.turns.iter()) {
                 grid.put(element, grid.at(element) * turn);
+            }
+            if content.punctured.symbols != 0 {
+                layout
+                    .data
+                    .iter()
+                    .filter(|&&element| content.punctured.takes(layout, element))
+                    .for_each(|&element| grid.put(element, Complex32::ZERO));
             }
         }
     }

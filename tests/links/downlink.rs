@@ -65,7 +65,7 @@ fn gaps_need_a_long_search_space_and_leave_broadcast_alone() {
     let link = "link.type=npdsch link.tbs=56 link.subframes=2 link.carrier=non-anchor link.frame=6 link.subframe=3 link.gap_period_ms=64 link.gap_eighths=2";
     assert_eq!(times(&units(&scenario(link))), [63, 80]);
     assert_eq!(times(&units(&scenario(&format!("{link} link.r_max=16")))), [63, 64]);
-    assert_eq!(times(&units(&scenario(&format!("{link} link.carries=si")))), [63, 64]);
+    assert_eq!(times(&units(&scenario(&format!("{link} link.carries=si link.carrier=anchor")))), [63, 64]);
     assert_eq!(times(&units(&scenario(&format!("{link} link.valid_subframes=0010000001")))), [82, 89]);
 }
 
@@ -106,15 +106,12 @@ fn an_interferer_adds_coherently_until_its_scrambling_is_randomised() {
 }
 
 #[test]
-fn npdcch_scrambling_restarts_every_four_subframes_and_runs_on_between() {
+fn npdcch_scrambling_changes_every_four_subframes() {
     let waveform =
         Waveform::new(&scenario("link.type=npdcch link.repetitions=8 link.cell_id=9"), &[]).unwrap();
     let coded = &waveform.blocks()[0].rate_matched[0].1;
     for (index, unit) in waveform.units().enumerate() {
-        let sequence = gold_sequence(9 + 512 * if index < 4 { 1 } else { 6 }, 1280);
-        assert!(
-            (0..320)
-                .all(|bit| unit.scrambled.get(bit) == coded.get(bit) ^ sequence.get(index % 4 * 320 + bit))
-        );
+        let sequence = gold_sequence(9 + 512 * if index < 4 { 1 } else { 6 }, 320);
+        assert!((0..320).all(|bit| unit.scrambled.get(bit) == coded.get(bit) ^ sequence.get(bit)));
     }
 }

@@ -84,7 +84,41 @@ fn retuning_loses_the_symbols_beside_a_hop() {
     };
     assert_eq!(silent("link.type=pusch", 72), [27, 28]);
     assert_eq!(silent("link.type=pusch link.retuning_symbols=1", 72), [27]);
-    assert_eq!(silent("link.type=pdsch link.control_symbols=1", 72), [28, 29]);
+    assert_eq!(silent("link.type=pdsch link.control_symbols=1", 72), [0; 0]);
+    // The base station sends them all the same, but the UE loses the data in symbol 1.
+    let link = "link.type=pdsch link.control_symbols=1 link.mcs=9 link.prbs=6 link.repetitions=2 link.hopping=true link.hop_interval=1 link.subframe=1";
+    let found = blers(
+        scenario(&format!("{link} receiver.estimator=perfect run.snr_db=-2.2 link.retuning_symbols=[0,1,2]")),
+        500,
+    );
+    assert!(found[0] == found[1] && found[2] > found[0], "{found:?}");
+}
+
+#[test]
+fn synchronisation_and_broadcast_puncture_the_centre_of_the_cell() {
+    let empty = |settings: &str| {
+        let unit = &units(&scenario(&format!("link.type=pdsch link.mcs=0 link.prbs=6 {settings}")))[0];
+        (2 * 72..14 * 72)
+            .filter(|&element| unit.grid[0][element].norm() == 0.0)
+            .map(|element| (element / 72, element % 72))
+            .collect::<Vec<_>>()
+    };
+    // Symbol 7 keeps its twelve CRS.
+    assert_eq!(empty("link.bandwidth_mhz=1.4").len(), 6 * 72 - 12);
+    let upper_half =
+        [5, 6].into_iter().flat_map(|symbol| (36..72).map(move |subcarrier| (symbol, subcarrier)));
+    assert_eq!(empty("link.narrowband=3 link.subframe=5"), upper_half.collect::<Vec<_>>());
+    assert_eq!([empty("link.narrowband=2"), empty("link.narrowband=3 link.subframe=1")], [[], []]);
+    // What is left of subframe 0 cannot hold MCS 9.
+    assert_eq!(
+        blers(
+            scenario(
+                "link.type=pdsch link.mcs=9 link.prbs=6 link.bandwidth_mhz=1.4 link.subframe=[0,1] run.snr_db=20"
+            ),
+            10
+        ),
+        [1.0, 0.0]
+    );
 }
 
 #[test]

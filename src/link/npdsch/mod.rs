@@ -148,13 +148,13 @@ impl Npdsch {
             column: if tbs <= 120 { 2 } else { 8 },
             implied: true,
         };
+        if !carrier.calendar.anchor {
+            return Err(settings.refuse("link.carrier", "must be anchor for BCCH"));
+        }
         // BCCH ignores gaps.
         carrier.calendar.pauses.clear();
         let (mut parts_per_column, mut si_period_frames) = (1, 0);
         let repetitions = if carries == Carries::Sib1 {
-            if !carrier.calendar.anchor {
-                return Err(settings.refuse("link.carrier", "must be anchor for SIB1-NB"));
-            }
             if carrier.in_band() && carrier.grid.first_data_symbol != 3 {
                 return Err(settings.refuse("link.control_symbols", "must be 3 for SIB1-NB"));
             }
