@@ -5,30 +5,40 @@ use crate::input::describe;
 use crate::{Error, Result};
 use std::collections::{BTreeMap, HashMap};
 
-/// The settings that decide what a trial gives; the others only decide which trials are run.
-fn identity(results: &Results, curve: &Curve) -> BTreeMap<String, String> {
-    let decides = |key: &str| {
-        matches!(key, "run.seed" | "run.engine") || !(key.starts_with("run.") || key.starts_with("budget."))
+type Identity = BTreeMap<String, String>;
+
+/// For each curve, the settings that decide what a trial gives; the others only decide which trials are run.
+///
+/// They are resolved afresh, so that results from before a key existed get its default.
+fn identities(results: &Results) -> Vec<Identity> {
+    let fresh = super::case::expand(&results.scenario).map(|expanded| expanded.cases).unwrap_or_default();
+    let identity = |(index, curve): (usize, &Curve)| {
+        let decides = |key: &str| {
+            matches!(key, "run.seed" | "run.engine")
+                || !(key.starts_with("run.") || key.starts_with("budget."))
+        };
+        let settings =
+            curve.settings.iter().chain(fresh.get(index).into_iter().flat_map(|case| &case.resolved));
+        let mut identity = Identity::new();
+        // A run setting that is an axis tells curves apart too.
+        for (key, value) in settings.filter(|(key, _)| decides(key) || curve.axes.contains_key(*key)) {
+            identity.entry(key.clone()).or_insert_with(|| value.to_string());
+        }
+        if let Some(profile) =
+            curve.setting("channel.model").and_then(|model| results.scenario.profiles.get(&model))
+        {
+            identity.insert("channel.model".to_owned(), serde_json::json!(profile).to_string());
+        }
+        identity
     };
-    // A run setting that is an axis tells curves apart too.
-    let settings = curve.settings.iter().filter(|(key, _)| decides(key) || curve.axes.contains_key(*key));
-    let mut identity: BTreeMap<_, _> =
-        settings.map(|(key, value)| (key.clone(), value.to_string())).collect();
-    if let Some(profile) =
-        curve.setting("channel.model").and_then(|model| results.scenario.profiles.get(&model))
-    {
-        identity.insert("channel.model".to_owned(), serde_json::json!(profile).to_string());
-    }
-    identity
+    results.curves.iter().enumerate().map(identity).collect()
 }
 
 /// Says how a curve differs from the closest of `others`.
-fn difference(own: &BTreeMap<String, String>, others: &[BTreeMap<String, String>]) -> String {
-    let changes = |other: &BTreeMap<String, String>| {
+fn difference(own: &Identity, others: &[Identity]) -> String {
+    let changes = |other: &Identity| {
         let keys = own.keys().chain(other.keys().filter(|key| !own.contains_key(*key)));
-        let value = |table: &BTreeMap<String, String>, key: &str| {
-            table.get(key).cloned().unwrap_or("unset".to_owned())
-        };
+        let value = |table: &Identity, key: &str| table.get(key).cloned().unwrap_or("unset".to_owned());
         let differing = keys.filter(|key| own.get(*key) != other.get(*key));
         differing
             .map(|key| format!("{key} is {} there and {} here", value(own, key), value(other, key)))
@@ -42,6 +52,16 @@ fn shard_name(shard: Option<(u64, u64)>) -> String {
     shard.map_or("a whole run".to_owned(), |(index, count)| format!("shard {index}/{count}"))
 }
 
+/// A later version may have corrected a model, so counts of two versions must not be pooled in silence.
+fn note_versions(other: &Results, results: &mut Results) {
+    const NOTE: &str = "some counts are from";
+    let fresh = (other.program != results.program)
+        .then(|| format!("{NOTE} {}, and others from {}", other.program, results.program));
+    for warning in other.warnings.iter().filter(|warning| warning.starts_with(NOTE)).cloned().chain(fresh) {
+        super::case::push_new(&mut results.warnings, warning);
+    }
+}
+
 /// Moves the points of `earlier` into `results`. Fails if any of them would be lost.
 pub(super) fn carry_over(earlier: Results, results: &mut Results) -> Result<()> {
     if earlier.shard != results.shard {
@@ -51,19 +71,19 @@ pub(super) fn carry_over(earlier: Results, results: &mut Results) -> Result<()> 
             shard_name(results.shard)
         )));
     }
-    let identities: Vec<_> = results.curves.iter().map(|curve| identity(results, curve)).collect();
+    note_versions(&earlier, results);
+    let (stored, identities) = (identities(&earlier), identities(results));
     let mut free: HashMap<_, Vec<usize>> = HashMap::new();
     identities
         .iter()
         .enumerate()
         .rev()
         .for_each(|(index, identity)| free.entry(identity).or_default().push(index));
-    for curve in earlier.curves.iter().filter(|curve| !curve.points.is_empty()) {
-        let own = identity(&earlier, curve);
-        let Some(index) = free.get_mut(&own).and_then(Vec::pop) else {
+    for (curve, own) in earlier.curves.iter().zip(&stored).filter(|(curve, _)| !curve.points.is_empty()) {
+        let Some(index) = free.get_mut(own).and_then(Vec::pop) else {
             return Err(Error::Invalid(format!(
                 "it holds results of a different scenario ({})",
-                difference(&own, &identities)
+                difference(own, &identities)
             )));
         };
         results.curves[index].points.clone_from(&curve.points);
@@ -102,8 +122,7 @@ impl Results {
         if shards.iter().any(|results| results.kind != Kind::Run) {
             return Err(Error::Invalid("only the results of `run` can be merged".into()));
         }
-        let identities =
-            |results: &Self| results.curves.iter().map(|curve| identity(results, curve)).collect::<Vec<_>>();
+
         let (expected, count) = (identities(first), first.shard.map_or(1, |(_, count)| count));
         let mut merged = Self::clone(first);
         for (previous, &next) in shards.iter().zip(&shards[1..]) {
@@ -125,6 +144,7 @@ impl Results {
                 )));
             }
             merged.finished &= next.finished;
+            note_versions(next, &mut merged);
             next.warnings
                 .iter()
                 .for_each(|warning| super::case::push_new(&mut merged.warnings, warning.clone()));
