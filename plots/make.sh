@@ -25,9 +25,9 @@ figure early_design coverage coverage examples/early_design.toml --mcl 164 --mcl
 figure early_scrambling coverage coverage examples/early_scrambling.toml
 figure npusch_coverage coverage coverage examples/npusch_coverage.toml --mcl 164
 figure npusch_rotation papr waveform examples/npusch_rotation.toml
-figure npusch_counter phase_steps waveform examples/npusch_counter.toml
+figure npusch_counter papr waveform examples/npusch_counter.toml
 figure ltem_hopping coverage coverage examples/ltem_hopping.toml
 figure ltem_interleaving coverage coverage examples/ltem_interleaving.toml
 figure ltem_hopping_mends coverage coverage examples/ltem_hopping_mends.toml
 figure ltem_timeline timeline timeline examples/ltem_hopping_mends.toml --set variant=standard
-figure ltem_rv_cycling coverage coverage examples/ltem_rv_cycling.toml
+figure ltem_rv_cycling bler run examples/ltem_rv_cycling.toml

@@ -126,18 +126,14 @@ pub(crate) fn coverage_figure(results: &Results) -> Figure {
     let height =
         |curve: &Curve, snr_db: f64| curve.coupling_loss_db(snr_db).filter(|_| as_loss).unwrap_or(snr_db);
     let point = |curve: &Curve, x: f64| {
-        let found = curve.requirement?;
+        // A target that is never reached breaks the line.
+        let Some(found) = curve.requirement else { return Point { x, y: f64::NAN, ..Point::default() } };
         let (a, b) = (height(curve, found.snr_low_db), height(curve, found.snr_high_db));
-        Some(Point {
-            x,
-            y: height(curve, found.snr_db),
-            interval: Some((a.min(b), a.max(b))),
-            upper_bound: false,
-        })
+        Point { x, y: height(curve, found.snr_db), interval: Some((a.min(b), a.max(b))), upper_bound: false }
     };
     let series = |(place, (label, curves)): (usize, (String, Vec<&Curve>))| {
         let x = |curve: &Curve| across.and_then(|key| number(curve, key)).unwrap_or(place as f64 + 1.0);
-        let mut points: Vec<Point> = curves.iter().filter_map(|curve| point(curve, x(curve))).collect();
+        let mut points: Vec<Point> = curves.iter().map(|curve| point(curve, x(curve))).collect();
         points.sort_by(|a, b| a.x.total_cmp(&b.x));
         let label = if label.is_empty() { "simulated".to_owned() } else { label };
         Series { label, points, style: Style::Measured }

@@ -197,7 +197,8 @@ pub(crate) fn figures(title: &str, measured: &[(String, Quality)]) -> Vec<(&'sta
         (0..)
             .map(|level| f64::from(level) * LEVEL_STEP_DB)
             .zip(quality.above.iter().copied())
-            .filter(|(_, share)| *share > 0.0)
+            .take(1 + quality.above.partition_point(|&share| share > 0.0))
+            .map(|(db, share)| (db, share.max(1e-9)))
             .collect()
     };
     let shares = Axis { range: Some((1e-4, 1.0)), ..axis("Share of samples above", Scale::Log10) };

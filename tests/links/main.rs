@@ -4,6 +4,8 @@
 mod common;
 
 mod accuracy;
+#[cfg(feature = "cli")]
+mod command;
 mod coverage;
 mod downlink;
 mod input;
