@@ -4,7 +4,8 @@ mod common;
 
 use common::{bits, cases, number, text};
 use nblink::coding::{
-    Bits, Crc, gold_sequence, tbcc_encode, tbcc_rate_match, turbo_encode, turbo_rate_match,
+    BaseGraph, Bits, Crc, LdpcCode, gold_sequence, tbcc_encode, tbcc_rate_match, turbo_encode,
+    turbo_rate_match,
 };
 use nblink::{Complex32, Scenario, Waveform, internals};
 
@@ -219,5 +220,19 @@ fn lte_pusch_dmrs() {
                 "cell {cell_id}"
             );
         }
+    }
+}
+
+#[test]
+fn nr_ldpc() {
+    for (line, case) in cases("nr-ldpc").iter().enumerate() {
+        let graph = [BaseGraph::One, BaseGraph::Two][number(case, "base_graph") - 1];
+        let block = bits(case, "input");
+        let code = LdpcCode::with_lifting(graph, number(case, "Z"), block.len()).unwrap();
+        assert_eq!(code.filler_bits(), number(case, "filler_bits"), "case {line}");
+        let buffer = code.encode(&block).unwrap();
+        assert_eq!(buffer.to_string(), text(case, "codeword").replace('-', ""), "case {line}");
+        let sent = code.rate_match(&buffer, number(case, "rv") as u8, number(case, "Qm"), number(case, "E"));
+        assert_eq!(sent.unwrap(), bits(case, "rate_matched"), "case {line}");
     }
 }

@@ -1,6 +1,6 @@
 //! Payloads to circular buffers and back, whatever the code: the simulator's view of channel coding.
 
-use super::{Bits, Crc, tbcc, turbo};
+use super::{BaseGraph, Bits, Crc, LdpcCode, ldpc, tbcc, turbo};
 use crate::Backend;
 
 /// A kind of channel code.
@@ -10,10 +10,12 @@ pub(crate) enum Family {
     Turbo,
     /// One bit, which rate matching repeats.
     Repetition,
+    Ldpc(BaseGraph),
 }
 
 /// One block's code. K must lie in [`TBCC_BLOCK_BITS`](super::TBCC_BLOCK_BITS) for the tail-biting family,
-/// and be one of [`turbo_block_sizes`](super::turbo_block_sizes) for the turbo family.
+/// and be one of [`turbo_block_sizes`](super::turbo_block_sizes) for the turbo family, or of
+/// [`LdpcCode::block_sizes`] for the LDPC family.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct Code {
     pub(crate) family: Family,
@@ -35,6 +37,7 @@ impl Code {
             Family::TailBiting => 3 * self.block_bits(),
             Family::Turbo => turbo::buffer_len(self.block_bits()),
             Family::Repetition => 1,
+            Family::Ldpc(graph) => self.ldpc(graph).buffer_len(),
         }
     }
 
@@ -43,7 +46,12 @@ impl Code {
         match self.family {
             Family::TailBiting | Family::Repetition => 0,
             Family::Turbo => turbo::rv_start(self.block_bits(), rv),
+            Family::Ldpc(graph) => self.ldpc(graph).rv_start(rv),
         }
+    }
+
+    fn ldpc(&self, graph: BaseGraph) -> LdpcCode {
+        LdpcCode::new(graph, self.block_bits()).expect("the block size was checked")
     }
 
     /// Whether `block` passes the CRC. Without a CRC, any block does.
@@ -56,6 +64,7 @@ enum FamilyEncoder {
     TailBiting(Box<tbcc::Encoder>),
     Turbo(Box<turbo::Encoder>),
     Repetition,
+    Ldpc(Box<ldpc::Encoder>),
 }
 
 /// Turns payloads into circular buffers.
@@ -76,6 +85,7 @@ impl BlockEncoder {
                 FamilyEncoder::Turbo(Box::new(encoder.expect("the block size was checked")))
             }
             Family::Repetition => FamilyEncoder::Repetition,
+            Family::Ldpc(graph) => FamilyEncoder::Ldpc(Box::new(ldpc::Encoder::new(code.ldpc(graph)))),
         };
         Self { code, block: Bits::new(), encoder }
     }
@@ -91,6 +101,7 @@ impl BlockEncoder {
             FamilyEncoder::TailBiting(encoder) => encoder.encode(&self.block, buffer),
             FamilyEncoder::Turbo(encoder) => encoder.encode(&self.block, buffer),
             FamilyEncoder::Repetition => buffer.clone_from(&self.block),
+            FamilyEncoder::Ldpc(encoder) => encoder.encode(&self.block, buffer),
         }
     }
 
@@ -99,12 +110,12 @@ impl BlockEncoder {
         &self.block
     }
 
-    /// The last block's streams d0, d1 and d2.
+    /// The last block's streams d0, d1 and d2. The LDPC code has none.
     pub(crate) fn streams(&self) -> &[Bits] {
         match &self.encoder {
             FamilyEncoder::TailBiting(encoder) => encoder.streams(),
             FamilyEncoder::Turbo(encoder) => encoder.streams(),
-            FamilyEncoder::Repetition => &[],
+            FamilyEncoder::Repetition | FamilyEncoder::Ldpc(_) => &[],
         }
     }
 }
@@ -112,11 +123,12 @@ impl BlockEncoder {
 /// How hard a decoder tries.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct DecoderSettings {
-    /// Decode every block by maximum likelihood, or by floating-point log-MAP for the turbo code.
+    /// Decode every block by maximum likelihood, or in floating point: log-MAP (turbo), sum-product (LDPC).
     pub(crate) exact: bool,
     /// How many codewords may be tried against the CRC, up to [`MAX_LIST_SIZE`](super::MAX_LIST_SIZE).
     pub(crate) list_size: usize,
-    /// The most full iterations of the turbo decoder, in [`TURBO_ITERATIONS`](super::TURBO_ITERATIONS).
+    /// The most full iterations of the turbo decoder, in [`TURBO_ITERATIONS`](super::TURBO_ITERATIONS),
+    /// or of the LDPC decoder, in [`LDPC_ITERATIONS`](super::LDPC_ITERATIONS).
     pub(crate) iterations: usize,
 }
 
@@ -138,6 +150,7 @@ enum FamilyDecoder {
     TailBiting(Box<tbcc::BufferDecoder>),
     Turbo(Box<turbo::BufferDecoder>),
     Repetition,
+    Ldpc(Box<ldpc::BufferDecoder>),
 }
 
 /// Turns soft circular buffers into payloads.
@@ -157,11 +170,16 @@ impl BlockDecoder {
                 FamilyDecoder::Turbo(Box::new(decoder.expect("the block size and iterations were checked")))
             }
             Family::Repetition => FamilyDecoder::Repetition,
+            Family::Ldpc(graph) => {
+                let decoder = ldpc::BufferDecoder::new(code, code.ldpc(graph), settings, backend);
+                FamilyDecoder::Ldpc(Box::new(decoder.expect("the iterations were checked")))
+            }
         };
         Self { code, decoder }
     }
 
     /// Decodes `out.len()` circular buffers of LLRs, each at any scale. Zero and NaN mean that a bit was not received.
+    /// The LDPC family needs true LLRs.
     ///
     /// A block's result depends on its own LLRs only. Multiples of 32 blocks are the fastest.
     pub(crate) fn decode(&mut self, soft: &[f32], out: &mut [Decoded]) {
@@ -176,6 +194,7 @@ impl BlockDecoder {
                     decoded.crc_ok = llr.abs() > 0.0;
                 }
             }
+            FamilyDecoder::Ldpc(decoder) => decoder.decode(soft, out),
         }
     }
 }

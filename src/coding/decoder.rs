@@ -3,7 +3,7 @@
 use super::{Bits, Llr};
 use crate::{Error, Result};
 
-/// A decoder of the tail-biting or the turbo code, for blocks of one size K.
+/// A decoder of the tail-biting, turbo or LDPC code, for blocks of one size K.
 pub trait Decoder {
     /// A short name for tables.
     fn name(&self) -> &str;
@@ -14,7 +14,8 @@ pub trait Decoder {
     /// Decodes `blocks.len()` blocks, replacing each by K bits.
     ///
     /// `llrs` holds the blocks one after another. Each is the streams d0, d1 and d2, one after another: K values each
-    /// for the tail-biting code, and K + 4 for the turbo code.
+    /// for the tail-biting code, and K + 4 for the turbo code. For the LDPC code it is the buffer of
+    /// [`LdpcCode`](super::LdpcCode).
     ///
     /// # Errors
     /// If `llrs` has another length.

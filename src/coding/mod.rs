@@ -5,6 +5,7 @@ mod codec;
 mod crc;
 mod decoder;
 mod gold;
+mod ldpc;
 mod llr;
 mod subblock;
 mod tbcc;
@@ -16,6 +17,10 @@ pub(crate) use codec::{BlockDecoder, BlockEncoder, Code, Decoded, DecoderSetting
 pub use crc::Crc;
 pub use decoder::Decoder;
 pub use gold::gold_sequence;
+pub use ldpc::{
+    BaseGraph, LDPC_ITERATIONS, LDPC_LLR_SCALE, LdpcBeliefPropagation, LdpcCode, LdpcDecoder, NrSegmentation,
+};
+pub(crate) use ldpc::{DEFAULT_LDPC_ITERATIONS, SoftBuffers, TransportEncoder, share_symbols};
 pub use llr::Llr;
 pub use tbcc::{
     MAX_LIST_SIZE, MaximumLikelihood, ReferenceViterbi, TBCC_BLOCK_BITS, Viterbi, tbcc_encode,
