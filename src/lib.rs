@@ -54,6 +54,7 @@ pub use error::{Error, Result};
 pub use num_complex::Complex32;
 pub use report::Folder;
 pub use schedule::dci;
+pub use schedule::groups;
 pub use sim::{
     BenchSettings, BlockStages, Curve, DecodedBlock, Executor, Measurement, Options, Point, Progress,
     Reception, Recording, Requirement, Results, Scenario, UnitStages, Waveform, compare_decoder, coverage,
