@@ -17,6 +17,9 @@ pub(crate) enum Purpose {
     Noise = 3,
     Offsets = 4,
     Retuning = 5,
+    /// Missed grants and misread reports.
+    Control = 16,
+    Preemption = 17,
 }
 
 /// One trial of one run.

@@ -23,6 +23,8 @@ const TEMPLATES: &[(&str, &str)] = &[
     ("pusch", joined!("pusch" "ltem" "origin" "harq" "radio" "run")),
     ("tbcc", joined!("tbcc" "run")),
     ("turbo", joined!("turbo" "run")),
+    ("ldpc", joined!("ldpc" "run")),
+    ("nr", joined!("nr")),
 ];
 
 /// Write a commented scenario to start from

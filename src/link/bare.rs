@@ -2,7 +2,7 @@
 
 use super::Link;
 use crate::Result;
-use crate::coding::{Code, Crc, Family, TBCC_BLOCK_BITS, turbo_block_sizes};
+use crate::coding::{BaseGraph, Code, Crc, Family, LdpcCode, TBCC_BLOCK_BITS, turbo_block_sizes};
 use crate::input::Settings;
 
 pub(super) fn read_tbcc(settings: &mut Settings) -> Result<Link> {
@@ -14,6 +14,22 @@ pub(super) fn read_turbo(settings: &mut Settings) -> Result<Link> {
     let sizes: Vec<usize> = turbo_block_sizes().collect();
     let k = settings.optional_listed("link.k", &sizes)?;
     with_crc(settings, Family::Turbo, k)
+}
+
+pub(super) fn read_ldpc(settings: &mut Settings) -> Result<Link> {
+    let k = settings.optional_integer("link.k", LdpcCode::block_sizes(BaseGraph::One))?;
+    let usual = k.map_or(BaseGraph::One, BaseGraph::at_lowest_rate);
+    let graph = match settings.listed("link.base_graph", &[1, 2], usual as u8)? {
+        1 => BaseGraph::One,
+        _ => BaseGraph::Two,
+    };
+    if k > Some(graph.max_block_bits()) {
+        return Err(settings.refuse(
+            "link.k",
+            format!("must be at most {} with this link.base_graph", graph.max_block_bits()),
+        ));
+    }
+    with_crc(settings, Family::Ldpc(graph), k)
 }
 
 fn with_crc(settings: &mut Settings, family: Family, k: Option<usize>) -> Result<Link> {

@@ -9,12 +9,14 @@ mod npbch;
 mod npdcch;
 mod npdsch;
 mod npusch;
+mod nr;
 mod pdsch;
 mod pusch;
 mod tbs;
 mod uplink;
 
 pub(crate) use cycle::Traffic;
+pub(crate) use nr::{NrLink, Slot};
 
 use crate::Result;
 use crate::coding::{Code, Crc, Family};
@@ -30,6 +32,7 @@ pub(crate) enum Link {
     Radio(Box<RadioLink>),
     /// A PDSCH in a half-duplex HARQ cycle.
     Cycle(Box<(RadioLink, Traffic)>),
+    Nr(Box<NrLink>),
 }
 
 pub(crate) struct RadioLink {
@@ -82,8 +85,10 @@ const TYPES: &[(&str, Reader)] = &[
     ("npusch2", npusch::read_ack),
     ("pdsch", pdsch::read),
     ("pusch", pusch::read),
+    ("nr", nr::read),
     ("tbcc", bare::read_tbcc),
     ("turbo", bare::read_turbo),
+    ("ldpc", bare::read_ldpc),
 ];
 
 impl Link {

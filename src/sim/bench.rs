@@ -3,8 +3,8 @@
 use crate::channel::noise_variance;
 use crate::channel::random::{Purpose, Trial};
 use crate::coding::{
-    Bits, Decoder, Llr, MaximumLikelihood, TurboDecoder, Viterbi, tbcc_encode, turbo_block_sizes,
-    turbo_encode,
+    BaseGraph, Bits, DEFAULT_LDPC_ITERATIONS, Decoder, LDPC_LLR_SCALE, LdpcCode, LdpcDecoder, Llr,
+    MaximumLikelihood, TurboDecoder, Viterbi, tbcc_encode, turbo_block_sizes, turbo_encode,
 };
 use crate::simd::{Backend, zeros};
 use crate::{Error, Result};
@@ -76,10 +76,11 @@ pub fn compare_decoder(decoder: &mut dyn Decoder, settings: &BenchSettings) -> R
         Entrant { decoder: &mut fast, backend: Some(backend), batch },
         Entrant { decoder: &mut exact, backend: Some(backend), batch },
     ];
-    measure(tbcc_encode, k, &mut entrants, settings)
+    measure(encode_tbcc, k, &mut entrants, settings)
 }
 
-type Encode = fn(&Bits) -> Result<[Bits; 3]>;
+/// Gives the codeword of a block, and the LLR of a received value of 1 at the given noise variance.
+type Encode = fn(&Bits, f32) -> Result<(Vec<Bits>, f32)>;
 type Build = fn(usize, Backend) -> Result<Box<dyn Decoder>>;
 
 /// One code, and the decoders of it that `nblink bench` measures.
@@ -104,7 +105,7 @@ impl Suite {
             takes: |_| true,
             snr_db: 1.0,
             bits_per_size: 500_000,
-            encode: tbcc_encode,
+            encode: encode_tbcc,
             decoders: &[
                 (|k, backend| Ok(Box::new(Viterbi::new(k, backend)?)), Viterbi::BATCH),
                 (|k, backend| Ok(Box::new(Viterbi::new(k, backend)?)), 1),
@@ -116,11 +117,35 @@ impl Suite {
             takes: |k| turbo_block_sizes().any(|size| size == k),
             snr_db: -1.0,
             bits_per_size: 500_000,
-            encode: turbo_encode,
+            encode: |block, _| Ok((turbo_encode(block)?.into(), LLR_GAIN)),
             // Eight full iterations, without early stop.
             decoders: &[(|k, backend| Ok(Box::new(TurboDecoder::new(k, 8, backend)?)), TurboDecoder::BATCH)],
         },
+        Self::ldpc(&[256, 1024, 3840], |k| LdpcCode::block_sizes(BaseGraph::Two).contains(&k), -3.0),
+        Self::ldpc(
+            &[8448],
+            |k| k > BaseGraph::Two.max_block_bits() && k <= BaseGraph::One.max_block_bits(),
+            -1.0,
+        ),
     ];
+
+    /// The LDPC code at its lowest rate, with early stop.
+    const fn ldpc(sizes: &'static [usize], takes: fn(usize) -> bool, snr_db: f64) -> Self {
+        Self {
+            sizes,
+            takes,
+            snr_db,
+            bits_per_size: 150_000,
+            // This decoder needs true LLRs.
+            encode: |block, variance| {
+                Ok((vec![ldpc_code(block.len())?.encode(block)?], LDPC_LLR_SCALE * 2.0 / variance))
+            },
+            decoders: &[(
+                |k, backend| Ok(Box::new(LdpcDecoder::new(ldpc_code(k)?, DEFAULT_LDPC_ITERATIONS, backend)?)),
+                1,
+            )],
+        }
+    }
 
     /// Measures each decoder on each back end. `snr_db` replaces the suite's own.
     pub fn measure(&self, k: usize, backends: &[Backend], snr_db: Option<f64>) -> Result<Vec<Measurement>> {
@@ -146,6 +171,14 @@ impl Suite {
         };
         measure(self.encode, k, &mut entrants, &settings)
     }
+}
+
+fn encode_tbcc(block: &Bits, _variance: f32) -> Result<(Vec<Bits>, f32)> {
+    Ok((tbcc_encode(block)?.into(), LLR_GAIN))
+}
+
+fn ldpc_code(k: usize) -> Result<LdpcCode> {
+    LdpcCode::new(BaseGraph::at_lowest_rate(k), k)
 }
 
 struct Entrant<'a> {
@@ -215,7 +248,7 @@ fn measure(
 fn send(encode: Encode, k: usize, snr_db: f64, trial: Trial, llrs: &mut Vec<Llr>) -> Result<Bits> {
     let mut block = Bits::new();
     trial.stream(Purpose::Payload, 0).fill_bits(&mut block, k);
-    let streams = encode(&block)?;
+    let (streams, gain) = encode(&block, noise_variance(snr_db))?;
     let mut noise = zeros(streams.iter().map(Bits::len).sum::<usize>().div_ceil(2));
     // A symbol of two bits of amplitude 1 has energy 2.
     trial.stream(Purpose::Noise, 0).gaussian().fill(
@@ -224,9 +257,7 @@ fn send(encode: Encode, k: usize, snr_db: f64, trial: Trial, llrs: &mut Vec<Llr>
         &mut noise,
     );
     let received = streams.iter().flat_map(Bits::iter).zip(bytemuck::cast_slice::<_, f32>(&noise));
-    llrs.extend(
-        received.map(|(bit, noise)| Llr::from_f32(LLR_GAIN * (noise + if bit { -1.0 } else { 1.0 }))),
-    );
+    llrs.extend(received.map(|(bit, noise)| Llr::from_f32(gain * (noise + if bit { -1.0 } else { 1.0 }))));
     Ok(block)
 }
 

@@ -3,6 +3,7 @@
 use super::bare::BareCode;
 use super::cycle::CycleExperiment;
 use super::experiment::{Experiment, Facts};
+use super::nr::NrTransport;
 use super::radio::Radio;
 use super::run_settings::{RunSettings, read_budget};
 use super::scenario::{Scenario, remove_with_rival};
@@ -41,6 +42,7 @@ pub(super) fn compile(settings: &mut Settings, profiles: &Profiles) -> Result<Bo
         Link::Bare(code) => Box::new(BareCode::read(settings, code)?),
         Link::Radio(link) => Box::new(Radio::read(settings, *link, profiles)?),
         Link::Cycle(link) => Box::new(CycleExperiment::read(settings, *link, profiles)?),
+        Link::Nr(link) => Box::new(NrTransport::read(settings, *link, profiles)?),
     })
 }
 

@@ -2,7 +2,10 @@
 
 use super::counts::Outcome;
 use crate::Result;
-use crate::coding::{Bits, Code, Decoded, DecoderSettings, Family, MAX_LIST_SIZE, TURBO_ITERATIONS};
+use crate::coding::{
+    Bits, Code, DEFAULT_LDPC_ITERATIONS, Decoded, DecoderSettings, Family, LDPC_ITERATIONS, MAX_LIST_SIZE,
+    TURBO_ITERATIONS,
+};
 use crate::input::Settings;
 use crate::simd::Backend;
 use serde::{Deserialize, Serialize};
@@ -75,6 +78,10 @@ pub(crate) fn read_decoder(settings: &mut Settings, code: &Code) -> Result<Decod
     }
     if code.family == Family::Turbo {
         decoder.iterations = settings.integer("receiver.iterations", TURBO_ITERATIONS, decoder.iterations)?;
+    }
+    if let Family::Ldpc(_) = code.family {
+        decoder.iterations =
+            settings.integer("receiver.iterations", LDPC_ITERATIONS, DEFAULT_LDPC_ITERATIONS)?;
     }
     Ok(decoder)
 }

@@ -65,6 +65,9 @@ const SECTIONS: &[(&str, &[&str])] = &[
     ("cycle", &["scheduling", "uplink_valid_subframes", "timeline", "period_ms"]),
     ("cycle", &["processes", "bundling", "delays"]),
     ("cycle", &["bundles", "pucch_repetitions", "mpdcch_repetitions", "search_space_g"]),
+    ("link", &["base_graph", "symbols"]),
+    ("harq", &["groups", "flush", "signalling", "round_trip_slots", "missed_grant_rate", "dtx_to_ack_rate"]),
+    ("preemption", &["rate", "symbols"]),
     ("interferer", &["sir_db", "cell_id", "rnti", "subframe_offset"]),
     (
         "channel",

@@ -13,6 +13,7 @@ mod experiment;
 mod harq;
 mod iq;
 pub(crate) mod keys;
+mod nr;
 mod options;
 mod radio;
 mod remote;
