@@ -6,6 +6,7 @@ use crate::modem::SAMPLE_RATE_HZ;
 use crate::modem::ofdm::{Modulator, turn};
 use crate::signal::{GUARD_SAMPLES, Transmitter};
 use crate::simd::matrix::Transform;
+use crate::simd::samples::{self, WIDTH};
 use crate::simd::{Backend, Chunk, Elements, dispatch};
 use fearless_simd::{f32x8, prelude::*};
 use num_complex::Complex32;
@@ -57,7 +58,8 @@ pub(crate) struct WaveformEngine {
     coefficients: Vec<Chunk>,
     /// The frequency offset's phasor over one unit and its guards, for a negative and a positive offset.
     offsets: [Vec<Complex32>; 2],
-    filtered: Vec<Complex32>,
+    /// One antenna's coefficients, port after port.
+    filters: Vec<Complex32>,
     held_samples: usize,
     dwell: usize,
 }
@@ -92,7 +94,7 @@ impl WaveformEngine {
             ],
             lines,
             offsets,
-            filtered: vec![Complex32::ZERO; length],
+            filters: Vec::new(),
             held_samples: RUN * held_runs.clamp(1, length / RUN),
             dwell: 0,
         }
@@ -149,7 +151,7 @@ impl WaveformEngine {
         self.advance(transmitter, path, unit);
         let start = path.model.plan.attempts[path.attempt].time_of(unit);
         let phase = turn(path.offset_hz / SAMPLE_RATE_HZ * start) * amplitude;
-        let (line, length) = (&self.lines[usize::from(path.late)], self.filtered.len());
+        let (line, length) = (&self.lines[usize::from(path.late)], self.offsets[0].len());
         let offsets = &self.offsets[usize::from(path.offset_hz > 0.0)];
         let latest = line.earliest + line.length as isize - 1;
         let first_input = (length - 3 * GUARD_SAMPLES).saturating_add_signed(-latest);
@@ -163,48 +165,47 @@ impl WaveformEngine {
             line.filter.apply(self.backend, &self.gains, &mut self.coefficients);
             let antennas = self.coefficients.chunks_exact(self.sent.len() * line.filter.width());
             for (coefficients, out) in antennas.zip(out.chunks_exact_mut(length)) {
-                let filtered = &mut self.filtered[first..end];
+                self.filters.clear();
+                for port in coefficients.chunks_exact(line.filter.width()) {
+                    self.filters.extend((0..line.length).map(|index| port.at(index) * phase));
+                }
                 dispatch!(self.backend, simd => {
-                    convolve(simd, &self.sent, first_input + first, coefficients, line.length, filtered);
-                    for ((out, value), offset) in out[first..end].iter_mut().zip(&*filtered).zip(&offsets[first..end]) {
-                        *out += value * offset * phase;
-                    }
+                    add_filtered(simd, &self.sent, first_input + first, &self.filters, &offsets[first..end], &mut out[first..end]);
                 });
             }
         }
     }
 }
 
-/// `out[n]` is the sum over ports and `i` of the port's coefficient `i` times `sent[first + n + i]`.
+/// Adds to `out[n]` the sum over ports and `i` of the port's coefficient `i` times `sent[first + n + i]`,
+/// turned by `offsets[n]`.
 #[inline(always)]
-fn convolve<S: Simd>(
+fn add_filtered<S: Simd>(
     simd: S,
     sent: &[Vec<Complex32>],
     first: usize,
-    coefficients: &[Chunk],
-    length: usize,
+    filters: &[Complex32],
+    offsets: &[Complex32],
     out: &mut [Complex32],
 ) {
-    let signs = f32x8::load_array(simd, [-1.0, 1.0, -1.0, 1.0, -1.0, 1.0, -1.0, 1.0]);
-    let swap = fearless_simd::u8x32::from_fn(simd, |byte| (byte as u8 % 16) ^ 4);
-    let width = coefficients.len() / sent.len();
-    for (run, out) in bytemuck::cast_slice_mut::<_, f32>(out).chunks_exact_mut(2 * RUN).enumerate() {
-        // The real and the imaginary part of each coefficient multiply the interleaved samples apart.
-        let mut sums = [[f32x8::splat(simd, 0.0); 2]; RUN / 4];
-        for (sent, coefficients) in sent.iter().zip(coefficients.chunks_exact(width)) {
-            let samples = &sent[first + run * RUN..][..RUN + length - 1];
-            for (index, window) in samples.windows(RUN).enumerate() {
-                let coefficient = coefficients.at(index);
-                for (sum, values) in
-                    sums.iter_mut().zip(bytemuck::cast_slice::<_, f32>(window).chunks_exact(8))
-                {
-                    let values = f32x8::from_slice(simd, values);
+    let length = filters.len() / sent.len();
+    for (run, (out, offsets)) in out.chunks_exact_mut(RUN).zip(offsets.chunks_exact(RUN)).enumerate() {
+        // The real and the imaginary part of each coefficient multiply the samples apart.
+        let mut sums = [[f32x8::splat(simd, 0.0); 2]; RUN / WIDTH];
+        for (port, sent) in sent.iter().enumerate() {
+            let windows = sent[first + run * RUN..][..RUN + length - 1].windows(RUN);
+            for (window, coefficient) in windows.zip(&filters[port * length..][..length]) {
+                for (sum, values) in sums.iter_mut().zip(window.chunks_exact(WIDTH)) {
+                    let values = samples::load(simd, values);
                     *sum = [values.mul_add(coefficient.re, sum[0]), values.mul_add(coefficient.im, sum[1])];
                 }
             }
         }
-        for ([real, imaginary], out) in sums.into_iter().zip(out.chunks_exact_mut(8)) {
-            imaginary.swizzle_dyn_within_blocks(swap).mul_add(signs, real).store_slice(out);
+        for (([real, imaginary], out), offsets) in
+            sums.into_iter().zip(out.chunks_exact_mut(WIDTH)).zip(offsets.chunks_exact(WIDTH))
+        {
+            let turned = samples::times(samples::join(real, imaginary), samples::load(simd, offsets));
+            samples::store(turned + samples::load(simd, out), out);
         }
     }
 }

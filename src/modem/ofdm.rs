@@ -3,6 +3,7 @@
 //! Both directions are unitary, so noise has the same variance per sample and per element.
 
 use super::{Layout, SAMPLE_RATE_HZ};
+use crate::simd::samples::multiply;
 use crate::simd::{Backend, Chunk, Elements, dispatch};
 use num_complex::{Complex32, Complex64};
 use rustfft::{Fft, FftDirection, FftPlanner};
@@ -30,26 +31,19 @@ impl SymbolFft {
         Self {
             output: input.clone(),
             input,
-            scratch: vec![Complex32::ZERO; fft.get_outofplace_scratch_len()],
+            scratch: vec![Complex32::ZERO; fft.get_immutable_scratch_len()],
             fft,
         }
     }
 
     fn run(&mut self) {
-        self.fft.process_outofplace_with_scratch(&mut self.input, &mut self.output, &mut self.scratch);
+        self.fft.process_immutable_with_scratch(&self.input, &mut self.output, &mut self.scratch);
     }
 }
 
 /// Subcarrier k goes in FFT bin k; a phase ramp in time then moves it to its true frequency.
 fn lowest_tone_turns_per_sample(layout: &Layout) -> f64 {
     layout.frequency_hz(0) / SAMPLE_RATE_HZ
-}
-
-#[inline(always)]
-fn multiply(out: &mut [Complex32], values: &[Complex32], factors: &[Complex32]) {
-    for ((out, value), factor) in out.iter_mut().zip(values).zip(factors) {
-        *out = value * factor;
-    }
 }
 
 pub(crate) struct Modulator {
@@ -71,7 +65,6 @@ impl Modulator {
     /// Samples outside those symbols are left alone.
     pub fn modulate(&mut self, layout: &Layout, grid: &[Chunk], phases: &[Chunk], samples: &mut [Complex32]) {
         let (numerology, size) = (layout.numerology, layout.numerology.fft_size());
-        self.fft.input.fill(Complex32::ZERO);
         for (row, bins) in self.fft.input.chunks_exact_mut(size).enumerate() {
             let phase = phases.at(layout.first_symbol + row);
             for (subcarrier, bin) in bins[..layout.width].iter_mut().enumerate() {
@@ -80,11 +73,11 @@ impl Modulator {
         }
         self.fft.run();
         let (before, after) = self.shift.split_at(numerology.prefix(0));
-        dispatch!(self.backend, _simd => {
+        dispatch!(self.backend, simd => {
             for (symbol, body) in (layout.first_symbol..).zip(self.fft.output.chunks_exact(size)) {
                 let (start, prefix) = (numerology.body_start(symbol), numerology.prefix(symbol));
-                multiply(&mut samples[start - prefix..start], &body[size - prefix..], &before[before.len() - prefix..]);
-                multiply(&mut samples[start..start + size], body, after);
+                multiply(simd, &mut samples[start - prefix..start], &body[size - prefix..], &before[before.len() - prefix..]);
+                multiply(simd, &mut samples[start..start + size], body, after);
             }
         })
     }
@@ -140,10 +133,10 @@ impl Demodulator {
         grid: &mut [Chunk],
     ) {
         let size = layout.numerology.fft_size();
-        dispatch!(self.backend, _simd => {
+        dispatch!(self.backend, simd => {
             for (symbol, body) in (layout.first_symbol..).zip(self.fft.input.chunks_exact_mut(size)) {
                 let first = (start + layout.numerology.body_start(symbol)).saturating_add_signed(self.window);
-                multiply(body, &samples[first..first + size], &self.shift);
+                multiply(simd, body, &samples[first..first + size], &self.shift);
             }
         });
         self.fft.run();
@@ -160,6 +153,7 @@ impl Demodulator {
 mod tests {
     use super::*;
     use crate::modem::downlink::DownlinkGrid;
+    use crate::simd::samples::multiply;
     use crate::simd::{pack, zeros};
 
     #[test]

@@ -5,6 +5,7 @@ pub(crate) mod bytes;
 mod complex;
 pub(crate) mod math;
 pub(crate) mod matrix;
+pub(crate) mod samples;
 
 pub use backend::Backend;
 pub(crate) use complex::{Chunk, Elements, LANES, Vector, chunks_for, pack, zeros};
