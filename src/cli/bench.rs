@@ -1,6 +1,9 @@
 //! `nblink bench`.
 
 use super::common::{note, print};
+use crate::report::figure::{Figure, Point, Scale, Series};
+use crate::report::files;
+use crate::report::plots::axis;
 use crate::report::table::{Cell, Table, row};
 use crate::sim::{Measurement, Suite};
 use crate::{Backend, Result};
@@ -24,6 +27,9 @@ pub(super) struct Args {
     /// Print an array of objects in place of the table
     #[arg(long)]
     json: bool,
+    /// Also write bench.csv, and a plot of the fastest back end, to this folder
+    #[arg(long, value_name = "DIR")]
+    out: Option<std::path::PathBuf>,
 }
 
 #[derive(serde::Serialize)]
@@ -36,6 +42,7 @@ struct JsonRow<'a> {
 pub(super) fn run(args: Args) -> Result<()> {
     let named: Vec<_> = args.backend.iter().map(|name| Backend::named(name)).collect::<Result<_>>()?;
     let backends = if named.is_empty() { Backend::available() } else { named };
+    args.out.as_deref().map(files::create_folder).transpose()?;
     let mut measurements = Vec::new();
     for suite in Suite::ALL {
         let sizes = if args.k.is_empty() { suite.sizes } else { &args.k };
@@ -45,6 +52,10 @@ pub(super) fn run(args: Args) -> Result<()> {
         }
     }
     let cpu = cpu_name();
+    if let Some(folder) = &args.out {
+        files::replace(&folder.join("bench.csv"), table(&measurements).to_csv())?;
+        files::write_figure(folder, "bench", &figure(&measurements, backends[0].name(), &cpu))?;
+    }
     if args.json {
         let rows: Vec<_> =
             measurements.iter().map(|measurement| JsonRow { measurement, cpu: &cpu }).collect();
@@ -74,6 +85,26 @@ fn table(measurements: &[Measurement]) -> Table {
         ]));
     }
     table
+}
+
+fn figure(measurements: &[Measurement], backend: &str, cpu: &str) -> Figure {
+    let mut series: Vec<Series> = Vec::new();
+    for measurement in measurements.iter().filter(|measurement| measurement.backend == Some(backend)) {
+        let label = format!("{}, {} at a time", measurement.kernel, measurement.batch);
+        let point = Point { x: measurement.k as f64, y: measurement.mbit_per_s, ..Point::default() };
+        match series.iter_mut().find(|series| series.label == label) {
+            Some(series) => series.points.push(point),
+            None => series.push(Series { label, points: vec![point], ..Series::default() }),
+        }
+    }
+    Figure {
+        title: "Decoder speed".to_owned(),
+        subtitle: format!("{cpu}, {backend}, one thread, from 8-bit LLRs to packed bits"),
+        x: axis("Block size K (bits)", Scale::Log2),
+        y: axis("Decoded Mbit/s", Scale::Log10),
+        series,
+        ..Figure::default()
+    }
 }
 
 /// The model as the operating system gives it, or else the architecture.

@@ -52,8 +52,7 @@ pub(super) struct RunArgs {
     /// The folder for the results [default: results/NAME, after the scenario]
     #[arg(long, value_name = "DIR")]
     pub out: Option<PathBuf>,
-    /// Threads to use [default: all cores]
-    #[arg(long, value_name = "N")]
+    #[arg(from_global)]
     pub threads: Option<usize>,
     /// Start afresh, overwriting whatever results the folder holds
     #[arg(long)]

@@ -36,8 +36,7 @@ pub(super) struct Args {
     /// The folder for conformance.csv
     #[arg(long, value_name = "DIR", default_value = "results/conformance")]
     out: PathBuf,
-    /// Threads to use [default: all cores]
-    #[arg(long, value_name = "N")]
+    #[arg(from_global)]
     threads: Option<usize>,
 }
 

@@ -1,6 +1,7 @@
 //! `nblink decode`.
 
 use super::common::{ScenarioArgs, note, print};
+use crate::report::files;
 use crate::report::sigmf::{self, SampleFormat};
 use crate::{DecodedBlock, Result};
 use serde_json::json;
@@ -32,6 +33,9 @@ pub(super) struct Args {
     /// Decode what there is of a transmission that the recording does not cover whole
     #[arg(long)]
     partial: bool,
+    /// Also write the answer to decoded.json in this folder
+    #[arg(long, value_name = "DIR")]
+    out: Option<PathBuf>,
 }
 
 pub(super) fn run(args: Args) -> Result<ExitCode> {
@@ -52,6 +56,10 @@ pub(super) fn run(args: Args) -> Result<ExitCode> {
         answer["blocks"] = reception.blocks.iter().map(block).collect();
     }
     print(format!("{answer:#}\n"))?;
+    if let Some(folder) = &args.out {
+        files::create_folder(folder)?;
+        files::replace(&folder.join("decoded.json"), format!("{answer:#}\n"))?;
+    }
     if reception.blocks.iter().any(|block| block.crc_ok && block.payload.is_zero()) {
         note("warning: the payload is all zeros, which passes the CRC at any block size; check link.tbs");
     }

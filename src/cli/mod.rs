@@ -30,6 +30,9 @@ const EXAMPLES: &str = "Examples:
 struct Cli {
     #[command(subcommand)]
     command: Command,
+    /// Threads for commands that run trials [default: all cores]
+    #[arg(long, global = true, value_name = "N", display_order = 100)]
+    threads: Option<usize>,
 }
 
 #[derive(Subcommand)]
