@@ -18,6 +18,9 @@
 //! # Ok::<(), nblink::Error>(())
 //! ```
 
+// Timelines and signal reports are reached only through the command.
+#![cfg_attr(not(feature = "cli"), allow(dead_code))]
+
 // Each module imports only from those above it.
 mod error;
 

@@ -153,7 +153,6 @@ impl Demodulator {
 mod tests {
     use super::*;
     use crate::modem::downlink::DownlinkGrid;
-    use crate::simd::samples::multiply;
     use crate::simd::{pack, zeros};
 
     #[test]

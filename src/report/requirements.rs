@@ -1,7 +1,6 @@
 //! The table of a coverage search, and the repetitions that reach a coupling loss.
 
 use super::table::{Cell, Table, axis_cells, row};
-use crate::input::describe;
 use crate::sim::{Curve, Results, VARIANT, label};
 
 pub(super) const REPETITIONS: &str = "link.repetitions";
@@ -109,7 +108,7 @@ pub(crate) fn fewest_repetitions(results: &Results, mcl_db: f64) -> Vec<String> 
         let doubt = if close.is_empty() {
             String::new()
         } else {
-            format!("; for {} the target lies within the interval", describe(&close))
+            format!("; for {} the target lies within the interval", crate::input::describe(&close))
         };
         format!("{name}{}{verdict}{doubt}", if name.is_empty() { "" } else { ": " })
     };
