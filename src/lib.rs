@@ -38,6 +38,8 @@ mod signal;
 
 mod channel;
 
+pub mod phy;
+
 mod receiver;
 
 mod link;
@@ -63,4 +65,5 @@ pub use sim::{
     Reception, Recording, Requirement, Results, Scenario, UnitStages, Waveform, compare_decoder, coverage,
     decode, run, run_job,
 };
+pub use sim::{coverage_with_progress, run_with_progress};
 pub use simd::Backend;

@@ -59,7 +59,12 @@ enum Command {
 
 /// Exits with 2 for bad input, and with 130 after Ctrl-C.
 pub fn main() -> ExitCode {
-    execute(Cli::parse().command).unwrap_or_else(|error| {
+    main_with(std::env::args_os())
+}
+
+/// [`main`] for a host such as Python, whose own arguments are not the command's.
+pub fn main_with(arguments: impl IntoIterator<Item = std::ffi::OsString>) -> ExitCode {
+    execute(Cli::parse_from(arguments).command).unwrap_or_else(|error| {
         common::note(format!("error: {error}"));
         ExitCode::from(if matches!(error, Error::Interrupted) { 130 } else { 2 })
     })

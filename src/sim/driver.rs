@@ -48,6 +48,24 @@ pub fn coverage(scenario: &Scenario, options: &Options) -> Result<Results> {
     Run::new(Kind::Coverage, scenario, options)?.complete(&mut |_| Ok(()))
 }
 
+/// Like [`run`], telling `observer` of progress about ten times a second. Its error stops the run.
+pub fn run_with_progress(
+    scenario: &Scenario,
+    options: &Options,
+    mut observer: impl FnMut(&Progress) -> Result<()>,
+) -> Result<Results> {
+    Run::new(Kind::Run, scenario, options)?.complete(&mut observer)
+}
+
+/// Like [`coverage`], telling `observer` of progress about ten times a second. Its error stops the search.
+pub fn coverage_with_progress(
+    scenario: &Scenario,
+    options: &Options,
+    mut observer: impl FnMut(&Progress) -> Result<()>,
+) -> Result<Results> {
+    Run::new(Kind::Coverage, scenario, options)?.complete(&mut observer)
+}
+
 /// A scenario that has been checked, with the results so far.
 pub(crate) struct Run {
     pub results: Results,

@@ -30,7 +30,7 @@ pub(crate) use bench::Suite;
 pub use bench::{BenchSettings, Measurement, compare_decoder};
 pub use chain::stages::{Stage, stage_runner};
 pub(crate) use driver::{Observer, Run};
-pub use driver::{Progress, coverage, run};
+pub use driver::{Progress, coverage, coverage_with_progress, run, run_with_progress};
 pub use iq::{BlockStages, DecodedBlock, Reception, Recording, UnitStages, Waveform, decode};
 pub use options::Options;
 pub use remote::{Executor, run_job};

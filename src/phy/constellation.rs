@@ -1,0 +1,64 @@
+//! Bits to symbols, and symbols to LLRs.
+
+use crate::coding::Bits;
+use crate::modem::Modulation;
+use crate::{Complex32, Error, Result};
+
+/// A constellation of TS 36.211 7.1, with unit mean energy.
+///
+/// ```
+/// let qpsk = nblink::phy::Constellation::new(2)?;
+/// let symbols = qpsk.map(&"01".parse()?)?;
+/// let llrs = qpsk.demap(&symbols, &[1.0])?;
+/// assert!((llrs[0] - 2.0).abs() < 1e-6 && (llrs[1] + 2.0).abs() < 1e-6);
+/// # Ok::<(), nblink::Error>(())
+/// ```
+#[derive(Clone, Debug)]
+pub struct Constellation {
+    modulation: Modulation,
+    points: Vec<Complex32>,
+}
+
+impl Constellation {
+    /// BPSK, QPSK, 16QAM, 64QAM or 256QAM.
+    ///
+    /// # Errors
+    /// If `bits_per_symbol` is not 1, 2, 4, 6 or 8.
+    pub fn new(bits_per_symbol: usize) -> Result<Self> {
+        use Modulation::{Bpsk, Qam16, Qam64, Qam256, Qpsk};
+        let modulation = [Bpsk, Qpsk, Qam16, Qam64, Qam256]
+            .into_iter()
+            .find(|modulation| modulation.bits() == bits_per_symbol)
+            .ok_or_else(|| Error::setting("bits_per_symbol", bits_per_symbol, "must be 1, 2, 4, 6 or 8"))?;
+        Ok(Self { modulation, points: modulation.points() })
+    }
+
+    /// The symbols that carry `bits`.
+    ///
+    /// # Errors
+    /// If the bits do not fill whole symbols.
+    pub fn map(&self, bits: &Bits) -> Result<Vec<Complex32>> {
+        let width = self.modulation.bits();
+        if !bits.len().is_multiple_of(width) {
+            return Err(Error::Invalid(format!("{} bits do not fill symbols of {width} bits", bits.len())));
+        }
+        Ok(self.modulation.labels(bits).map(|label| self.points[label]).collect())
+    }
+
+    /// Max-log LLRs. For y = h x + n with noise variance N0, `matched` is y h* / N0 and `snr` is |h|² / N0.
+    ///
+    /// # Errors
+    /// If the two differ in length.
+    pub fn demap(&self, matched: &[Complex32], snr: &[f32]) -> Result<Vec<f32>> {
+        if matched.len() != snr.len() {
+            return Err(Error::Invalid(format!(
+                "{} SNRs were given for {} symbols",
+                snr.len(),
+                matched.len()
+            )));
+        }
+        let mut llrs = vec![0.0; matched.len() * self.modulation.bits()];
+        self.modulation.demap(matched, snr, &mut llrs);
+        Ok(llrs)
+    }
+}
