@@ -1,0 +1,52 @@
+"""A link-level simulator for NB-IoT and LTE-M.
+
+`run` and `coverage` simulate a scenario. The other functions are its building blocks: they work along
+the last axis of an array (the last two for a code's streams), and any axes before that are a batch.
+A positive LLR means bit 0.
+"""
+
+from importlib.metadata import version as _version
+
+from ._coding import (
+    crc_attach,
+    crc_check,
+    crc_parity,
+    gold_sequence,
+    tbcc_encode,
+    turbo_encode,
+)
+from ._decoding import tbcc_decode, turbo_decode
+from ._fading import Fading, fading
+from ._llrs import HardBitsWarning
+from ._modulation import demodulate, modulate
+from ._progress import Progress
+from ._rate_matching import tbcc_rate_match, tbcc_rate_recover, turbo_rate_match, turbo_rate_recover
+from ._results import Results
+from ._simulation import ScenarioWarning, coverage, run
+
+__version__: str = _version("nblink")
+
+__all__ = [
+    "Fading",
+    "HardBitsWarning",
+    "Progress",
+    "Results",
+    "ScenarioWarning",
+    "coverage",
+    "crc_attach",
+    "crc_check",
+    "crc_parity",
+    "demodulate",
+    "fading",
+    "gold_sequence",
+    "modulate",
+    "run",
+    "tbcc_decode",
+    "tbcc_encode",
+    "tbcc_rate_match",
+    "tbcc_rate_recover",
+    "turbo_decode",
+    "turbo_encode",
+    "turbo_rate_match",
+    "turbo_rate_recover",
+]

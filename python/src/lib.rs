@@ -1,0 +1,36 @@
+//! The native half of the Python package. The Python half shapes and types the arrays that come here.
+
+mod arrays;
+mod decoding;
+mod encoding;
+mod errors;
+mod radio;
+mod results;
+mod simulation;
+mod soft_buffers;
+
+#[pyo3::pymodule]
+mod _native {
+    use pyo3::prelude::*;
+    use std::ffi::OsString;
+    use std::process::ExitCode;
+
+    #[pymodule_export]
+    use crate::decoding::{decode_bytes, decode_floats};
+    #[pymodule_export]
+    use crate::encoding::{crc_parity, encode, gold_sequence, rate_matching_order};
+    #[pymodule_export]
+    use crate::radio::{TapGains, demap, map};
+    #[pymodule_export]
+    use crate::results::Results;
+    #[pymodule_export]
+    use crate::simulation::{Scenario, run_job, simulate};
+
+    /// Runs the `nblink` command, and returns its exit status.
+    #[pyfunction]
+    fn command(py: Python, arguments: Vec<OsString>) -> u8 {
+        let code = py.detach(|| nblink::cli::main_with(arguments));
+        // An `ExitCode` can only be compared.
+        (0..=u8::MAX).find(|&status| ExitCode::from(status) == code).unwrap_or(1)
+    }
+}

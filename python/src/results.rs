@@ -1,0 +1,41 @@
+//! Results as text and as files.
+
+use crate::errors::exception;
+use pyo3::prelude::*;
+use std::path::PathBuf;
+
+#[pyclass(frozen, module = "nblink._native")]
+pub struct Results(pub nblink::Results);
+
+#[pymethods]
+impl Results {
+    #[staticmethod]
+    fn from_file(py: Python, path: PathBuf) -> PyResult<Self> {
+        py.detach(|| nblink::Results::from_file(path)).map(Self).map_err(exception)
+    }
+
+    #[staticmethod]
+    fn from_json(text: &str) -> PyResult<Self> {
+        nblink::Results::from_json(text).map(Self).map_err(exception)
+    }
+
+    fn to_json(&self) -> String {
+        self.0.to_json()
+    }
+
+    fn to_csv(&self) -> String {
+        self.0.to_csv()
+    }
+
+    fn to_text(&self) -> String {
+        self.0.to_string()
+    }
+
+    fn warnings(&self) -> Vec<String> {
+        self.0.warnings().to_vec()
+    }
+
+    fn save(&self, py: Python, folder: PathBuf, force: bool) -> PyResult<()> {
+        py.detach(|| nblink::Folder::new(folder).force(force).save(&self.0)).map_err(exception)
+    }
+}
