@@ -64,9 +64,7 @@ def main() -> None:
     keep_returns("decode_bytes", in_rust)
     keep_returns("decode_floats", in_rust)
     print("Speeds are in Mbit/s on one thread, for the call with the median ratio.")
-    print(
-        f"{'kernel':8} {'k':>5} {'blocks':>6}  {'input':22} {'Python':>6} {'Rust':>6} {'ratio':>6} {'bench':>6}"
-    )
+    print("kernel       k blocks  input                  Python   Rust  ratio  bench")
     for k in SIZES:
         blocks = 32 * -(-BITS_PER_CALL // (32 * k))
         rows = bench("--k", str(k))
