@@ -3,7 +3,7 @@
 //! Each call returns the seconds that it spent in the library's decoder, which is what the benchmark compares with.
 
 use crate::arrays::{interruptibly, unpack};
-use crate::encoding::{crc_named, sources, stream_len};
+use crate::encoding::{crc_named, stream_len};
 use crate::errors::exception;
 use crate::soft_buffers::{Float, SoftBuffers};
 use nblink::Backend;
@@ -143,8 +143,9 @@ impl FloatDecoder {
         } else {
             Algorithm::TailBiting { list_size: effort, exact }
         };
-        let decoder = SoftDecoder::new(algorithm, k, crc, mask)?;
-        let buffers = SoftBuffers::new(&sources(turbo, k, 0, 0)?, decoder.rv0_start(), e);
+        let make = if e.is_some() { SoftDecoder::new } else { SoftDecoder::for_streams };
+        let (decoder, len) = (make(algorithm, k, crc, mask)?, settings.block_llrs());
+        let buffers = SoftBuffers::new(len, e.map_or(0, |_| decoder.rv0_start()), e.unwrap_or(len));
         Ok(Self { decoder, buffers, payload_bits: k - crc.map_or(0, Crc::bits) })
     }
 

@@ -41,8 +41,11 @@ fn read(path: &Path) -> Result<(&'static str, Figure)> {
         ["results.json", "coverage.json"].map(|name| path.join(name)).into_iter().find(|file| file.exists());
     let path = inside.as_deref().unwrap_or(path);
     if !path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("json")) {
-        let series = foreign::read(&text::read_lossy(path, MAX_CSV_BYTES)?)
-            .map_err(|error| error.within(path.display()))?;
+        let (source, guessed) = text::read_lossy(path, MAX_CSV_BYTES)?;
+        if guessed {
+            warn(&format!("{} is not UTF-8 or UTF-16; its labels are read as Windows-1252", path.display()));
+        }
+        let series = foreign::read(&source).map_err(|error| error.within(path.display()))?;
         return Ok(("bler", plots::bler_figure(series)));
     }
     let results = Results::from_file(path)?;

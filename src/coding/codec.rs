@@ -130,11 +130,13 @@ pub(crate) struct DecoderSettings {
     /// The most full iterations of the turbo decoder, in [`TURBO_ITERATIONS`](super::TURBO_ITERATIONS),
     /// or of the LDPC decoder, in [`LDPC_ITERATIONS`](super::LDPC_ITERATIONS).
     pub(crate) iterations: usize,
+    /// The input of a tail-biting or turbo decoder is the streams d0, d1 and d2, not the circular buffer.
+    pub(crate) streams: bool,
 }
 
 impl Default for DecoderSettings {
     fn default() -> Self {
-        Self { exact: false, list_size: 1, iterations: 8 }
+        Self { exact: false, list_size: 1, iterations: 8, streams: false }
     }
 }
 

@@ -28,10 +28,13 @@ pub(crate) fn read(path: &Path, limit: u64) -> Result<String> {
 }
 
 /// Like [`read`], but a legacy code page is taken to be Windows-1252. That suits tables, where at
-/// worst a label is then misspelt.
+/// worst a label is then misspelt. The flag tells whether that was done.
 #[cfg(feature = "cli")]
-pub(crate) fn read_lossy(path: &Path, limit: u64) -> Result<String> {
-    Ok(to_text(&read_bytes(path, limit)?, encoding_rs::WINDOWS_1252))
+pub(crate) fn read_lossy(path: &Path, limit: u64) -> Result<(String, bool)> {
+    let bytes = read_bytes(path, limit)?;
+    let text = to_text(&bytes, encoding_rs::WINDOWS_1252);
+    let guessed = text != to_text(&bytes, encoding_rs::UTF_8);
+    Ok((text, guessed))
 }
 
 /// The text with plain line ends; `legacy` is for bytes that are neither UTF-8 nor UTF-16.
@@ -48,9 +51,11 @@ fn to_text(bytes: &[u8], legacy: &'static encoding_rs::Encoding) -> String {
 
 fn decode(bytes: &[u8]) -> Result<String> {
     let text = to_text(bytes, encoding_rs::UTF_8);
-    // A legacy code page cannot be told from its bytes, but does no harm in a comment line.
-    let unreadable =
-        |line: &str| line.split('#').next().is_some_and(|code| code.contains(['\u{fffd}', '\0']));
+    // A legacy code page cannot be told from its bytes, but does no harm in a comment or a description.
+    let unreadable = |line: &str| {
+        !line.trim_start().starts_with("description")
+            && line.split('#').next().is_some_and(|code| code.contains(['\u{fffd}', '\0']))
+    };
     match text.lines().position(unreadable) {
         Some(line) => {
             Err(Error::Invalid(format!("line {} is not UTF-8 or UTF-16 text; save it as UTF-8", line + 1)))

@@ -50,7 +50,31 @@ impl SoftDecoder {
     /// # Errors
     /// If the code has no such block, the CRC leaves no payload, or a setting is out of range.
     pub fn new(algorithm: Algorithm, k: usize, crc: Option<Crc>, crc_mask: u32) -> Result<Self> {
-        let (backend, defaults) = (Backend::best(), DecoderSettings::default());
+        Self::with_defaults(DecoderSettings::default(), algorithm, k, crc, crc_mask)
+    }
+
+    /// Like [`Self::new`], for blocks that come as the streams d0, d1 and d2, one after another.
+    ///
+    /// # Errors
+    /// As for [`Self::new`].
+    pub fn for_streams(algorithm: Algorithm, k: usize, crc: Option<Crc>, crc_mask: u32) -> Result<Self> {
+        Self::with_defaults(
+            DecoderSettings { streams: true, ..DecoderSettings::default() },
+            algorithm,
+            k,
+            crc,
+            crc_mask,
+        )
+    }
+
+    fn with_defaults(
+        defaults: DecoderSettings,
+        algorithm: Algorithm,
+        k: usize,
+        crc: Option<Crc>,
+        crc_mask: u32,
+    ) -> Result<Self> {
+        let backend = Backend::best();
         // The public decoders check what `BlockDecoder` takes on trust.
         let (family, settings) = match algorithm {
             Algorithm::TailBiting { list_size, exact } => {

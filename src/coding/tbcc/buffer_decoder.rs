@@ -43,7 +43,8 @@ impl BufferDecoder {
         let mut places = vec![0; 3 * k];
         for (place, source) in interleaver.sources().enumerate() {
             for stream in 0..3 {
-                places[stream * k + source] = (stream * k + place) as u32;
+                places[stream * k + source] =
+                    (stream * k + if settings.streams { source } else { place }) as u32;
             }
         }
         // Without a CRC there is nothing to choose from a list by.
@@ -99,9 +100,13 @@ impl BufferDecoder {
             if self.settings.exact {
                 return Route::Exact;
             }
-            // Backwards, since each stream overwrites the end of the one before it.
-            for stream in (0..3).rev() {
-                self.interleaver.deinterleave(simd, &self.narrow[stream * k..], &mut streams[stream * k..]);
+            if self.settings.streams {
+                streams[MARGIN..][..3 * k].copy_from_slice(&self.narrow[MARGIN..][..3 * k]);
+            } else {
+                // Backwards, since each stream overwrites the end of the one before it.
+                for stream in (0..3).rev() {
+                    self.interleaver.deinterleave(simd, &self.narrow[stream * k..], &mut streams[stream * k..]);
+                }
             }
             // A list makes up for a coarse first candidate.
             let stays = self.settings.list_size > 1 || is_resolved(simd, &streams[MARGIN..], k);

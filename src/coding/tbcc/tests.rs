@@ -7,8 +7,8 @@ use crate::coding::*;
 use rand_xoshiro::Xoshiro256PlusPlus;
 use rand_xoshiro::rand_core::{Rng, SeedableRng};
 
-const FAST: DecoderSettings = DecoderSettings { exact: false, list_size: 1, iterations: 8 };
-const EXACT: DecoderSettings = DecoderSettings { exact: true, list_size: 1, iterations: 8 };
+const FAST: DecoderSettings = DecoderSettings { exact: false, list_size: 1, iterations: 8, streams: false };
+const EXACT: DecoderSettings = DecoderSettings { exact: true, list_size: 1, iterations: 8, streams: false };
 
 fn code(k: usize, crc: Option<Crc>) -> Code {
     Code { family: Family::TailBiting, payload_bits: k - crc.map_or(0, Crc::bits), crc, crc_mask: 0 }

@@ -25,11 +25,12 @@ impl BufferDecoder {
     pub(in crate::coding) fn new(code: Code, settings: DecoderSettings, backend: Backend) -> Result<Self> {
         let k = code.block_bits();
         let (size, schedule) = (BlockSize::new(k)?, Schedule::new(settings.iterations)?);
+        let places = if settings.streams { (0..buffer_len(k) as u16).collect() } else { sources(k) };
         let engine = if settings.exact {
             let decoder = Box::new(TurboLogMap::new(k, settings.iterations)?);
-            Engine::Exact { decoder, places: sources(k), block: Bits::zeros(k) }
+            Engine::Exact { decoder, places, block: Bits::zeros(k) }
         } else {
-            Engine::Fast(Box::new(Batch::new(size, schedule, sources(k), backend)))
+            Engine::Fast(Box::new(Batch::new(size, schedule, places, backend)))
         };
         Ok(Self { code, quantiser: Quantiser::new(k, backend), engine })
     }

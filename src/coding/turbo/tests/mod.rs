@@ -8,7 +8,7 @@ use crate::Backend;
 use crate::coding::*;
 use trials::{Fading, Link, Trials, code, decode};
 
-const FAST: DecoderSettings = DecoderSettings { exact: false, list_size: 1, iterations: 8 };
+const FAST: DecoderSettings = DecoderSettings { exact: false, list_size: 1, iterations: 8, streams: false };
 const EXACT: DecoderSettings = DecoderSettings { exact: true, ..FAST };
 
 #[test]
