@@ -5,16 +5,9 @@ mod awgn;
 mod common;
 
 use awgn::Blocks;
+use common::Point;
 use nblink::Backend;
 use nblink::coding::{Decoder, MaximumLikelihood, Viterbi};
-
-#[derive(Clone, Copy, serde::Deserialize)]
-struct Point {
-    k: usize,
-    esn0_db: f64,
-    blocks: f64,
-    errors: f64,
-}
 
 impl Point {
     fn log_bler(self) -> f64 {
@@ -29,9 +22,7 @@ impl Point {
 
 /// Measures both decoders on the same `bits` bits at one point of the reference curves.
 fn check(k: usize, esn0_db: f64, allowed_db: f64, bits: usize) {
-    let text = common::read("tbcc-ml-bler.csv");
-    let points: Vec<Point> =
-        csv::Reader::from_reader(text.as_bytes()).deserialize().map(Result::unwrap).collect();
+    let points: Vec<Point> = common::points("tbcc-ml-bler.csv");
     let at = |esn0_db| *points.iter().find(|point| (point.k, point.esn0_db) == (k, esn0_db)).unwrap();
     let reference = at(esn0_db);
     let slope_per_db = at(esn0_db - 0.5).log_bler() - at(esn0_db + 0.5).log_bler();

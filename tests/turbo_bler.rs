@@ -5,6 +5,7 @@ mod awgn;
 mod common;
 
 use awgn::Blocks;
+use common::Point;
 use nblink::Backend;
 use nblink::coding::{Bits, TurboDecoder, TurboLogMap};
 use statrs::distribution::{Continuous, ContinuousCDF, Normal};
@@ -13,14 +14,6 @@ const ITERATIONS: usize = 8;
 const ALLOWED_DB: f64 = 0.15;
 /// The amplitude of a bit in the 8-bit LLRs.
 const GAIN: f32 = 24.0;
-
-#[derive(Clone, Copy, serde::Deserialize)]
-struct Point {
-    k: usize,
-    esn0_db: f64,
-    blocks: f64,
-    errors: f64,
-}
 
 impl Point {
     /// On this scale a waterfall is nearly a straight line.
@@ -35,8 +28,7 @@ impl Point {
 }
 
 fn table() -> Vec<Point> {
-    let text = common::read("turbo-logmap-bler.csv");
-    csv::Reader::from_reader(text.as_bytes()).deserialize().map(Result::unwrap).collect()
+    common::points("turbo-logmap-bler.csv")
 }
 
 /// How much more SNR `measured` needs than the table for the BLER of `row`, and the standard deviation of that.

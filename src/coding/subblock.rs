@@ -111,7 +111,7 @@ mod tests {
 
     #[test]
     fn transposes_follow_the_index_formula() {
-        let permutation = std::array::from_fn(|i| (i as u8 * 13 + 5) % 32);
+        let permutation = std::array::from_fn(|i| ((i * 13 + 5) % 32) as u8);
         for len in (1..100).chain([1023, 1024, 1025, 2047, 2048, 2049, 2080, 4992]) {
             let mut interleaver = SubBlockInterleaver::new(len, &permutation);
             let (stream, mut out) = (gold_sequence(len as u32, len), Bits::new());

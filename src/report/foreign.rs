@@ -29,7 +29,7 @@ impl Columns {
         let is_snr = |name: &str| ["snr", "sinr", "esn0"].iter().any(|word| name.starts_with(word));
         let snr = *find(&is_snr).first()?;
         let exactly = |wanted: &str| folded.iter().position(|name| name == wanted);
-        let rates = find(&|name| has(name, &["bler", "blockerrorrate"]) || name == "fer");
+        let rates = find(&|name| !is_snr(name) && (has(name, &["bler", "blockerrorrate"]) || name == "fer"));
         let (blers, labels) = match (exactly("bler"), &rates[..]) {
             (Some(only), _) | (None, &[only]) => {
                 let names_curves = find(&|name| {

@@ -56,8 +56,10 @@ fn gain_db(results: &Results, curve: &Curve) -> Option<(f64, f64)> {
     };
     let baseline = results.curves.iter().find(same_place).filter(|baseline| baseline.axes != curve.axes)?;
     let (own, other) = (curve.requirement?, baseline.requirement?);
+    // The same SNR reaches further in a narrower band.
+    let budget_db = curve.loss_at_0_db.zip(baseline.loss_at_0_db).map_or(0.0, |(own, other)| own - other);
     Some((
-        other.snr_db - own.snr_db,
+        other.snr_db - own.snr_db + budget_db,
         (own.snr_high_db - own.snr_low_db).hypot(other.snr_high_db - other.snr_low_db) / 2.0,
     ))
 }

@@ -157,9 +157,11 @@ mod tests {
         let cases = |turn, visited, mend| stuck(&[2, 3, 4], [2, 4, 8, 16], turn, 64, visited, mend);
         assert_eq!(cases(Some(4), 2, Mend::None), [(2, 4), (4, 4), (4, 8)]);
         assert_eq!(cases(Some(4), 4, Mend::None), [(4, 4)]);
+        assert_eq!(cases(Some(4), 2, Mend::Shift), [(3, 2), (3, 4), (3, 8)]);
+        assert_eq!(cases(Some(4), 4, Mend::Shift), [(3, 4)]);
         for visited in [2, 4] {
             assert_eq!(cases(Some(4), visited, Mend::Rotate), []);
-            assert_eq!(cases(Some(4), visited, Mend::Shift), [(3, 4)]);
+
             assert_eq!(cases(None, visited, Mend::Shift), [(3, 2), (3, 4), (3, 8), (3, 16)]);
         }
     }

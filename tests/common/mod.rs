@@ -38,3 +38,16 @@ pub fn number(case: &Value, key: &str) -> usize {
 pub fn bits(case: &Value, key: &str) -> Bits {
     text(case, key).parse().unwrap_or_else(|error| panic!("{key}: {error}"))
 }
+
+/// A row of a table of error rates.
+#[derive(Clone, Copy, serde::Deserialize)]
+pub struct Point {
+    pub k: usize,
+    pub esn0_db: f64,
+    pub blocks: f64,
+    pub errors: f64,
+}
+
+pub fn points(file: &str) -> Vec<Point> {
+    csv::Reader::from_reader(read(file).as_bytes()).deserialize().map(Result::unwrap).collect()
+}

@@ -121,7 +121,7 @@ fn labels_stay_text_in_the_csv() {
     assert!(run(&Scenario::from_toml(source).unwrap()).to_csv().contains("\n\"'=1+1, \"\"x\"\"\",-3,"));
 }
 
-const STARTS: [&str; 9] = [
+const STARTS: [&str; 13] = [
     "link.type=npdsch link.mcs=2",
     "link.type=npdcch",
     "link.type=npbch link.frames=2",
@@ -131,6 +131,10 @@ const STARTS: [&str; 9] = [
     "link.type=pusch link.mcs=2 link.hopping=true",
     "link.type=tbcc link.k=40",
     "link.type=turbo link.k=40",
+    "link.type=ldpc link.k=100",
+    "link.type=nr link.mcs=4 link.prbs=4",
+    "link.type=pdsch link.mcs=2 cycle.scheduling=per-block",
+    "link.type=pdsch link.mcs=2 cycle.scheduling=one-grant",
 ];
 
 const VALUES: [&str; 30] = [
