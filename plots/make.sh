@@ -28,7 +28,7 @@ figure npusch_rotation papr waveform examples/npusch_rotation.toml
 figure npusch_counter papr waveform examples/npusch_counter.toml
 figure ltem_hopping coverage coverage examples/ltem_hopping.toml
 figure ltem_interleaving coverage coverage examples/ltem_interleaving.toml
-figure ltem_hopping_mends coverage coverage examples/ltem_hopping_mends.toml
+figure ltem_hopping_mends bler run examples/ltem_hopping_mends.toml
 figure ltem_timeline timeline timeline examples/ltem_hopping_mends.toml --set variant=standard
 figure ltem_rv_cycling bler run examples/ltem_rv_cycling.toml
 figure harq_timeline timeline timeline examples/harq_14.toml

@@ -2,7 +2,8 @@
 //!
 //! A [`Scenario`] says what to simulate. [`run`] gives its BLER curves and [`coverage`] the SNR that
 //! each curve needs; a [`Folder`] does the same with results that are saved and can be resumed.
-//! [`Waveform`] and [`decode`] take IQ samples out and in, and [`coding`] has the building blocks.
+//! [`Waveform`] and [`decode`] take IQ samples out and in, and [`coding`] and [`phy`] have the
+//! building blocks. [`dci`] and [`groups`] encode and decode scheduling fields.
 //!
 //! ```
 //! let scenario = nblink::Scenario::from_toml(
@@ -58,12 +59,10 @@ pub mod cli;
 pub use error::{Error, Result};
 pub use num_complex::Complex32;
 pub use report::Folder;
-pub use schedule::dci;
-pub use schedule::groups;
+pub use schedule::{dci, groups};
 pub use sim::{
     BenchSettings, BlockStages, Curve, DecodedBlock, Executor, Measurement, Options, Point, Progress,
     Reception, Recording, Requirement, Results, Scenario, UnitStages, Waveform, compare_decoder, coverage,
-    decode, run, run_job,
+    coverage_with_progress, decode, run, run_job, run_with_progress,
 };
-pub use sim::{coverage_with_progress, run_with_progress};
 pub use simd::Backend;

@@ -111,7 +111,30 @@ fn throughput_figure(results: &Results) -> Figure {
     }
 }
 
-pub(crate) fn coverage_figure(results: &Results) -> Figure {
+/// `channel.doppler_hz` as "Doppler (Hz)".
+fn key_in_words(key: &str) -> String {
+    const UNITS: [(&str, &str); 8] = [
+        ("hz", "Hz"),
+        ("khz", "kHz"),
+        ("mhz", "MHz"),
+        ("db", "dB"),
+        ("dbm", "dBm"),
+        ("ms", "ms"),
+        ("us", "\u{b5}s"),
+        ("ns", "ns"),
+    ];
+    let word = |(index, word): (usize, &str)| match UNITS.iter().find(|(suffix, _)| *suffix == word) {
+        Some((_, unit)) => format!("({unit})"),
+        None if ["mcs", "tbs", "sir", "rv"].contains(&word) => word.to_uppercase(),
+        None if index == 0 => {
+            word.chars().take(1).flat_map(char::to_uppercase).chain(word.chars().skip(1)).collect()
+        }
+        None => word.to_owned(),
+    };
+    key.rsplit('.').next().unwrap_or(key).split('_').enumerate().map(word).collect::<Vec<_>>().join(" ")
+}
+
+fn coverage_figure(results: &Results) -> Figure {
     let number = |curve: &Curve, key: &str| {
         curve.axes.get(key).and_then(|value| value.as_float().or(value.as_integer().map(|n| n as f64)))
     };
@@ -157,9 +180,14 @@ pub(crate) fn coverage_figure(results: &Results) -> Figure {
     }
     let xs = || series.iter().flat_map(|series| &series.points).map(|point| point.x);
     let doubles = across.is_some() && xs().all(|x| x >= 1.0 && x.log2().fract() == 0.0);
-    let x_label = match across {
-        Some(REPETITIONS) => "Repetitions",
-        other => other.unwrap_or("Case, in the order of the legend"),
+    let x = match across {
+        Some(key) => {
+            axis(&key_in_words(key), if key == REPETITIONS || doubles { Scale::Log2 } else { Scale::Linear })
+        }
+        None => Axis {
+            range: Some((0.0, series.len() as f64 + 1.0)),
+            ..axis("Curve, in the order of the legend", Scale::Linear)
+        },
     };
     let shared = |key: &str| {
         results
@@ -181,7 +209,7 @@ pub(crate) fn coverage_figure(results: &Results) -> Figure {
         format!("SNR per element and antenna for {target} (dB)")
     };
     Figure {
-        x: axis(x_label, if across == Some(REPETITIONS) || doubles { Scale::Log2 } else { Scale::Linear }),
+        x,
         y: axis(&y_label, Scale::Linear),
         right: common_loss.map(|offset| LinkedAxis {
             label: "Coupling loss (dB)".to_owned(),
