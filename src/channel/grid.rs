@@ -55,7 +55,12 @@ impl GridEngine {
         let (chunks, period) = (self.turned.len() / PORTS, response.pieces.period());
         let mut stale = true;
         // Going by content, each distinct grid is mapped once however often it is repeated.
-        for &unit in path.model.plan.attempts[path.attempt].groups.iter().flat_map(|group| &group.units) {
+        let groups = path.model.plan.attempts[path.attempt].groups.iter();
+        for (units, place) in
+            groups.flat_map(|group| (0..group.units.len()).map(move |place| (&group.units, place)))
+        {
+            let unit = units[place];
+            received.look_ahead(units, place);
             if transmitter.select(path.attempt, unit) | std::mem::take(&mut stale) {
                 let phasors = response.element_phasors.iter().cycle();
                 for ((out, sent), phasor) in self.turned.iter_mut().zip(transmitter.grid()).zip(phasors) {

@@ -95,7 +95,8 @@ impl Combiner {
         let (chunks, period) = (self.matched.len() / PORTS, response.pieces.period());
         self.matched.fill(Chunk::ZERO);
         self.gram.fill(Chunk::ZERO);
-        for &unit in &group.units {
+        for (place, &unit) in group.units.iter().enumerate() {
+            received.look_ahead(&group.units, place);
             response.evaluate(simd, unit, &mut self.gains);
             for antenna in 0..received.antennas {
                 let grid = &received.grid(unit, antenna)[..chunks];

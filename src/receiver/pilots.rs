@@ -2,8 +2,12 @@
 
 use crate::schedule::{Plan, Transmission};
 use crate::signal::Received;
-use crate::simd::{Backend, Chunk, Elements, LANES, Vector, chunks_for, dispatch, pack};
+use crate::simd::{Backend, Chunk, Elements, LANES, Vector, chunks_for, dispatch, pack, prefetch};
+use std::collections::BTreeSet;
 use std::ops::Range;
+
+/// Snapshots by which loading runs ahead of reading.
+const LOOK_AHEAD: usize = 12;
 
 /// When each snapshot of a transmission is taken, and how to read it.
 ///
@@ -16,6 +20,8 @@ pub(super) struct PilotMap {
     reciprocals: Vec<Chunk>,
     /// For each of the layout's snapshots: (lane within one antenna's part of the row, element).
     lanes: Vec<Vec<(usize, usize)>>,
+    /// And the chunks of the grid that those elements are in.
+    chunks: Vec<Vec<usize>>,
     /// In samples from the start of the transmission.
     pub times: Vec<f64>,
     /// The snapshots of each dwell.
@@ -71,6 +77,15 @@ impl PilotMap {
             reciprocals: port_values
                 .flat_map(|values| pack(values.iter().map(|value| value.inv())))
                 .collect(),
+            chunks: layout
+                .snapshots
+                .iter()
+                .map(|snapshot| {
+                    Vec::from_iter(BTreeSet::from_iter(
+                        snapshot.elements.iter().flatten().map(|element| element / LANES),
+                    ))
+                })
+                .collect(),
             lanes: lanes.collect(),
             times,
             dwells,
@@ -93,7 +108,13 @@ impl PilotMap {
     /// Writes one row for each snapshot. The padding of `rows` must be zero, and stays so.
     pub fn observe(&self, backend: Backend, received: &Received, rows: &mut [Chunk]) {
         let antenna_chunks = self.row_chunks() / received.antennas;
-        for (&(unit, snapshot), row) in self.sources.iter().zip(rows.chunks_exact_mut(self.row_chunks())) {
+        for (index, (&(unit, snapshot), row)) in
+            self.sources.iter().zip(rows.chunks_exact_mut(self.row_chunks())).enumerate()
+        {
+            if let Some(&(unit, snapshot)) = self.sources.get(index + LOOK_AHEAD) {
+                let grid = received.grid(unit, 0);
+                self.chunks[snapshot].iter().for_each(|&chunk| prefetch(&grid[chunk]));
+            }
             for (antenna, out) in row.chunks_exact_mut(antenna_chunks).enumerate() {
                 let grid = received.grid(unit, antenna);
                 self.lanes[snapshot].iter().for_each(|&(lane, element)| out.put(lane, grid.at(element)));

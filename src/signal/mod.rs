@@ -35,6 +35,16 @@ impl Received {
         &self.chunks[(unit * self.antennas + antenna) * self.unit_chunks..][..self.unit_chunks]
     }
 
+    /// Starts to load the unit that `units` will come to shortly after `place`. A group's units lie
+    /// far apart, and a long transmission does not fit in the cache.
+    #[inline(always)]
+    pub fn look_ahead(&self, units: &[usize], place: usize) {
+        if let Some(&unit) = units.get(place + 2) {
+            // The processor follows on by itself through a wide grid.
+            self.grid(unit, 0).iter().take(24).for_each(crate::simd::prefetch);
+        }
+    }
+
     #[inline(always)]
     pub fn grid_mut(&mut self, unit: usize, antenna: usize) -> &mut [Chunk] {
         &mut self.chunks[(unit * self.antennas + antenna) * self.unit_chunks..][..self.unit_chunks]

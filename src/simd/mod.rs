@@ -2,12 +2,14 @@
 
 mod backend;
 pub(crate) mod bytes;
+mod cache;
 mod complex;
 pub(crate) mod math;
 pub(crate) mod matrix;
 pub(crate) mod samples;
 
 pub use backend::Backend;
+pub(crate) use cache::prefetch;
 pub(crate) use complex::{Chunk, Elements, LANES, Vector, chunks_for, pack, zeros};
 
 /// Runs `$body` compiled for `$backend`, with `$simd` bound to its token.
