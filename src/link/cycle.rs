@@ -65,7 +65,7 @@ pub(super) fn read(settings: &mut Settings, pdsch: &Pdsch) -> Result<Link> {
         ));
     }
     let radio = RadioLink { warnings, ..RadioLink::downlink(plan(pdsch, &timetable), 0.0) };
-    let versions = versions(pdsch);
+    let versions = pdsch.schedule.versions;
     Ok(Link::Cycle(Box::new((radio, Traffic { rules, cycle, timetable, transmissions, versions }))))
 }
 
@@ -155,18 +155,6 @@ fn read_cycle(settings: &mut Settings, rules: &Rules) -> Result<Cycle> {
     }
     let checked = Cycle::parse(&text, period_ms).and_then(|cycle| cycle.check(rules).map(|()| cycle));
     checked.map_err(|error| error.within("cycle.timeline"))
-}
-
-/// What the RV bits of a grant allow (TS 36.212 5.3.3.1.12). A bit that several blocks share stays
-/// 0, since new blocks are among them.
-fn versions(pdsch: &Pdsch) -> usize {
-    let grant = &pdsch.schedule.grant;
-    let bit_is_taken = (grant.hopping.is_some() && grant.order.repetitions > 1) || pdsch.format.mcs > 15;
-    match (pdsch.cell.mode, grant.order.blocks) {
-        (Mode::A, 1) => 4,
-        (Mode::A, 2) if !bit_is_taken => 2,
-        _ => 1,
-    }
 }
 
 /// Each burst is one attempt, whose blocks are numbered in the order of their PDSCHs.

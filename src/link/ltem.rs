@@ -98,12 +98,20 @@ pub(super) struct Schedule {
     pub grant: Grant,
     /// The position in [`RV_CYCLE`] of the first transmission.
     rv_dci: usize,
+    /// How many positions in it the grant can signal.
+    pub versions: usize,
     retuning_symbols: u32,
 }
 
 impl Schedule {
     /// Each block is `codewords` codewords of `parts` subframes: one subframe on whole resource blocks.
-    pub fn read(settings: &mut Settings, cell: Cell, codewords: usize, parts: usize) -> Result<Self> {
+    pub fn read(
+        settings: &mut Settings,
+        cell: Cell,
+        codewords: usize,
+        parts: usize,
+        with_64qam: bool,
+    ) -> Result<Self> {
         let (hopping, interval) = (cell.read_hopping(settings)?, cell.read_interval(settings)?);
         let blocks = settings.integer("link.blocks", 1..=8, 1)?;
         let standard_turn = if parts > 1 { parts } else { cell.mode.accumulation() };
@@ -133,13 +141,23 @@ impl Schedule {
             rv_across_grant: settings
                 .choice("link.rv_cycling", &[("per-block", false), ("per-grant", true)])?,
         };
-        // Mode B has no field for it.
-        let rv = settings.listed("link.rv", if cell.mode == Mode::A { &[0, 1, 2, 3] } else { &[0] }, 0)?;
+        // TS 36.212 5.3.3.1.12. Mode B has no RV field, and a bit that several blocks share stays 0.
+        let bit_is_taken = with_64qam || (hopping.is_some() && codewords > 1);
+        let versions = match (cell.mode, blocks) {
+            (Mode::A, 1) => 4,
+            (Mode::A, 2) if !bit_is_taken => 2,
+            _ => 1,
+        };
+        let rv = settings.listed("link.rv", &[0, 1, 2, 3], 0)?;
+        if rv != 0 && versions < 4 {
+            return Err(settings.refuse("link.rv", "must be 0 in CE mode B, and with several blocks"));
+        }
         let rv_dci = RV_CYCLE.iter().position(|&known| known == rv).unwrap_or(0);
         Ok(Self {
             cell,
             grant,
             rv_dci,
+            versions,
             retuning_symbols: settings.integer("link.retuning_symbols", 0..=2, 2)?,
         })
     }
@@ -155,10 +173,10 @@ impl Schedule {
     }
 
     /// The units of `slots`, without their pilots. The grid's centre is `centre_prbs` resource blocks
-    /// up from the edge of the narrowband. In mode A each attempt starts one version further on.
+    /// up from the edge of the narrowband. Each attempt starts one version further on, if it can.
     pub fn units(&self, slots: &[Slot], attempt: usize, unit_bits: usize, centre_prbs: f64) -> Vec<Unit> {
         let cell = &self.cell;
-        let rv_dci = if cell.mode == Mode::A { self.rv_dci + attempt } else { 0 };
+        let rv_dci = self.rv_dci + attempt % self.versions;
         let retunes = |next: usize| {
             let pair = next.checked_sub(1).and_then(|previous| slots.get(previous..=next));
             pair.is_some_and(|pair| {

@@ -79,7 +79,12 @@ pub(super) fn read(settings: &mut Settings) -> Result<Link> {
     }
     let last_start = if cell.mode == Mode::A { 6 - format.column } else { 0 };
     let grid = grid(settings.integer("link.first_prb", 0..=last_start, 0)?, format.column);
-    let pdsch = Pdsch { cell, grid, format, schedule: Schedule::read(settings, cell, repetitions, 1)? };
+    let pdsch = Pdsch {
+        cell,
+        grid,
+        format,
+        schedule: Schedule::read(settings, cell, repetitions, 1, format.mcs > 15)?,
+    };
     if cycle::is_wanted(settings) {
         return cycle::read(settings, &pdsch);
     }

@@ -70,7 +70,7 @@ fn read_whole_prbs(settings: &mut Settings, cell: Cell, repetitions: usize) -> R
     let pilots: Vec<_> =
         (0..20).map(|slot| lte_pilots(group, sequence_hopping, shift, format.column, slot)).collect();
     let layout = layout(Numerology::Khz15, 72, 12 * first_prb, 12 * format.column, &[PILOT_SYMBOL]);
-    let schedule = Schedule::read(settings, cell, repetitions, 1)?;
+    let schedule = Schedule::read(settings, cell, repetitions, 1, false)?;
     finish(settings, new_plan(&cell, layout, format), &schedule, 3.0, |_, slot, _| {
         subframe_pilots(&pilots, slot)
     })
@@ -108,7 +108,7 @@ fn read_sub_prb(settings: &mut Settings, cell: Cell, repetitions: usize, tones: 
     let first_tone = settings.listed("link.first_tone", &starts, 0)?
         + if tones == 2 { cell.origin.cell_id as usize % 2 } else { 0 };
     let group = uplink::read_group(settings, cell.origin.cell_id, tones, false)?;
-    let schedule = Schedule::read(settings, cell, codewords(&format), format.column * unit_subframes)?;
+    let schedule = Schedule::read(settings, cell, codewords(&format), format.column * unit_subframes, false)?;
     let mut plan = new_plan(&cell, layout(Numerology::Khz15, 12, first_tone, tones, &[PILOT_SYMBOL]), format);
     let centre_prbs = prb as f64 + 0.5;
     settings.ignore(&["link.phase_rotation", "link.symbol_counter"], "on 3 or 6 tones");

@@ -136,3 +136,27 @@ fn the_engines_agree_with_hopping_in_each_direction() {
     );
     assert_same_bler(scenario(&format!("link.type=pusch link.prbs=3 run.snr_db=-6 {link}")), 2000);
 }
+
+#[test]
+fn retransmissions_use_only_the_versions_that_the_grant_can_signal() {
+    let link = "link.type=pdsch link.tbs=328 harq.max_transmissions=4";
+    for (settings, expected) in [
+        ("link.rv=2", [2, 3, 1, 0]),
+        ("link.blocks=2", [0, 2, 0, 2]),
+        ("link.blocks=4", [0; 4]),
+        ("link.ce_mode=b", [0; 4]),
+    ] {
+        let sent = units(&scenario(&format!("{link} {settings}")));
+        assert_eq!(
+            sent.iter().filter(|unit| unit.block == 0).map(|unit| unit.rv).collect::<Vec<_>>(),
+            expected
+        );
+    }
+    assert!(
+        scenario(&format!("{link} link.blocks=4 link.rv=2"))
+            .check()
+            .unwrap_err()
+            .to_string()
+            .contains("must be 0")
+    );
+}
