@@ -40,12 +40,12 @@ pub(crate) type Observer<'a> = &'a mut dyn FnMut(&Progress) -> Result<()>;
 /// # Ok::<(), nblink::Error>(())
 /// ```
 pub fn run(scenario: &Scenario, options: &Options) -> Result<Results> {
-    Run::new(Kind::Run, scenario, options)?.complete(&mut |_| Ok(()))
+    run_with_progress(scenario, options, |_| Ok(()))
 }
 
 /// Finds, for each curve of `scenario`, the SNR at which it reaches its target.
 pub fn coverage(scenario: &Scenario, options: &Options) -> Result<Results> {
-    Run::new(Kind::Coverage, scenario, options)?.complete(&mut |_| Ok(()))
+    coverage_with_progress(scenario, options, |_| Ok(()))
 }
 
 /// Like [`run`], telling `observer` of progress about ten times a second. Its error stops the run.

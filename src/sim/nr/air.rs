@@ -3,11 +3,11 @@
 use crate::channel::random::{Stream, Trial};
 use crate::channel::{ChannelSettings, Fading, FadingModel};
 use crate::link::Slot;
+use crate::modem::ofdm::turn;
 use crate::modem::{Modulation, SAMPLE_RATE_HZ};
 use crate::simd::matrix::Transform;
 use crate::simd::{Backend, Chunk, LANES, chunks_for, zeros};
-use num_complex::{Complex32, Complex64};
-use std::f64::consts::TAU;
+use num_complex::Complex32;
 use std::ops::Range;
 use std::sync::Arc;
 
@@ -27,8 +27,7 @@ impl AirModel {
     pub fn new(channel: &ChannelSettings, slot: Slot, slots: usize) -> Self {
         let span = slots as f64 * slot.duration_s() * SAMPLE_RATE_HZ;
         let response = Transform::new(channel.taps.len(), slot.subcarriers, |tap, subcarrier| {
-            let turn = Complex64::cis(-TAU * channel.taps[tap].delay_s * slot.spacing_hz * subcarrier as f64);
-            Complex32::new(turn.re as f32, turn.im as f32)
+            turn(-channel.taps[tap].delay_s * slot.spacing_hz * subcarrier as f64)
         });
         let fading = Arc::new(FadingModel::new(channel, 1, span));
         Self { slot, antennas: channel.rx_antennas, span, fading, response }
