@@ -5,11 +5,11 @@ use crate::modem::downlink::{DownlinkGrid, Reference};
 use crate::modem::uplink::{LTE_SHIFTS, SequenceGroup, lte_pilots};
 use crate::{Backend, Complex32};
 
-pub use crate::sim::{Stage, stage_runner};
+pub use crate::bench::{Stage, stage_runner};
 
 /// Every key of a scenario.
 pub fn keys() -> Vec<String> {
-    crate::sim::keys::all()
+    crate::scenario::keys::all()
 }
 
 /// The CRS of `port` (0 to 3) across a whole cell, as (symbol, subcarrier, value).

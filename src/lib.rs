@@ -25,6 +25,8 @@
 // Each module imports only from those above it.
 mod error;
 
+mod files;
+
 mod simd;
 
 mod input;
@@ -33,19 +35,31 @@ pub mod coding;
 
 mod modem;
 
+mod signalling;
+
 mod schedule;
 
 mod signal;
 
 mod channel;
 
-pub mod phy;
-
 mod receiver;
+
+pub mod phy;
 
 mod link;
 
-mod sim;
+mod trial;
+
+mod scenario;
+
+mod results;
+
+mod runner;
+
+mod iq;
+
+mod bench;
 
 mod report;
 
@@ -56,13 +70,15 @@ pub mod internals;
 #[doc(hidden)]
 pub mod cli;
 
+pub use bench::{BenchSettings, Measurement, compare_decoder};
 pub use error::{Error, Result};
+pub use iq::{BlockStages, DecodedBlock, Reception, Recording, UnitStages, Waveform, decode};
 pub use num_complex::Complex32;
 pub use report::Folder;
-pub use schedule::{dci, groups};
-pub use sim::{
-    BenchSettings, BlockStages, Curve, DecodedBlock, Executor, Measurement, Options, Point, Progress,
-    Reception, Recording, Requirement, Results, Scenario, UnitStages, Waveform, compare_decoder, coverage,
-    coverage_with_progress, decode, run, run_job, run_with_progress,
+pub use results::{Curve, Point, Requirement, Results};
+pub use runner::{
+    Executor, Options, Progress, coverage, coverage_with_progress, run, run_job, run_with_progress,
 };
+pub use scenario::Scenario;
+pub use signalling::{dci, groups};
 pub use simd::Backend;

@@ -1,11 +1,11 @@
 //! `nblink bench`.
 
 use super::common::{note, print};
+use crate::bench::{Measurement, Suite};
+use crate::files;
 use crate::report::figure::{Figure, Point, Scale, Series};
-use crate::report::files;
-use crate::report::plots::axis;
+use crate::report::plots::{self, axis};
 use crate::report::table::{Cell, Table, row};
-use crate::sim::{Measurement, Suite};
 use crate::{Backend, Result};
 
 /// Measure the decoders on this CPU
@@ -54,7 +54,7 @@ pub(super) fn run(args: Args) -> Result<()> {
     let cpu = cpu_name();
     if let Some(folder) = &args.out {
         files::replace(&folder.join("bench.csv"), table(&measurements).to_csv())?;
-        files::write_figure(folder, "bench", &figure(&measurements, backends[0].name(), &cpu))?;
+        plots::write_figure(folder, "bench", &figure(&measurements, backends[0].name(), &cpu))?;
     }
     if args.json {
         let rows: Vec<_> =

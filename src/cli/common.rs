@@ -1,7 +1,8 @@
 //! Arguments and output that subcommands share.
 
 use super::progress::Display;
-use crate::sim::{Kind, Run};
+use crate::results::Kind;
+use crate::runner::Run;
 use crate::{Error, Folder, Options, Result, Results, Scenario};
 use std::io::Write;
 use std::path::{Path, PathBuf};

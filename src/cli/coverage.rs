@@ -2,7 +2,7 @@
 
 use super::common::{RunArgs, print};
 use crate::report::requirements::fewest_repetitions;
-use crate::sim::Kind;
+use crate::results::Kind;
 use crate::{Error, Result};
 
 /// Find the SNR and coupling loss at which each curve reaches its target

@@ -5,7 +5,7 @@ mod catalogue;
 use super::common::print;
 use crate::input::{Settings, describe, fold_name, suggestion};
 use crate::report::table::{Cell, Row, Table, row};
-use crate::schedule::dci::check_tdd_acks;
+use crate::signalling::dci::check_tdd_acks;
 use crate::{Error, Result};
 use catalogue::{Entry, Pairs, TextField};
 

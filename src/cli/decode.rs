@@ -1,8 +1,8 @@
 //! `nblink decode`.
 
 use super::common::{ScenarioArgs, note, print};
-use crate::report::files;
-use crate::report::sigmf::{self, SampleFormat};
+use crate::files;
+use crate::iq::sigmf::{self, SampleFormat};
 use crate::{DecodedBlock, Result};
 use serde_json::json;
 use std::path::PathBuf;

@@ -1,11 +1,12 @@
 //! `nblink plot`.
 
 use super::common::{note, print, warn};
+use crate::files;
 use crate::input::text;
 use crate::report::figure::{Figure, Series};
 use crate::report::table::{Cell, Table, row};
-use crate::report::{files, foreign, plots};
-use crate::sim::Kind;
+use crate::report::{foreign, plots};
+use crate::results::Kind;
 use crate::{Error, Result, Results};
 use std::path::{Path, PathBuf};
 
@@ -117,7 +118,7 @@ pub(super) fn run(args: Args) -> Result<()> {
         ]));
     }
     files::create_folder(&args.out)?;
-    files::write_figure(&args.out, name, &figure)?;
+    plots::write_figure(&args.out, name, &figure)?;
     print(table.to_text())?;
     note(format!("wrote {}.png and .svg", args.out.join(name).display()));
     Ok(())

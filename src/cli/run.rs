@@ -2,7 +2,7 @@
 
 use super::common::RunArgs;
 use crate::Result;
-use crate::sim::Kind;
+use crate::results::Kind;
 
 /// Simulate BLER against SNR
 ///

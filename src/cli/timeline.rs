@@ -1,9 +1,9 @@
 //! `nblink timeline`.
 
 use super::common::{ScenarioArgs, note, print, warn};
+use crate::files;
 use crate::report::cycle::CycleReport;
 use crate::report::figure::Chart;
-use crate::report::files;
 use crate::report::timeline::{self, Timeline};
 use crate::{Result, Scenario};
 use std::path::{Path, PathBuf};
@@ -37,7 +37,7 @@ pub(super) fn run(args: Args) -> Result<()> {
     let (curves, folder) = (scenario.split(MAX_TIMELINES)?, args.scenario.folder(args.out.clone()));
     for (index, (label, scenario)) in curves.iter().enumerate() {
         let name = if curves.len() > 1 { format!("timeline-{}", index + 1) } else { "timeline".to_owned() };
-        let title = [scenario.title(), label]
+        let title = [scenario.title.as_str(), label]
             .into_iter()
             .filter(|part| !part.is_empty())
             .collect::<Vec<_>>()

@@ -2,10 +2,12 @@
 
 use super::common::{ScenarioArgs, note, print};
 use crate::coding::Bits;
+use crate::files;
+use crate::iq::sigmf;
 use crate::report::signal::{self, Quality};
 use crate::report::table::{Cell, Table, row};
-use crate::report::{files, sigmf, stages};
-use crate::{Error, Result, Waveform};
+use crate::report::{plots, stages};
+use crate::{Error, Result, Scenario, Waveform};
 use std::path::PathBuf;
 
 const MAX_WAVEFORMS: usize = 16;
@@ -50,8 +52,8 @@ pub(super) fn run(args: Args) -> Result<()> {
     let scenario = args.scenario.load()?;
     scenario.check()?.iter().for_each(super::common::warn);
     let curves = scenario.split(MAX_WAVEFORMS)?;
-    let prepare = |scenario| {
-        let bits = Waveform::new(scenario, &[])?.plan().code.payload_bits;
+    let prepare = |scenario: &Scenario| {
+        let bits = scenario.plan("a waveform")?.code.payload_bits;
         let payload = |hex: &String| {
             Bits::from_hex(hex.trim().trim_start_matches("0x"), bits)
                 .map_err(|error: Error| error.within("--payload"))
@@ -84,9 +86,9 @@ pub(super) fn run(args: Args) -> Result<()> {
         measured.push((label.clone(), quality));
     }
     files::replace(&folder.join("signal.csv"), table.to_csv())?;
-    signal::figures(scenario.title(), &measured)
+    signal::figures(scenario.title.as_str(), &measured)
         .iter()
-        .try_for_each(|(name, figure)| files::write_figure(&folder, name, figure))?;
+        .try_for_each(|(name, figure)| plots::write_figure(&folder, name, figure))?;
     print(table.to_text())?;
     note(format!("wrote {}", folder.display()));
     Ok(())

@@ -10,7 +10,7 @@ use crate::input::{Settings, fold_name, plain_text};
 use crate::schedule::Plan;
 use crate::schedule::calendar::Subframe;
 use crate::schedule::cycle::{Cycle, OneGrant, PerBlock, Rules, Scheduling, SearchSpace, Timetable};
-use crate::schedule::dci::{BundleCase, BundleField, DelayField, EightBlocks, Field, MAX_BUNDLE};
+use crate::signalling::dci::{BundleCase, BundleField, DelayField, EightBlocks, Field, MAX_BUNDLE};
 use std::collections::HashMap;
 
 const COMMON_KEYS: [&str; 4] =

@@ -5,6 +5,7 @@
 
 mod acknowledgement;
 mod combiner;
+mod decoder;
 mod estimator;
 mod front_end;
 mod levels;
@@ -16,6 +17,7 @@ mod tone;
 mod windows;
 
 pub(crate) use combiner::{Combiner, flip_signs};
+pub(crate) use decoder::read_decoder;
 pub(crate) use estimator::{Estimator, EstimatorDesign};
 pub(crate) use front_end::{FrontEnd, FrontEndDesign};
 pub(crate) use settings::{Limits, ReceiverSettings};

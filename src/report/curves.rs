@@ -1,7 +1,7 @@
 //! The table of a run: one row for each point.
 
 use super::table::{Cell, Table, axis_cells, row};
-use crate::sim::{Results, Stop};
+use crate::results::{Results, Stop};
 
 pub(super) fn table(results: &Results) -> Table {
     let columns = ["snr_db", "blocks", "errors", "bler", "bler_low", "bler_high", "undetected", "stop"];

@@ -4,7 +4,7 @@ use super::figure::{Chart, ChartBox};
 use super::table::{Cell, Table, row};
 use crate::schedule::calendar::{Bitmap, Subframe};
 use crate::schedule::cycle::{Block, Cycle, Rules, Scheduling, ranges};
-use crate::schedule::dci::{AckDelay, DelayField, Field, comma_list};
+use crate::signalling::dci::{AckDelay, DelayField, Field, comma_list};
 
 /// Subframes on a line of the text strip.
 const STRIP_MS: usize = 25;

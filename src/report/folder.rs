@@ -1,7 +1,10 @@
 //! A folder of results: locked while in use, saved as a run goes, and resumed from.
 
-use super::{files, plots};
-use crate::sim::{Kind, Observer, Options, Progress, Results, Run, Scenario};
+use super::plots;
+use crate::files;
+use crate::results::{Kind, Results};
+use crate::runner::{Observer, Options, Progress, Run};
+use crate::scenario::Scenario;
 use crate::{Error, Result};
 use std::fs::{File, TryLockError};
 use std::path::{Path, PathBuf};
@@ -132,7 +135,7 @@ impl Folder {
     fn write_figures(&self, results: &Results) -> Result<()> {
         plots::figures(results)
             .iter()
-            .try_for_each(|(name, figure)| files::write_figure(&self.path, name, figure))
+            .try_for_each(|(name, figure)| plots::write_figure(&self.path, name, figure))
     }
 }
 

@@ -4,14 +4,11 @@ mod curves;
 #[cfg(feature = "cli")]
 pub(crate) mod cycle;
 pub(crate) mod figure;
-pub(crate) mod files;
 mod folder;
 #[cfg(feature = "cli")]
 pub(crate) mod foreign;
 pub(crate) mod plots;
 pub(crate) mod requirements;
-#[cfg(feature = "cli")]
-pub(crate) mod sigmf;
 #[cfg(feature = "cli")]
 pub(crate) mod signal;
 #[cfg(feature = "cli")]

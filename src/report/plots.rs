@@ -2,7 +2,9 @@
 
 use super::figure::{Axis, Figure, Guide, LinkedAxis, Point, Scale, Series, Style};
 use super::requirements::{REPETITIONS, families};
-use crate::sim::{Curve, Kind, Results};
+use crate::results::{Curve, Kind, Results};
+use crate::{Result, files};
+use std::path::Path;
 
 pub(crate) const SNR_LABEL: &str = "SNR per resource element and receive antenna, all ports together (dB)";
 
@@ -20,7 +22,7 @@ pub(crate) fn figures(results: &Results) -> Vec<(&'static str, Figure)> {
         figures.push(("throughput", throughput_figure(results)));
     }
     for (_, figure) in &mut figures {
-        (figure.title, figure.subtitle) = (results.title().to_owned(), summary(results));
+        (figure.title, figure.subtitle) = (results.scenario.title.clone(), summary(results));
     }
     figures
 }
@@ -227,4 +229,10 @@ fn coverage_figure(results: &Results) -> Figure {
         series,
         ..Figure::default()
     }
+}
+
+/// Writes `name.png` and `name.svg`.
+pub(crate) fn write_figure(folder: &Path, name: &str, figure: &Figure) -> Result<()> {
+    files::replace(&folder.join(format!("{name}.png")), figure.png()?)?;
+    files::replace(&folder.join(format!("{name}.svg")), figure.svg()?)
 }

@@ -1,7 +1,8 @@
 //! The table of a coverage search, and the repetitions that reach a coupling loss.
 
 use super::table::{Cell, Table, axis_cells, row};
-use crate::sim::{Curve, Results, VARIANT, label};
+use crate::results::{Curve, Results};
+use crate::scenario::{VARIANT, label};
 
 pub(super) const REPETITIONS: &str = "link.repetitions";
 

@@ -1,7 +1,7 @@
 //! `stages.json`: the bits of a waveform after every stage, to check another transmitter against.
 
-use super::files;
 use crate::coding::Bits;
+use crate::files;
 use crate::{Error, Result, Waveform};
 use serde_json::json;
 use std::io::Write;

@@ -1,7 +1,7 @@
 //! Rows and columns, as CSV for programs and as aligned text for people.
 
 use crate::input::plain_text;
-use crate::sim::{Curve, Kind, Results};
+use crate::results::{Curve, Kind, Results};
 
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) enum Cell {

@@ -2,9 +2,7 @@
 
 pub(crate) mod calendar;
 pub(crate) mod cycle;
-pub mod dci;
 pub(crate) mod grant;
-pub mod groups;
 pub(crate) mod hopping;
 mod plan;
 pub(crate) mod repetition;

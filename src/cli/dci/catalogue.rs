@@ -3,7 +3,7 @@
 use super::numbers;
 use crate::Result;
 use crate::input::{Settings, plain_text};
-use crate::schedule::dci::{
+use crate::signalling::dci::{
     AckDelay, Allocation, AllocationField, BundleCase, BundleField, CeMode, DelayField, Delays, Direction,
     EightBlocks, Extensions, Field, McsLevel, McsLevelField, ModeAGrant, ModeAHarq, ModeBGrant, ModeBHarq,
     NbDci, NbFormat, PdschDelay, Processes, RvHopping, RvHoppingField, Share, comma_list,

@@ -8,7 +8,7 @@ use crate::Result;
 use crate::coding::NrSegmentation;
 use crate::input::Settings;
 use crate::modem::Modulation;
-use crate::schedule::groups::{GrantFormat, Grouping, MAX_GROUPS, Sender, Signalling};
+use crate::signalling::groups::{GrantFormat, Grouping, MAX_GROUPS, Sender, Signalling};
 
 const PRB_SUBCARRIERS: usize = 12;
 const SLOT_SYMBOLS: usize = 14;

@@ -4,7 +4,7 @@ use super::rules::{DECODING_MS, PENDING_ACKS, TURNAROUND_MS};
 use super::{Block, Cycle, OneGrant, PerBlock, Rules, Scheduling, last, ranges};
 use crate::input::describe;
 use crate::schedule::calendar::Subframe;
-use crate::schedule::dci::PdschDelay;
+use crate::signalling::dci::PdschDelay;
 use crate::{Error, Result};
 use std::collections::{BTreeMap, BTreeSet};
 use std::fmt::Display;

@@ -1,7 +1,7 @@
 //! Cycles as text: a line for each block with its MPDCCH, PDSCH and HARQ-ACK subframes.
 
 use super::{Block, Cycle, last};
-use crate::schedule::dci::comma_list;
+use crate::signalling::dci::comma_list;
 use crate::{Error, Result};
 
 /// Bounds the work that checking a written cycle takes.

@@ -2,7 +2,7 @@
 
 use super::rules::{DECODING_MS, TURNAROUND_MS};
 use super::{Block, Cycle, OneGrant, Rules, last};
-use crate::schedule::dci::PdschDelay;
+use crate::signalling::dci::PdschDelay;
 use std::collections::HashMap;
 
 /// Sends grant after grant, until one meets the valid subframes and search spaces as an earlier one did.

@@ -6,7 +6,7 @@
 
 use super::rules::{DECODING_MS, PENDING_ACKS, TURNAROUND_MS};
 use super::{Block, Cycle, PerBlock, Rules};
-use crate::schedule::dci::{Delays, PdschDelay};
+use crate::signalling::dci::{Delays, PdschDelay};
 use crate::{Error, Result};
 
 /// The most valid downlink subframes in a burst: enough for every block and some waiting.

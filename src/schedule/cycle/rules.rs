@@ -1,7 +1,7 @@
 //! What is configured for a cycle, and how the standard counts its delays.
 
 use crate::schedule::calendar::{Bitmap, Subframe};
-use crate::schedule::dci::{AckDelay, DelayField, Delays, MAX_BUNDLE, PdschDelay};
+use crate::signalling::dci::{AckDelay, DelayField, Delays, MAX_BUNDLE, PdschDelay};
 
 /// The least time from the end of a PDSCH to its HARQ-ACK (TS 36.213 10.2).
 pub(super) const DECODING_MS: u64 = 4;

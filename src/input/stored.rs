@@ -1,0 +1,32 @@
+//! The envelope of `results.json` and `coverage.json`: its format number, and who wrote it.
+
+use super::text;
+use crate::{Error, Result};
+use serde::Deserialize;
+use serde::de::DeserializeOwned;
+use std::path::Path;
+
+/// The version of the stored format. Every earlier one must stay readable.
+pub(crate) const FORMAT: u64 = 1;
+pub(crate) const PROGRAM: &str = concat!("nblink ", env!("CARGO_PKG_VERSION"));
+const MAX_FILE_BYTES: u64 = 1 << 30;
+
+/// Hands the text of a stored file to `parse`, and names the file in its errors.
+pub(crate) fn read<T>(path: &Path, parse: impl FnOnce(&str) -> Result<T>) -> Result<T> {
+    parse(&text::read(path, MAX_FILE_BYTES)?).map_err(|error| error.within(path.display()))
+}
+
+/// The part `T` of a stored file whose format is known.
+pub(crate) fn parse<T: DeserializeOwned>(json: &str) -> Result<T> {
+    #[derive(Deserialize)]
+    struct Header {
+        format: u64,
+    }
+    let foreign = |error: serde_json::Error| Error::Invalid(format!("not a results file of nblink: {error}"));
+    let Header { format } = serde_json::from_str(json).map_err(foreign)?;
+    if format != FORMAT {
+        let allowed = format!("{PROGRAM} reads format {FORMAT}; use a newer version");
+        return Err(Error::setting("format", format, allowed));
+    }
+    serde_json::from_str(json).map_err(foreign)
+}

@@ -1,0 +1,277 @@
+//! Decodes a recording with the practical receiver that simulations use.
+
+use super::resample::resample;
+use crate::coding::{Bits, BlockDecoder, Decoded};
+use crate::modem::{SAMPLE_RATE_HZ, SUBFRAME_SAMPLES};
+use crate::receiver::{
+    Combiner, Estimator, EstimatorDesign, FrontEnd, FrontEndDesign, Limits, ReceiverSettings,
+};
+use crate::scenario::{Scenario, only_curve};
+use crate::schedule::{Plan, Transmission};
+use crate::signal::{GUARD_SAMPLES, Received, SampleSource};
+use crate::simd::Backend;
+use crate::trial::{Radio, compile_radio};
+use crate::{Error, Result};
+use num_complex::Complex32;
+use std::sync::Arc;
+
+/// Starts that are tried after the stated one fails, in samples: up to 100 us either way.
+const SHIFTS: [i64; 17] = [0, 24, -24, 48, -48, 72, -72, 96, -96, 120, -120, 144, -144, 168, -168, 192, -192];
+/// A recording that starts late also ends early; this much may be missing.
+const SLACK_SAMPLES: u64 = 192;
+
+/// Samples to decode.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Recording {
+    /// One series for each antenna.
+    pub antennas: Vec<Vec<Complex32>>,
+    /// Samples per second.
+    pub sample_rate_hz: f64,
+    /// Subframes from the scenario's frame and subframe to the first sample.
+    pub start_ms: u64,
+    /// Use what there is of a transmission that the recording does not cover whole.
+    pub partial: bool,
+}
+
+impl Recording {
+    /// A recording from one antenna that starts at the scenario's frame and subframe.
+    pub fn new(samples: Vec<Complex32>, sample_rate_hz: f64) -> Self {
+        Self { antennas: vec![samples], sample_rate_hz, start_ms: 0, partial: false }
+    }
+
+    /// The samples at 1.92 Msps, scaled so that no gain can overflow the receiver.
+    fn prepare(&self, bandwidth_hz: f64) -> Result<Vec<Vec<Complex32>>> {
+        if !(bandwidth_hz..=2.5e8).contains(&self.sample_rate_hz) {
+            return Err(Error::setting(
+                "sample rate",
+                self.sample_rate_hz,
+                format!("must be from {bandwidth_hz} to 250000000 Hz"),
+            ));
+        }
+        if !(1..=8).contains(&self.antennas.len()) {
+            return Err(Error::setting("channels", self.antennas.len(), "must be from 1 to 8"));
+        }
+        if let Some(index) =
+            self.antennas.iter().find_map(|samples| samples.iter().position(|sample| !sample.is_finite()))
+        {
+            return Err(Error::Invalid(format!(
+                "sample {index} is NaN or infinite; is the sample format right?"
+            )));
+        }
+        let peak = self
+            .antennas
+            .iter()
+            .flatten()
+            .map(|sample| sample.re.abs().max(sample.im.abs()))
+            .fold(f32::MIN_POSITIVE, f32::max);
+        let prepare = |samples: &Vec<Complex32>| {
+            let scaled: Vec<Complex32> = samples.iter().map(|sample| sample / peak).collect();
+            if self.sample_rate_hz == SAMPLE_RATE_HZ {
+                scaled
+            } else {
+                resample(&scaled, self.sample_rate_hz)
+            }
+        };
+        Ok(self.antennas.iter().map(prepare).collect())
+    }
+}
+
+/// One transport block out of a recording.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct DecodedBlock {
+    /// Whether the CRC holds. NPUSCH format 2 has none; there, whether an ACK was detected.
+    pub crc_ok: bool,
+    /// The decoder's best guess, whether or not it does.
+    pub payload: Bits,
+}
+
+/// What the receiver made of a recording.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Reception {
+    /// The blocks of the grant.
+    pub blocks: Vec<DecodedBlock>,
+    /// The estimated SNR per resource element. The estimate ends at about 50 dB.
+    pub snr_db: f64,
+    /// The estimated frequency offset.
+    pub frequency_offset_hz: f64,
+    /// How late the signal is. A single tone gives it only roughly.
+    pub timing_offset_us: f64,
+}
+
+/// Decodes `recording` as the link of `scenario`, which must have one curve.
+///
+/// The recording may start up to 100 µs off a subframe boundary.
+pub fn decode(scenario: &Scenario, recording: &Recording) -> Result<Reception> {
+    let case = only_curve(scenario, "decoding")?;
+    let mut given = case.given;
+    given.insert("receiver.estimator".into(), "practical".into());
+    let mut radio = compile_radio(given.clone(), &scenario.profiles, "decoding")?;
+    let ReceiverSettings::Practical(limits) = &mut radio.receiver else { unreachable!("it was just set") };
+    // Real radios are further off than a scenario's defaults allow for.
+    let widen = |limit: &mut f64, keys: &[&str], least: f64| {
+        if !keys.iter().any(|key| given.contains_key(*key)) {
+            *limit = limit.max(least);
+        }
+    };
+    let largest_hz = Limits::largest_offset_hz(&radio.link.plan.layout);
+    widen(&mut limits.doppler_hz, &["receiver.max_doppler_hz", "channel.doppler_hz"], 5.0);
+    widen(&mut limits.delay_spread_us, &["receiver.max_delay_spread_us", "channel.model"], 1.0);
+    widen(
+        &mut limits.frequency_offset_hz,
+        &["receiver.max_frequency_offset_hz", "channel.frequency_offset_hz"],
+        largest_hz,
+    );
+    widen(&mut limits.timing_offset_us, &["receiver.max_timing_offset_us", "channel.timing_offset_us"], 8.0);
+    let (limits, layout) = (*limits, &radio.link.plan.layout);
+
+    let edge_hz = layout.frequency_hz(0).abs().max(layout.frequency_hz(layout.width - 1).abs());
+    let antennas = recording.prepare(2.0 * edge_hz + layout.numerology.spacing_hz())?;
+    let first =
+        radio.link.plan.origin.saturating_add(recording.start_ms.saturating_mul(SUBFRAME_SAMPLES as u64));
+    let length = antennas.iter().map(Vec::len).min().unwrap_or(0) as u64;
+    let plan =
+        Arc::new(covered_part(&radio.link.plan, first..first.saturating_add(length), recording.partial)?);
+    let sound = |unit: &crate::schedule::Unit| {
+        let samples = antennas.iter().flat_map(|samples| {
+            samples.iter().skip((unit.start - first) as usize).take(layout.numerology.unit_samples())
+        });
+        unit.content.is_some() && samples.into_iter().any(|sample| *sample != Complex32::ZERO)
+    };
+    if !plan.attempts[0].units.iter().any(sound) {
+        return Err(Error::Invalid("the recording is silent where the transmission should be".into()));
+    }
+    let mut receiver = Receiver::new(&plan, &radio, &limits, antennas.len(), case.run.backend);
+    let mut at = |shift: i64| receiver.receive(&antennas, first as i64 - shift, shift);
+    let stated = at(SHIFTS[0]);
+    let passed = |reception: &Reception| reception.blocks.iter().any(|block| block.crc_ok);
+    // Without a CRC, each further try would add false ACKs.
+    Ok(if passed(&stated) || plan.code.crc.is_none() {
+        stated
+    } else {
+        SHIFTS[1..].iter().map(|&shift| at(shift)).find(passed).unwrap_or(stated)
+    })
+}
+
+/// The attempts that `samples` cover whole, or what they cover of each if `partial`.
+fn covered_part(plan: &Plan, samples: std::ops::Range<u64>, partial: bool) -> Result<Plan> {
+    let length = plan.layout.numerology.unit_samples() as u64;
+    let mut covered = Plan { attempts: Vec::new(), ..plan.clone() };
+    for attempt in &plan.attempts {
+        let inside = |unit: &&crate::schedule::Unit| {
+            unit.start >= samples.start && unit.start + length <= samples.end.saturating_add(SLACK_SAMPLES)
+        };
+        let units: Vec<_> = attempt.units.iter().filter(inside).copied().collect();
+        let with_data =
+            |units: &[crate::schedule::Unit]| units.iter().filter(|unit| unit.content.is_some()).count();
+        if with_data(&units) == with_data(&attempt.units) || (partial && with_data(&units) > 0) {
+            covered.push_attempt(units);
+        }
+    }
+    if covered.attempts.is_empty() {
+        let ms = |sample: u64| (sample - plan.origin) as f64 * 1e3 / SAMPLE_RATE_HZ;
+        let sent = &plan.attempts[0];
+        return Err(Error::Invalid(format!(
+            "the recording is too short: it covers {:.1} to {:.1} ms after the scenario's start, and the transmission lasts from {} to {} ms{}",
+            ms(samples.start),
+            ms(samples.end),
+            ms(sent.units[0].start),
+            ms(plan.end_of(sent)),
+            if partial { "" } else { "; --partial decodes what there is" }
+        )));
+    }
+    Ok(covered)
+}
+
+struct Playback<'a> {
+    antennas: &'a [Vec<Complex32>],
+    transmission: &'a Transmission,
+    /// The plan's time of the recording's first sample.
+    first: i64,
+}
+
+impl SampleSource for Playback<'_> {
+    fn read_unit(&mut self, unit: usize, out: &mut [Complex32]) {
+        let start = self.transmission.units[unit].start as i64 - self.first - GUARD_SAMPLES as i64;
+        let length = out.len() / self.antennas.len();
+        for (samples, out) in self.antennas.iter().zip(out.chunks_exact_mut(length)) {
+            for (index, out) in (start..).zip(out) {
+                *out = usize::try_from(index)
+                    .ok()
+                    .and_then(|index| samples.get(index))
+                    .copied()
+                    .unwrap_or_default();
+            }
+        }
+    }
+}
+
+struct Receiver {
+    plan: Arc<Plan>,
+    front_end: FrontEnd,
+    received: Received,
+    estimators: Vec<Estimator>,
+    combiner: Combiner,
+    decoder: BlockDecoder,
+}
+
+impl Receiver {
+    fn new(plan: &Arc<Plan>, radio: &Radio, limits: &Limits, antennas: usize, backend: Backend) -> Self {
+        let estimator = |attempt| {
+            Estimator::new(&Arc::new(EstimatorDesign::new(plan, attempt, antennas, limits)), backend)
+        };
+        Self {
+            front_end: FrontEnd::new(
+                plan,
+                &FrontEndDesign::new(plan, antennas, Some(limits)),
+                antennas,
+                backend,
+            ),
+            received: Received::new(plan, antennas),
+            estimators: plan.attempts.iter().map(estimator).collect(),
+            combiner: Combiner::new(plan, antennas, backend),
+            decoder: BlockDecoder::new(plan.code, radio.decoder, backend),
+            plan: Arc::clone(plan),
+        }
+    }
+
+    /// Takes attempts until every block passes its CRC. The measurements are those of the last.
+    fn receive(&mut self, antennas: &[Vec<Complex32>], first: i64, shift: i64) -> Reception {
+        let plan = &*self.plan;
+        let (mut soft, mut decoded) =
+            (vec![0.0; plan.blocks * plan.code.buffer_len()], vec![Decoded::default(); plan.blocks]);
+        let blocks = vec![DecodedBlock { crc_ok: false, payload: Bits::new() }; plan.blocks];
+        let mut reception =
+            Reception { blocks, snr_db: 0.0, frequency_offset_hz: 0.0, timing_offset_us: 0.0 };
+        for (attempt, (transmission, estimator)) in plan.attempts.iter().zip(&mut self.estimators).enumerate()
+        {
+            self.front_end.receive(
+                attempt,
+                &mut Playback { antennas, transmission, first },
+                &mut self.received,
+            );
+            let found = estimator.estimate(&self.received);
+            if !plan.combine_attempts {
+                soft.fill(0.0);
+            }
+            self.combiner.add(attempt, &self.received, estimator.response(), found.noise, &mut soft);
+            self.decoder.decode(&soft, &mut decoded);
+            for (block, decoded) in
+                reception.blocks.iter_mut().zip(&decoded).filter(|(block, _)| !block.crc_ok)
+            {
+                let detected = plan.code.crc.is_some() || !decoded.payload.is_zero();
+                *block =
+                    DecodedBlock { crc_ok: decoded.crc_ok && detected, payload: decoded.payload.clone() };
+            }
+            reception.snr_db = 10.0 * f64::from(found.signal / found.noise).log10();
+            reception.frequency_offset_hz = found.offset_hz;
+            reception.timing_offset_us = (found.delay_s + shift as f64 / SAMPLE_RATE_HZ) * 1e6;
+            if reception.blocks.iter().all(|block| block.crc_ok) {
+                break;
+            }
+        }
+        reception
+    }
+}

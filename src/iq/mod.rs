@@ -1,0 +1,10 @@
+//! IQ samples out of the transmitter and into the practical receiver.
+
+mod decode;
+mod resample;
+#[cfg(feature = "cli")]
+pub(crate) mod sigmf;
+mod waveform;
+
+pub use decode::{DecodedBlock, Reception, Recording, decode};
+pub use waveform::{BlockStages, UnitStages, Waveform};

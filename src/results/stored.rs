@@ -1,0 +1,220 @@
+//! The results of a run or a coverage search, as `results.json` and `coverage.json` store them.
+
+use super::Counts;
+use crate::input::plain_text;
+use crate::input::stored::{self, FORMAT, PROGRAM};
+use crate::scenario::{Scenario, label};
+use crate::trial::Facts;
+use crate::{Error, Result};
+use serde::{Deserialize, Serialize};
+use std::path::Path;
+use toml::Table;
+
+const SNR_DEFINITION: &str =
+    "Es/N0 per resource element and receive antenna, summed over transmit ports, before combining";
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub(crate) enum Kind {
+    Run,
+    Coverage,
+}
+
+/// Curves with their raw counts, and the scenario that gave them.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Results {
+    format: u64,
+    pub(crate) kind: Kind,
+    pub(crate) program: String,
+    snr_definition: String,
+    pub(crate) backend: String,
+    /// Which share of the trials these are, if not all: (i, n), from 1.
+    pub(crate) shard: Option<(u64, u64)>,
+    /// Whether the run came to its end.
+    pub(crate) finished: bool,
+    pub(crate) scenario: Scenario,
+    pub(crate) axes: Vec<String>,
+    pub(crate) warnings: Vec<String>,
+    /// The coupling losses that a coverage search was asked about.
+    pub(crate) mcl_db: Vec<f64>,
+    pub(crate) curves: Vec<Curve>,
+}
+
+/// One combination of a scenario's axes.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Curve {
+    pub(crate) axes: Table,
+    /// Every setting, defaults included.
+    pub(crate) settings: Table,
+    pub(crate) facts: Facts,
+    /// The coupling loss at which the SNR is 0 dB, given a budget.
+    pub(crate) loss_at_0_db: Option<f64>,
+    pub(crate) requirement: Option<Requirement>,
+    pub(crate) points: Vec<Point>,
+}
+
+/// Why a point has no more trials.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub(crate) enum Stop {
+    Errors,
+    Blocks,
+    Time,
+    /// It ran the blocks that the BLER floor needs, and is below it.
+    Floor,
+    Unfinished,
+}
+
+/// The trials of one curve at one SNR.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Point {
+    pub(crate) snr_db: f64,
+    pub(crate) stop: Stop,
+    pub(crate) first_trial: u64,
+    /// How many trials from `first_trial` on were all run: fewer than `counts.trials` only after
+    /// merging shards that stopped early.
+    pub(crate) unbroken_trials: u64,
+    pub(crate) counts: Counts,
+}
+
+/// The SNR at which a curve reaches its target, with a 95% interval.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Requirement {
+    /// The estimate.
+    pub snr_db: f64,
+    /// The lower end of its interval.
+    pub snr_low_db: f64,
+    /// The upper end of its interval.
+    pub snr_high_db: f64,
+}
+
+impl Results {
+    pub(crate) fn new(kind: Kind, scenario: &Scenario) -> Self {
+        Self {
+            format: FORMAT,
+            kind,
+            program: PROGRAM.to_owned(),
+            snr_definition: SNR_DEFINITION.to_owned(),
+            backend: String::new(),
+            shard: None,
+            finished: false,
+            scenario: scenario.clone(),
+            axes: Vec::new(),
+            warnings: Vec::new(),
+            mcl_db: Vec::new(),
+            curves: Vec::new(),
+        }
+    }
+
+    /// Reads a `results.json` or a `coverage.json`.
+    pub fn from_file(path: impl AsRef<Path>) -> Result<Self> {
+        stored::read(path.as_ref(), Self::from_json)
+    }
+
+    /// Reads what [`Self::to_json`] wrote.
+    pub fn from_json(json: &str) -> Result<Self> {
+        let results: Self = stored::parse(json)?;
+        let possible =
+            |counts: &Counts| [counts.errors, counts.waste].iter().all(|ratio| ratio.events <= ratio.total);
+        let sound = |curve: &Curve| {
+            curve.facts.blocks <= 1 << 20 && curve.points.iter().all(|point| possible(&point.counts))
+        };
+        if !results.curves.iter().all(sound) {
+            return Err(Error::Invalid("the counts are damaged".into()));
+        }
+        Ok(results)
+    }
+
+    /// Everything needed to run the scenario again, resume it, merge it or plot it.
+    pub fn to_json(&self) -> String {
+        serde_json::to_string_pretty(self).expect("all keys are text") + "\n"
+    }
+
+    /// The curves, in the order of the scenario's lists.
+    pub fn curves(&self) -> &[Curve] {
+        &self.curves
+    }
+
+    /// What a reader of these results should know.
+    pub fn warnings(&self) -> &[String] {
+        &self.warnings
+    }
+}
+
+impl Curve {
+    /// Its place on the scenario's axes, such as `repetitions = 16`; empty if there are none.
+    pub fn label(&self) -> String {
+        label(&self.axes, false)
+    }
+
+    /// The value that a dotted key had, defaults included.
+    pub fn setting(&self, key: &str) -> Option<String> {
+        self.axes.get(key).or(self.settings.get(key)).map(plain_text)
+    }
+
+    /// The points by rising SNR. After a coverage search they are its steps, some at the same SNR.
+    pub fn points(&self) -> &[Point] {
+        &self.points
+    }
+
+    /// What a coverage search found; `None` if no SNR reaches the target, or after a plain run.
+    pub fn requirement(&self) -> Option<Requirement> {
+        self.requirement
+    }
+
+    /// The coupling loss that gives `snr_db`, if the scenario has a `[budget]`.
+    pub fn coupling_loss_db(&self, snr_db: f64) -> Option<f64> {
+        self.loss_at_0_db.map(|loss| loss - snr_db)
+    }
+}
+
+impl Point {
+    /// Es/N0 per resource element and receive antenna.
+    pub fn snr_db(&self) -> f64 {
+        self.snr_db
+    }
+
+    /// Transport blocks simulated.
+    pub fn blocks(&self) -> u64 {
+        self.counts.errors.total
+    }
+
+    /// Blocks with a failed CRC or a wrong payload after their last transmission.
+    pub fn errors(&self) -> u64 {
+        self.counts.errors.events
+    }
+
+    /// Errors that passed the CRC.
+    pub fn undetected(&self) -> u64 {
+        self.counts.undetected
+    }
+
+    /// Errors divided by blocks.
+    pub fn bler(&self) -> f64 {
+        self.counts.errors.share()
+    }
+
+    /// The 95% interval of the BLER.
+    pub fn bler_interval(&self) -> (f64, f64) {
+        self.counts.errors.interval(self.counts.trials)
+    }
+
+    /// Blocks delivered divided by transmissions made: the share of the peak throughput.
+    pub fn throughput(&self) -> f64 {
+        1.0 - self.counts.waste.share()
+    }
+
+    pub(crate) fn throughput_interval(&self) -> (f64, f64) {
+        let (low, high) = self.counts.waste.interval(self.counts.trials);
+        (1.0 - high, 1.0 - low)
+    }
+
+    /// The BLER of one block of the grant.
+    pub(crate) fn block_bler(&self, block: usize) -> f64 {
+        self.counts
+            .errors_by_block
+            .get(block)
+            .map_or(0.0, |&errors| errors as f64 / self.counts.trials as f64)
+    }
+}

@@ -1,0 +1,96 @@
+//! The work on one curve: adding trials to its points, and telling the caller of progress.
+
+use super::sampler::{Goal, Sampler};
+use crate::Result;
+use crate::results::{Counts, Curve, Point, Results, Stop};
+use crate::scenario::{Case, push_new};
+
+/// Where a run has got to.
+#[derive(Debug)]
+#[non_exhaustive]
+pub struct Progress<'a> {
+    /// Everything so far.
+    pub results: &'a Results,
+    /// The index of the curve in hand.
+    pub curve: usize,
+    /// The point in hand. It is not in `results` if it only looks for the waterfall.
+    pub point: &'a Point,
+}
+
+/// Is told of progress on the calling thread. Its error stops the run.
+pub(crate) type Observer<'a> = &'a mut dyn FnMut(&Progress) -> Result<()>;
+
+/// The work on one curve.
+pub(super) struct Session<'a> {
+    pub case: &'a Case,
+    pub sampler: Sampler<'a>,
+    pub results: &'a mut Results,
+    pub index: usize,
+    pub observer: Observer<'a>,
+}
+
+impl Session<'_> {
+    pub fn curve(&mut self) -> &mut Curve {
+        &mut self.results.curves[self.index]
+    }
+
+    pub fn shard(&self) -> (u64, u64) {
+        self.results.shard.unwrap_or((1, 1))
+    }
+
+    pub fn warn(&mut self, warning: &str) {
+        let label = self.curve().label();
+        push_new(
+            &mut self.results.warnings,
+            if label.is_empty() { warning.to_owned() } else { format!("{label}: {warning}") },
+        );
+    }
+
+    /// Adds a point to the curve, in its place, and returns that place.
+    pub fn insert(&mut self, snr_db: f64, first_trial: u64, counts: Counts) -> usize {
+        let points = &mut self.curve().points;
+        let place =
+            points.partition_point(|point| (point.snr_db, point.counts.trials) <= (snr_db, counts.trials));
+        points.insert(
+            place,
+            Point { snr_db, stop: Stop::Unfinished, first_trial, unbroken_trials: counts.trials, counts },
+        );
+        place
+    }
+
+    /// Runs the curve's point at `place` on to `goal`.
+    pub fn extend(&mut self, place: usize, goal: Goal) -> Result<()> {
+        let Point { snr_db, mut counts, .. } = self.curve().points[place].clone();
+        if goal.is_met(&counts) {
+            return Ok(());
+        }
+        let (results, curve) = (&mut *self.results, self.index);
+        let store = |results: &mut Results, counts: &Counts| {
+            let point = &mut results.curves[curve].points[place];
+            (point.stop, point.unbroken_trials, point.counts) =
+                (Stop::Unfinished, counts.trials, counts.clone());
+        };
+        let outcome = self.sampler.extend(snr_db, goal, &mut counts, &mut |counts| {
+            store(results, counts);
+            (self.observer)(&Progress { results, curve, point: &results.curves[curve].points[place] })
+        });
+        store(results, &counts);
+        outcome
+    }
+
+    /// The counts of the first `trials` trials at `snr_db`, which the results do not keep.
+    pub fn probe(&mut self, snr_db: f64, trials: u64) -> Result<Counts> {
+        let mut counts = Counts::default();
+        self.sampler.extend(snr_db, Goal::trials(trials), &mut counts, &mut |counts| {
+            let point = Point {
+                snr_db,
+                stop: Stop::Unfinished,
+                first_trial: 0,
+                unbroken_trials: counts.trials,
+                counts: counts.clone(),
+            };
+            (self.observer)(&Progress { results: self.results, curve: self.index, point: &point })
+        })?;
+        Ok(counts)
+    }
+}

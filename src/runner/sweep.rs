@@ -1,0 +1,150 @@
+//! Traces one BLER curve: which SNRs, and how many trials at each.
+
+use super::sampler::Goal;
+use super::session::Session;
+use crate::results::{Counts, Kind, Stop};
+use crate::scenario::{Case, SNR_RANGE_DB};
+use crate::{Error, Result};
+use std::time::{Duration, Instant};
+
+/// An automatic curve gives up here: a link that has not reached its floor never will.
+pub(super) const HIGHEST_SNR_DB: f64 = 50.0;
+const PROBE_TRIALS: u64 = 64;
+const MAX_SHARDS: u64 = 100_000;
+
+pub(super) fn check_shard((index, count): (u64, u64), kind: Kind, cases: &[Case]) -> Result<()> {
+    let refuse = |allowed: &str| Err(Error::setting("shard", format!("{index}/{count}"), allowed));
+    if !(1..=MAX_SHARDS).contains(&count) || !(1..=count).contains(&index) {
+        return refuse(&format!("must be I/N with I from 1 to N, and N at most {MAX_SHARDS}"));
+    }
+    if kind == Kind::Coverage {
+        return refuse("a coverage search cannot be sharded");
+    }
+    if cases.iter().any(|case| case.run.snrs_db.is_none()) {
+        return refuse("shards must agree on their points, so give run.snr_db as a range or a list");
+    }
+    Ok(())
+}
+
+/// Runs every point of the curve, and returns the highest SNR at which it had errors.
+pub(super) fn trace(session: &mut Session) -> Result<f64> {
+    let run = &session.case.run;
+    let (snrs, automatic) = match &run.snrs_db {
+        Some(snrs) => (snrs.clone(), false),
+        None => (find_waterfall(session)?, true),
+    };
+    let (mut highest_db, mut history) = (snrs[0], Vec::new());
+    for snr_db in snrs {
+        let counts = measure(session, snr_db)?;
+        let bler = counts.errors.share();
+        history.push(bler);
+        if bler > 0.0 {
+            highest_db = snr_db;
+        }
+        // A shard cannot tell from its own share where the whole run would end.
+        let at_floor = session.shard().1 == 1 && (bler < run.min_bler || (automatic && bler == 0.0));
+        let level = automatic && history.len() > 8 && bler < 0.5 && bler > 0.85 * history[history.len() - 7];
+        if level || (automatic && snr_db >= HIGHEST_SNR_DB && !at_floor) {
+            session.warn(&format!("the BLER levels off at about {bler:.2}, and does not reach run.min_bler"));
+        }
+        if at_floor || level {
+            break;
+        }
+    }
+    Ok(highest_db)
+}
+
+fn measure(session: &mut Session, snr_db: f64) -> Result<Counts> {
+    let (run, (shard, shards)) = (&session.case.run, session.shard());
+    let trials_for = |blocks: u64| blocks.div_ceil(session.case.facts.blocks as u64);
+    // A point that is above the floor has its errors by then, so one that lacks them is below it.
+    let floor_trials = trials_for((run.min_errors as f64 / run.min_bler - 1e-6).ceil() as u64);
+    let trials = trials_for(run.max_blocks).min(floor_trials);
+    let boundary = |shard: u64| (u128::from(trials) * u128::from(shard) / u128::from(shards)) as u64;
+    let goal = Goal {
+        first: boundary(shard - 1),
+        trials: boundary(shard) - boundary(shard - 1),
+        errors: run.min_errors.div_ceil(shards),
+        deadline: run.max_seconds.map(|seconds| Instant::now() + Duration::from_secs_f64(seconds)),
+    };
+    let found = session.curve().points.iter().position(|point| point.snr_db == snr_db);
+    let place = found.unwrap_or_else(|| session.insert(snr_db, goal.first, Counts::default()));
+    let point = &session.curve().points[place];
+    if !goal.is_met(&point.counts)
+        && (point.first_trial != goal.first || point.unbroken_trials != point.counts.trials)
+    {
+        return Err(Error::Invalid(format!(
+            "the stored point at {snr_db} dB has other trials than this run would start with, as after a merge or a shard with \
+             another run.max_blocks; use another folder"
+        )));
+    }
+    session.extend(place, goal)?;
+    let point = &mut session.curve().points[place];
+    point.stop = match &point.counts {
+        counts if counts.errors.events >= goal.errors => Stop::Errors,
+        counts if counts.trials < goal.trials => Stop::Time,
+        _ if floor_trials <= trials => Stop::Floor,
+        _ => Stop::Blocks,
+    };
+    Ok(point.counts.clone())
+}
+
+/// Evenly spaced SNRs from the top of the waterfall upward, with a step that suits its slope.
+fn find_waterfall(session: &mut Session) -> Result<Vec<f64>> {
+    let trials = PROBE_TRIALS.min(session.case.run.max_blocks.max(8));
+    let guess_db = session.case.facts.snr_guess_db.round();
+    let mut seen: Vec<(f64, f64)> = Vec::new();
+    let mut bler_at = |snr_db: f64| -> Result<f64> {
+        if let Some(&(_, bler)) = seen.iter().find(|(known, _)| *known == snr_db) {
+            return Ok(bler);
+        }
+        let bler = session.probe(snr_db, trials)?.errors.share();
+        seen.push((snr_db, bler));
+        Ok(bler)
+    };
+    // A link that guesses, such as one bit, never gets to a BLER of 1.
+    let ceiling = bler_at(guess_db - 32.0)?.max(0.1);
+    let top = bracket(guess_db, 0.25, |snr_db| Ok(bler_at(snr_db)? < 0.8 * ceiling))?;
+    let knee = bracket(guess_db, 0.25, |snr_db| Ok(bler_at(snr_db)? < 0.15 * ceiling))?;
+    let (Some(top), Some(knee)) = (top, knee) else {
+        let first = top.map_or(guess_db, |top| (top / 5.0).floor() * 5.0).min(HIGHEST_SNR_DB);
+        return Ok(lattice(first, 5.0));
+    };
+    let step = [2.0, 1.0, 0.5].into_iter().find(|step| knee - top >= 2.5 * step).unwrap_or(0.25);
+    Ok(lattice((top / step).floor() * step, step))
+}
+
+fn lattice(first: f64, step: f64) -> Vec<f64> {
+    (0..=((HIGHEST_SNR_DB - first) / step).ceil() as u32)
+        .map(|index| first + f64::from(index) * step + 0.0)
+        .collect()
+}
+
+/// The highest multiple of `resolution` at which `is_past` is still false, searching from `start`.
+/// `None` if it is the same at every SNR.
+pub(super) fn bracket(
+    start: f64,
+    resolution: f64,
+    mut is_past: impl FnMut(f64) -> Result<bool>,
+) -> Result<Option<f64>> {
+    let start = start.clamp(*SNR_RANGE_DB.start(), HIGHEST_SNR_DB);
+    let past = is_past(start)?;
+    let (mut near, mut stride) = (start, 2.0 * resolution.max(1.0));
+    let far = loop {
+        let next =
+            (if past { near - stride } else { near + stride }).clamp(*SNR_RANGE_DB.start(), HIGHEST_SNR_DB);
+        if next == near {
+            return Ok(None);
+        }
+        if is_past(next)? != past {
+            break next;
+        }
+        (near, stride) = (next, (2.0 * stride).min(8.0));
+    };
+    let (mut low, mut high) = (near.min(far), near.max(far));
+    while high - low > 1.5 * resolution {
+        let middle = ((low + high) / 2.0 / resolution).round() * resolution;
+        *if is_past(middle)? { &mut high } else { &mut low } = middle;
+    }
+    Ok(Some(low))
+}

@@ -1,0 +1,198 @@
+//! From a scenario to its curves: one checked case for each combination of the axes.
+
+use super::file::{Scenario, remove_with_rival};
+use super::run_settings::{RunSettings, read_budget};
+use crate::input::{Settings, plain_text};
+use crate::trial::{Facts, compile};
+use crate::{Error, Result};
+use std::collections::BTreeSet;
+use toml::{Table, Value};
+
+const MAX_CURVES: usize = 10_000;
+/// The column that names a curve's variant.
+pub(crate) const VARIANT: &str = "variant";
+
+/// One curve, checked.
+pub(crate) struct Case {
+    /// Its value on each axis.
+    pub axes: Table,
+    /// Single values, as given.
+    pub given: Table,
+    pub resolved: Table,
+    pub run: RunSettings,
+    pub facts: Facts,
+    pub loss_at_0_db: Option<f64>,
+}
+
+pub(crate) struct Expanded {
+    pub axes: Vec<String>,
+    pub cases: Vec<Case>,
+    pub warnings: Vec<String>,
+}
+
+/// The settings of a scenario that must have one curve, as `command` needs.
+pub(crate) fn only_curve(scenario: &Scenario, command: &str) -> Result<Case> {
+    let mut expanded = expand(scenario)?;
+    match expanded.axes.iter().find(|&axis| {
+        expanded.cases.iter().any(|case| case.axes.get(axis) != expanded.cases[0].axes.get(axis))
+    }) {
+        Some(axis) => Err(Error::Invalid(format!(
+            "{command} needs one curve, but {axis} has several values; choose one with --set {axis}=VALUE"
+        ))),
+        None => Ok(expanded.cases.swap_remove(0)),
+    }
+}
+
+/// For each curve, its place on the axes and its single values.
+fn combinations(scenario: &Scenario) -> Result<Vec<(Table, Table)>> {
+    let plain = [(String::new(), Table::new())];
+    let mut all = Vec::new();
+    for (label, overrides) in if scenario.variants.is_empty() { &plain[..] } else { &scenario.variants } {
+        let mut settings = scenario.settings.clone();
+        overrides.keys().for_each(|key| remove_with_rival(&mut settings, key));
+        settings.extend(overrides.clone());
+        let named =
+            (!scenario.variants.is_empty()).then(|| (VARIANT.to_owned(), Value::from(label.as_str())));
+        let mut curves = vec![(named.into_iter().collect::<Table>(), settings.clone())];
+        for (key, list) in settings.iter().filter(|(key, _)| *key != "run.snr_db") {
+            let Some(values) = list.as_array() else { continue };
+            if values.is_empty() {
+                return Err(Error::setting(key, list, "a list needs at least one value"));
+            }
+            if all.len() + curves.len() * values.len() > MAX_CURVES {
+                return Err(Error::Invalid(format!("the lists up to {key} make over {MAX_CURVES} curves")));
+            }
+            let mut seen = BTreeSet::new();
+            if let Some(twice) = values.iter().find(|value| !seen.insert(plain_text(value))) {
+                return Err(Error::setting(key, list, format!("has {twice} twice")));
+            }
+            let with = |(axes, given): &(Table, Table), value: &Value| {
+                [axes, given]
+                    .map(|table| {
+                        table.clone().into_iter().chain([(key.clone(), value.clone())]).collect::<Table>()
+                    })
+                    .into()
+            };
+            curves = curves.iter().flat_map(|curve| values.iter().map(|value| with(curve, value))).collect();
+        }
+        all.extend(curves);
+    }
+    Ok(all)
+}
+
+/// Whether JSON can hold `value`. Settings that are read have been checked more strictly.
+fn is_storable(value: &Value) -> bool {
+    value.is_str() || value.is_bool() || value.is_integer() || value.as_float().is_some_and(f64::is_finite)
+}
+
+pub(crate) fn expand(scenario: &Scenario) -> Result<Expanded> {
+    scenario.profiles.values().try_for_each(|profile| profile.check())?;
+    let combinations = combinations(scenario)?;
+    let mut axes: Vec<String> = Vec::new();
+    combinations.iter().flat_map(|(place, _)| place.keys()).for_each(|key| push_new(&mut axes, key.clone()));
+    let (mut cases, mut warnings, mut unread) = (Vec::new(), Vec::new(), Vec::new());
+    let mut used = BTreeSet::new();
+    for (place, given) in combinations {
+        let mut settings = Settings::new(given.clone());
+        let in_curve = |error: Error| {
+            if place.is_empty() {
+                error
+            } else {
+                Error::Invalid(format!("{error} (in the curve with {})", label(&place, true)))
+            }
+        };
+        let experiment = compile(&mut settings, &scenario.profiles).map_err(in_curve)?;
+        let facts = experiment.facts();
+        let loss_at_0_db = read_budget(&mut settings, &facts)?;
+        let run = RunSettings::read(&mut settings)?;
+        experiment.warnings().into_iter().for_each(|warning| push_new(&mut warnings, warning));
+        let resolved = settings.resolved().clone();
+        for key in given.keys() {
+            if resolved.contains_key(key) {
+                used.insert(key.clone());
+            } else if !is_storable(&given[key]) {
+                return Err(settings.refuse(key, "must be a finite number, text, true or false"));
+            } else {
+                let link_type = resolved.get("link.type").map(Value::to_string).unwrap_or_default();
+                unread.push((
+                    key.clone(),
+                    settings.ignored(key).ok_or_else(|| {
+                        settings.refuse(key, format!("does not apply to this link (link.type = {link_type})"))
+                    }),
+                ));
+            }
+        }
+        let value = |key: &String| Some((key.clone(), resolved.get(key).or(place.get(key))?.clone()));
+        cases.push(Case {
+            axes: axes.iter().filter_map(value).collect(),
+            given,
+            resolved,
+            run,
+            facts,
+            loss_at_0_db,
+        });
+    }
+    // A key only has to matter to one curve, so that the link's type or mode can be an axis.
+    for (key, reason) in unread.into_iter().filter(|(key, _)| !used.contains(key)) {
+        push_new(&mut warnings, format!("{key} has no effect {}", reason?));
+    }
+    Ok(Expanded { axes, cases, warnings })
+}
+
+impl Scenario {
+    /// Checks every curve without simulating any, and returns the warnings.
+    pub fn check(&self) -> Result<Vec<String>> {
+        expand(self).map(|expanded| expanded.warnings)
+    }
+}
+
+#[cfg(feature = "cli")]
+impl Scenario {
+    /// The plan of a scenario with one curve.
+    pub(crate) fn plan(&self, command: &str) -> Result<crate::schedule::Plan> {
+        Ok(crate::trial::compile_radio(only_curve(self, command)?.given, &self.profiles, command)?.link.plan)
+    }
+
+    /// The half-duplex cycle of a scenario with one curve and the bits in each block, if it has a cycle.
+    pub(crate) fn cycle(&self, command: &str) -> Result<Option<(crate::link::Traffic, usize)>> {
+        use crate::link::Link;
+        Ok(match Link::read(&mut Settings::new(only_curve(self, command)?.given))? {
+            Link::Cycle(link) => Some((link.1, link.0.plan.code.payload_bits)),
+            _ => None,
+        })
+    }
+
+    /// A labelled scenario for each curve, of which there may be `most`.
+    pub(crate) fn split(&self, most: usize) -> Result<Vec<(String, Self)>> {
+        let Expanded { axes, cases, .. } = expand(self)?;
+        if cases.len() > most {
+            let axes = crate::input::describe(&axes);
+            return Err(Error::Invalid(format!(
+                "{} curves are too many here, where the limit is {most}; fix {axes} with --set",
+                cases.len()
+            )));
+        }
+        let single = |case: Case| {
+            // Keys that only other curves use would now be refused.
+            let settings =
+                case.given.into_iter().filter(|(key, _)| case.resolved.contains_key(key)).collect();
+            (label(&case.axes, false), Self { settings, variants: Vec::new(), ..self.clone() })
+        };
+        Ok(cases.into_iter().map(single).collect())
+    }
+}
+
+pub(crate) fn push_new(list: &mut Vec<String>, item: String) {
+    if !list.contains(&item) {
+        list.push(item);
+    }
+}
+
+/// Names a curve by its place on the axes, with dotted keys or with their last part.
+pub(crate) fn label(axes: &Table, dotted: bool) -> String {
+    let part = |(key, value): (&String, &Value)| match key.split_once('.') {
+        Some((_, name)) => format!("{} = {}", if dotted { key } else { name }, plain_text(value)),
+        None => plain_text(value),
+    };
+    axes.iter().map(part).collect::<Vec<_>>().join(", ")
+}

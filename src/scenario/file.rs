@@ -1,0 +1,179 @@
+//! A scenario as written: dotted keys with single values or lists.
+
+use super::keys;
+use crate::channel::{Profile, Profiles};
+use crate::input::{describe, plain_text, stored, text};
+use crate::{Error, Result};
+use serde::{Deserialize, Serialize};
+use std::path::{Path, PathBuf};
+use toml::{Table, Value};
+
+/// What to simulate: a link, a channel, a receiver and the rules of the run.
+///
+/// `docs/scenarios.md` lists the keys. Unknown keys are refused here, and illegal values by
+/// [`Scenario::check`] or at the start of a run.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Scenario {
+    pub(crate) title: String,
+    pub(super) settings: Table,
+    /// Each has a label, and settings that replace some of `settings`.
+    pub(super) variants: Vec<(String, Table)>,
+    /// Profile files, read once so that results do not depend on them later.
+    pub(crate) profiles: Profiles,
+    #[serde(skip)]
+    pub(super) folder: PathBuf,
+}
+
+impl Scenario {
+    /// Reads a TOML file, or the scenario inside a `results.json` or `coverage.json`.
+    pub fn from_file(path: impl AsRef<Path>) -> Result<Self> {
+        let path = path.as_ref();
+        if path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("json")) {
+            #[derive(Deserialize)]
+            struct Holder {
+                scenario: Scenario,
+            }
+            return stored::read(path, stored::parse::<Holder>).map(|holder| holder.scenario);
+        }
+        let source = text::read(path, text::MAX_SETTINGS_BYTES)?;
+        let folder = path.parent().unwrap_or(Path::new(""));
+        Self::parse(&source, folder).map_err(|error| error.within(path.display()))
+    }
+
+    /// Reads TOML text. Paths of profiles are relative to the working directory.
+    pub fn from_toml(source: &str) -> Result<Self> {
+        Self::parse(source, Path::new(""))
+    }
+
+    fn parse(source: &str, folder: &Path) -> Result<Self> {
+        let mut scenario = Self { folder: folder.to_owned(), ..Self::default() };
+        for (key, value) in text::parse_toml(source)? {
+            match (key.to_lowercase().as_str(), value) {
+                ("title", value) => scenario.title = plain_text(&value),
+                ("variant", Value::Array(variants)) => {
+                    variants.into_iter().try_for_each(|variant| scenario.push_variant(variant))?;
+                }
+                (_, value) => flatten(&key, value, &mut scenario.settings)?,
+            }
+        }
+        scenario.load_profiles(&[folder])?;
+        Ok(scenario)
+    }
+
+    fn push_variant(&mut self, variant: Value) -> Result<()> {
+        let Value::Table(variant) = variant else {
+            return Err(Error::setting("variant", variant, "must be a table, written [[variant]]"));
+        };
+        let (mut label, mut settings) = (format!("variant {}", self.variants.len() + 1), Table::new());
+        for (key, value) in variant {
+            if key.eq_ignore_ascii_case("label") {
+                label = plain_text(&value);
+            } else {
+                flatten(&key, value, &mut settings)?;
+            }
+        }
+        if self.variants.iter().any(|(known, _)| *known == label) {
+            return Err(Error::setting("variant.label", label, "is used twice"));
+        }
+        self.variants.push((label, settings));
+        Ok(())
+    }
+
+    /// Replaces one setting, in every variant too. `value` is a TOML value or a bare word:
+    /// `16`, `[1, 16]`, `epa`. The key `variant` keeps only the variant with that label.
+    pub fn set(&mut self, key: &str, value: &str) -> Result<()> {
+        let parsed =
+            text::parse_toml(&format!("value = {value}")).ok().and_then(|mut table| table.remove("value"));
+        let words =
+            |list: &str| list.split(',').map(|word| Value::from(word.trim())).collect::<Vec<_>>().into();
+        let bare = || {
+            value
+                .trim()
+                .strip_prefix('[')
+                .and_then(|rest| rest.strip_suffix(']'))
+                .map_or(value.trim().into(), words)
+        };
+        // A range of SNRs can look like a time of day, and a bitmap like a number.
+        let is_bitmap = |parsed: &Value| parsed.is_integer() && key.ends_with("valid_subframes");
+        let value = parsed.filter(|parsed| !parsed.is_datetime() && !is_bitmap(parsed)).unwrap_or_else(bare);
+        if key.eq_ignore_ascii_case("title") {
+            self.title = plain_text(&value);
+            return Ok(());
+        }
+        if key.eq_ignore_ascii_case("variant") {
+            return self.keep_variant(&plain_text(&value));
+        }
+        let key = keys::canonical(key)?;
+        for settings in self.variants.iter_mut().map(|(_, settings)| settings).chain([&mut self.settings]) {
+            remove_with_rival(settings, &key);
+        }
+        self.settings.insert(key, value);
+        self.load_profiles(&[&self.folder.clone(), Path::new("")])
+    }
+
+    fn keep_variant(&mut self, label: &str) -> Result<()> {
+        let labels: Vec<String> = self.variants.iter().map(|(label, _)| format!("{label:?}")).collect();
+        let allowed = if labels.is_empty() {
+            "the scenario has no variants".to_owned()
+        } else {
+            format!("must be {}", describe(&labels))
+        };
+        let kept = self
+            .variants
+            .iter()
+            .find(|(known, _)| known == label)
+            .ok_or_else(|| Error::setting("variant", label, allowed))?;
+        self.variants = vec![kept.clone()];
+        Ok(())
+    }
+
+    /// Reads the profile files that are named but not yet held, from the first of `folders` that has them.
+    fn load_profiles(&mut self, folders: &[&Path]) -> Result<()> {
+        let tables = self.variants.iter().map(|(_, settings)| settings).chain([&self.settings]);
+        let models = tables.filter_map(|settings| settings.get("channel.model"));
+        for name in models
+            .flat_map(|model| model.as_array().map_or(std::slice::from_ref(model), Vec::as_slice))
+            .filter_map(Value::as_str)
+        {
+            if Profile::built_in(name).is_some() || self.profiles.contains_key(name) {
+                continue;
+            }
+            let paths: Vec<PathBuf> =
+                folders.iter().map(|folder| folder.join(name.replace('\\', "/"))).collect();
+            // A bare word that names no file is reported later, with the names that exist.
+            let looks_like_path = name.contains(['.', '/', '\\']);
+            if let Some(path) =
+                paths.iter().find(|path| path.is_file()).or(looks_like_path.then(|| &paths[0]))
+            {
+                let source = text::read(path, text::MAX_SETTINGS_BYTES)
+                    .map_err(|error| Error::setting("channel.model", format!("{name:?}"), error))?;
+                self.profiles.insert(
+                    name.to_owned(),
+                    Profile::parse(&source).map_err(|error| error.within(path.display()))?,
+                );
+            }
+        }
+        Ok(())
+    }
+}
+
+/// Removes `key`, and the key that says the same thing another way.
+pub(super) fn remove_with_rival(settings: &mut Table, key: &str) {
+    const RIVALS: [[&str; 2]; 2] = [["link.tbs", "link.mcs"], ["run.target_bler", "run.target_throughput"]];
+    let rivals = RIVALS.iter().filter(|pair| pair.contains(&key)).flatten();
+    for key in rivals.chain([&key]) {
+        settings.remove(*key);
+    }
+}
+
+fn flatten(key: &str, value: Value, out: &mut Table) -> Result<()> {
+    if let Value::Table(table) = value {
+        return table
+            .into_iter()
+            .try_for_each(|(inner, value)| flatten(&format!("{key}.{inner}"), value, out));
+    }
+    match out.insert(keys::canonical(key)?, value) {
+        Some(_) => Err(Error::Invalid(format!("{key} is given twice"))),
+        None => Ok(()),
+    }
+}

@@ -1,8 +1,0 @@
-//! IQ samples out of the transmitter and into the practical receiver.
-
-mod decode;
-mod resample;
-mod waveform;
-
-pub use decode::{DecodedBlock, Reception, Recording, decode};
-pub use waveform::{BlockStages, UnitStages, Waveform};

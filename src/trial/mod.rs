@@ -1,0 +1,16 @@
+//! What one trial does: the chain from payload to soft bits, the HARQ loop around it, and bare codes.
+
+mod bare;
+pub(crate) mod chain;
+mod compile;
+mod cycle;
+mod experiment;
+mod harq;
+mod nr;
+mod outcome;
+mod radio;
+
+pub(crate) use compile::{compile, compile_radio};
+pub(crate) use experiment::{BATCH, Experiment, Facts, Worker};
+pub(crate) use outcome::Outcome;
+pub(crate) use radio::Radio;
