@@ -1,64 +1,7 @@
 //! Payloads to circular buffers and back, whatever the code: the simulator's view of channel coding.
 
-use super::{BaseGraph, Bits, Crc, LdpcCode, ldpc, tbcc, turbo};
+use super::{Bits, Code, Decoded, DecoderSettings, Family, ldpc, tbcc, turbo};
 use crate::Backend;
-
-/// A kind of channel code.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Family {
-    TailBiting,
-    Turbo,
-    /// One bit, which rate matching repeats.
-    Repetition,
-    Ldpc(BaseGraph),
-}
-
-/// One block's code. K must lie in [`TBCC_BLOCK_BITS`](super::TBCC_BLOCK_BITS) for the tail-biting family,
-/// and be one of [`turbo_block_sizes`](super::turbo_block_sizes) for the turbo family, or of
-/// [`LdpcCode::block_sizes`] for the LDPC family.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) struct Code {
-    pub(crate) family: Family,
-    pub(crate) payload_bits: usize,
-    pub(crate) crc: Option<Crc>,
-    /// XORed with the parity, most significant bit first: an RNTI, or the mask of the antenna ports.
-    pub(crate) crc_mask: u32,
-}
-
-impl Code {
-    /// K: the payload and its CRC.
-    pub(crate) fn block_bits(&self) -> usize {
-        self.payload_bits + self.crc.map_or(0, Crc::bits)
-    }
-
-    /// The length of the circular buffer without its NULLs.
-    pub(crate) fn buffer_len(&self) -> usize {
-        match self.family {
-            Family::TailBiting => 3 * self.block_bits(),
-            Family::Turbo => turbo::buffer_len(self.block_bits()),
-            Family::Repetition => 1,
-            Family::Ldpc(graph) => self.ldpc(graph).buffer_len(),
-        }
-    }
-
-    /// Where a redundancy version begins in the buffer without NULLs.
-    pub(crate) fn rv_start(&self, rv: u8) -> usize {
-        match self.family {
-            Family::TailBiting | Family::Repetition => 0,
-            Family::Turbo => turbo::rv_start(self.block_bits(), rv),
-            Family::Ldpc(graph) => self.ldpc(graph).rv_start(rv),
-        }
-    }
-
-    fn ldpc(&self, graph: BaseGraph) -> LdpcCode {
-        LdpcCode::new(graph, self.block_bits()).expect("the block size was checked")
-    }
-
-    /// Whether `block` passes the CRC. Without a CRC, any block does.
-    pub(super) fn accepts(&self, block: &Bits) -> bool {
-        self.crc.is_none_or(|crc| crc.check(block, self.crc_mask))
-    }
-}
 
 enum FamilyEncoder {
     TailBiting(Box<tbcc::Encoder>),
@@ -118,34 +61,6 @@ impl BlockEncoder {
             FamilyEncoder::Repetition | FamilyEncoder::Ldpc(_) => &[],
         }
     }
-}
-
-/// How hard a decoder tries.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) struct DecoderSettings {
-    /// Decode every block by maximum likelihood, or in floating point: log-MAP (turbo), sum-product (LDPC).
-    pub(crate) exact: bool,
-    /// How many codewords may be tried against the CRC, up to [`MAX_LIST_SIZE`](super::MAX_LIST_SIZE).
-    pub(crate) list_size: usize,
-    /// The most full iterations of the turbo decoder, in [`TURBO_ITERATIONS`](super::TURBO_ITERATIONS),
-    /// or of the LDPC decoder, in [`LDPC_ITERATIONS`](super::LDPC_ITERATIONS).
-    pub(crate) iterations: usize,
-    /// The input of a tail-biting or turbo decoder is the streams d0, d1 and d2, not the circular buffer.
-    pub(crate) streams: bool,
-}
-
-impl Default for DecoderSettings {
-    fn default() -> Self {
-        Self { exact: false, list_size: 1, iterations: 8, streams: false }
-    }
-}
-
-/// A decoder's answer for one block.
-#[derive(Clone, Debug, Default, PartialEq)]
-pub(crate) struct Decoded {
-    pub(crate) payload: Bits,
-    /// The input was not silent, and the CRC holds if there is one.
-    pub(crate) crc_ok: bool,
 }
 
 enum FamilyDecoder {

@@ -1,9 +1,11 @@
 //! Channel coding: CRC, Gold sequence, codes and circular buffers.
 
 mod bits;
+mod code;
 mod codec;
 mod crc;
 mod decoder;
+mod decoding;
 mod gold;
 mod ldpc;
 mod llr;
@@ -13,9 +15,11 @@ mod transpose;
 mod turbo;
 
 pub use bits::Bits;
-pub(crate) use codec::{BlockDecoder, BlockEncoder, Code, Decoded, DecoderSettings, Family};
+pub(crate) use code::{Code, Family};
+pub(crate) use codec::{BlockDecoder, BlockEncoder};
 pub use crc::Crc;
 pub use decoder::Decoder;
+pub(crate) use decoding::{Decoded, DecoderSettings};
 pub use gold::gold_sequence;
 pub use ldpc::{
     BaseGraph, LDPC_ITERATIONS, LDPC_LLR_SCALE, LdpcBeliefPropagation, LdpcCode, LdpcDecoder, NrSegmentation,

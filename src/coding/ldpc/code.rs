@@ -1,8 +1,6 @@
 //! One code block's LDPC code, and where its bits lie in the circular buffer.
 
-use super::encoder::Encoder;
 use super::graph::{BaseGraph, CORE_ROWS, Edge, MAX_LIFTING, PUNCTURED_COLUMNS, lifting_set};
-use crate::coding::Bits;
 use crate::{Error, Result};
 use std::ops::{Range, RangeInclusive};
 
@@ -94,19 +92,6 @@ impl LdpcCode {
     /// The length of the buffer: N less the filler bits.
     pub fn buffer_len(&self) -> usize {
         self.buffer_index(self.graph.columns())
-    }
-
-    /// The buffer of `block`.
-    ///
-    /// # Errors
-    /// If `block` does not have [`block_bits`](Self::block_bits) bits.
-    pub fn encode(&self, block: &Bits) -> Result<Bits> {
-        if block.len() != self.block_bits {
-            return Err(Error::setting("block length", block.len(), format!("must be {}", self.block_bits)));
-        }
-        let mut buffer = Bits::new();
-        Encoder::new(*self).encode(block, &mut buffer);
-        Ok(buffer)
     }
 
     /// How many bits of the buffer come before `column`, which must not be a punctured one.

@@ -3,6 +3,26 @@
 use super::LdpcCode;
 use super::graph::{CORE_ROWS, Edge, MAX_LIFTING, PUNCTURED_COLUMNS};
 use crate::coding::Bits;
+use crate::{Error, Result};
+
+impl LdpcCode {
+    /// The buffer of `block`.
+    ///
+    /// # Errors
+    /// If `block` does not have [`block_bits`](Self::block_bits) bits.
+    pub fn encode(&self, block: &Bits) -> Result<Bits> {
+        if block.len() != self.block_bits() {
+            return Err(Error::setting(
+                "block length",
+                block.len(),
+                format!("must be {}", self.block_bits()),
+            ));
+        }
+        let mut buffer = Bits::new();
+        Encoder::new(*self).encode(block, &mut buffer);
+        Ok(buffer)
+    }
+}
 
 type Words = [u64; MAX_LIFTING / 64];
 

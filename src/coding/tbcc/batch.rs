@@ -1,8 +1,8 @@
 //! The wrap-around kernel for throughput: one block in each byte lane, traceback included.
 
 use super::quantise::signed;
+use super::search::{RENORMALISATION_PERIOD, WRAP, branch_costs};
 use super::trellis::{BUTTERFLIES, BUTTERFLY_LABELS, STATES};
-use super::wrap_around::{RENORMALISATION_PERIOD, WRAP, branch_costs};
 use crate::Backend;
 use crate::coding::Bits;
 use crate::coding::transpose::{bytes_at, transpose_bytes};

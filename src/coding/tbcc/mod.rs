@@ -6,6 +6,7 @@ mod encoder;
 mod exact;
 pub(super) mod quantise;
 mod reference;
+mod search;
 mod single;
 #[cfg(test)]
 mod tests;

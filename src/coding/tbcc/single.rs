@@ -6,8 +6,8 @@
 //! halves. That takes one slow move in a *round* of five steps. In phase `p` of a round, state bit `p` picks the half.
 
 use super::quantise::signed;
+use super::search::{RENORMALISATION_PERIOD, WRAP, branch_costs};
 use super::trellis::{BUTTERFLIES, BUTTERFLY_LABELS, MEMORY, STATES};
-use super::wrap_around::{RENORMALISATION_PERIOD, WRAP, branch_costs};
 use crate::Backend;
 use crate::coding::Bits;
 use crate::coding::transpose::{bytes_at, interleave_bytes};

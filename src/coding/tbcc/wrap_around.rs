@@ -1,21 +1,11 @@
-//! The wrap-around Viterbi algorithm on 8-bit metrics, as both of its kernels carry it out.
-//!
-//! The search starts [`WRAP`] steps before the block with all states equal, goes round it and [`WRAP`] steps on, and
-//! traces back from the best state. A branch costs the magnitudes of the LLRs that disagree with it, so metrics only
-//! grow, and saturation forgets only paths far behind the best. Ties go to the lower state. The two kernels agree
-//! bit for bit, which lets the number of blocks choose between them.
+//! Runs the wrap-around search on whichever kernel suits the number of blocks.
 
 use super::batch::{BatchKernel, LANES};
 use super::single::SingleKernel;
 use crate::Backend;
 use crate::coding::Bits;
 use crate::coding::subblock::MARGIN;
-use fearless_simd::{Level, i8x32, prelude::*, u8x32};
-
-/// Steps before and after the block.
-pub(super) const WRAP: usize = 32;
-/// Steps between subtractions of the best metric, counted back from the last step.
-pub(super) const RENORMALISATION_PERIOD: usize = 15;
+use fearless_simd::Level;
 
 /// With fewer blocks than this, it is faster to take them one by one than to leave lanes idle.
 fn smallest_batch(backend: Backend) -> usize {
@@ -24,25 +14,6 @@ fn smallest_batch(backend: Backend) -> usize {
         Level::Fallback(_) => 3,
         _ => 12,
     }
-}
-
-/// The cost of each label, given the LLRs of the three streams.
-#[inline(always)]
-pub(super) fn branch_costs<S: Simd>(llrs: [i8x32<S>; 3]) -> [u8x32<S>; 8] {
-    let ([a0, a1], [b0, b1], [c0, c1]) = (bit_costs(llrs[0]), bit_costs(llrs[1]), bit_costs(llrs[2]));
-    let pairs = [a0 + b0, a1 + b0, a0 + b1, a1 + b1];
-    let mut costs = [a0; 8];
-    for (label, pair) in pairs.into_iter().enumerate() {
-        (costs[label], costs[label + 4]) = (pair.saturating_add(c0), pair.saturating_add(c1));
-    }
-    costs
-}
-
-/// The costs of sending 0 and of sending 1.
-#[inline(always)]
-fn bit_costs<S: Simd>(llrs: i8x32<S>) -> [u8x32<S>; 2] {
-    let one = llrs.max(0);
-    [(one - llrs).bitcast(), one.bitcast()]
 }
 
 /// Room for up to [`LANES`] blocks of narrow LLRs, and the kernels that decode them.
