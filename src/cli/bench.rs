@@ -2,11 +2,10 @@
 
 use super::common::{note, print};
 use crate::bench::{Measurement, Suite};
-use crate::files;
 use crate::report::figure::{Figure, Point, Scale, Series};
 use crate::report::plots::{self, axis};
 use crate::report::table::{Cell, Table, row};
-use crate::{Backend, Result};
+use crate::{Backend, Result, files};
 
 /// Measure the decoders on this CPU
 ///

@@ -1,9 +1,6 @@
 //! Arguments and output that subcommands share.
 
-use super::progress::Display;
-use crate::results::Kind;
-use crate::runner::Run;
-use crate::{Error, Folder, Options, Result, Results, Scenario};
+use crate::{Error, Result, Scenario};
 use std::io::Write;
 use std::path::{Path, PathBuf};
 
@@ -43,49 +40,6 @@ impl ScenarioArgs {
     /// `out`, or a folder named after the scenario.
     pub fn folder(&self, out: Option<PathBuf>) -> PathBuf {
         out.unwrap_or_else(|| Path::new("results").join(self.scenario.file_stem().unwrap_or_default()))
-    }
-}
-
-#[derive(clap::Args)]
-pub(super) struct RunArgs {
-    #[command(flatten)]
-    pub scenario: ScenarioArgs,
-    /// The folder for the results [default: results/NAME, after the scenario]
-    #[arg(long, value_name = "DIR")]
-    pub out: Option<PathBuf>,
-    #[arg(from_global)]
-    pub threads: Option<usize>,
-    /// Start afresh, overwriting whatever results the folder holds
-    #[arg(long)]
-    pub force: bool,
-}
-
-impl RunArgs {
-    pub fn prepare(&self, kind: Kind, shard: Option<(u64, u64)>) -> Result<Run> {
-        Run::new(
-            kind,
-            &self.scenario.load()?,
-            &Options { threads: self.threads, shard, ..Options::default() },
-        )
-    }
-
-    /// Runs into `folder` with progress, and prints the table.
-    pub fn carry_out(&self, run: Run, folder: &Path) -> Result<Results> {
-        let early = run.results.warnings.clone();
-        early.iter().for_each(warn);
-        let mut display = Display::new();
-        let results =
-            Folder::new(folder).force(self.force).carry_out(run, &mut |progress| display.update(progress));
-        let elapsed = display.finish();
-        let results = results.inspect_err(|error| {
-            if matches!(error, Error::Interrupted) {
-                note(format!("saved in {}; the same command goes on from there", folder.display()));
-            }
-        })?;
-        print(&results)?;
-        results.warnings.iter().filter(|warning| !early.contains(warning)).for_each(warn);
-        note(format!("wrote {} in {:.1} s ({})", folder.display(), elapsed.as_secs_f64(), results.backend));
-        Ok(results)
     }
 }
 

@@ -2,13 +2,12 @@
 
 use super::common::{Overrides, note, print, warn};
 use super::progress::Display;
-use crate::files;
 use crate::input::text;
 use crate::report::table::{Cell, Table, row};
 use crate::results::Kind;
 use crate::runner::Run;
 use crate::scenario::conformance::{self, ConformancePoint};
-use crate::{Error, Options, Requirement, Result, Scenario};
+use crate::{Error, Options, Requirement, Result, Scenario, files};
 use std::path::PathBuf;
 use std::process::ExitCode;
 

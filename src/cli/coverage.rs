@@ -1,6 +1,7 @@
 //! `nblink coverage`.
 
-use super::common::{RunArgs, print};
+use super::common::print;
+use super::run::RunArgs;
 use crate::report::requirements::fewest_repetitions;
 use crate::results::Kind;
 use crate::{Error, Result};

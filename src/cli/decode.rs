@@ -1,9 +1,8 @@
 //! `nblink decode`.
 
 use super::common::{ScenarioArgs, note, print};
-use crate::files;
 use crate::iq::sigmf::{self, SampleFormat};
-use crate::{DecodedBlock, Result};
+use crate::{DecodedBlock, Result, files};
 use serde_json::json;
 use std::path::PathBuf;
 use std::process::ExitCode;

@@ -1,13 +1,12 @@
 //! `nblink plot`.
 
 use super::common::{note, print, warn};
-use crate::files;
 use crate::input::text;
 use crate::report::figure::{Figure, Series};
 use crate::report::table::{Cell, Table, row};
 use crate::report::{foreign, plots};
 use crate::results::Kind;
-use crate::{Error, Result, Results};
+use crate::{Error, Result, Results, files};
 use std::path::{Path, PathBuf};
 
 const MAX_CSV_BYTES: u64 = 16 << 20;

@@ -1,8 +1,11 @@
-//! `nblink run`.
+//! `nblink run`, and what `nblink coverage` shares with it.
 
-use super::common::RunArgs;
-use crate::Result;
+use super::common::{ScenarioArgs, note, print, warn};
+use super::progress::Display;
 use crate::results::Kind;
+use crate::runner::Run;
+use crate::{Error, Folder, Options, Result, Results};
+use std::path::{Path, PathBuf};
 
 /// Simulate BLER against SNR
 ///
@@ -34,4 +37,47 @@ pub(super) fn run(args: Args) -> Result<()> {
         folder.push(format!("shard-{index}-of-{count}"));
     }
     args.run.carry_out(args.run.prepare(Kind::Run, args.shard)?, &folder).map(drop)
+}
+
+#[derive(clap::Args)]
+pub(super) struct RunArgs {
+    #[command(flatten)]
+    pub scenario: ScenarioArgs,
+    /// The folder for the results [default: results/NAME, after the scenario]
+    #[arg(long, value_name = "DIR")]
+    pub out: Option<PathBuf>,
+    #[arg(from_global)]
+    pub threads: Option<usize>,
+    /// Start afresh, overwriting whatever results the folder holds
+    #[arg(long)]
+    pub force: bool,
+}
+
+impl RunArgs {
+    pub fn prepare(&self, kind: Kind, shard: Option<(u64, u64)>) -> Result<Run> {
+        Run::new(
+            kind,
+            &self.scenario.load()?,
+            &Options { threads: self.threads, shard, ..Options::default() },
+        )
+    }
+
+    /// Runs into `folder` with progress, and prints the table.
+    pub fn carry_out(&self, run: Run, folder: &Path) -> Result<Results> {
+        let early = run.results.warnings.clone();
+        early.iter().for_each(warn);
+        let mut display = Display::new();
+        let results =
+            Folder::new(folder).force(self.force).carry_out(run, &mut |progress| display.update(progress));
+        let elapsed = display.finish();
+        let results = results.inspect_err(|error| {
+            if matches!(error, Error::Interrupted) {
+                note(format!("saved in {}; the same command goes on from there", folder.display()));
+            }
+        })?;
+        print(&results)?;
+        results.warnings.iter().filter(|warning| !early.contains(warning)).for_each(warn);
+        note(format!("wrote {} in {:.1} s ({})", folder.display(), elapsed.as_secs_f64(), results.backend));
+        Ok(results)
+    }
 }

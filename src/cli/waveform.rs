@@ -2,12 +2,11 @@
 
 use super::common::{ScenarioArgs, note, print};
 use crate::coding::Bits;
-use crate::files;
 use crate::iq::sigmf;
 use crate::report::signal::{self, Quality};
 use crate::report::table::{Cell, Table, row};
 use crate::report::{plots, stages};
-use crate::{Error, Result, Scenario, Waveform};
+use crate::{Error, Result, Scenario, Waveform, files};
 use std::path::PathBuf;
 
 const MAX_WAVEFORMS: usize = 16;
