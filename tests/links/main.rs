@@ -8,6 +8,8 @@ mod accuracy;
 mod command;
 mod coverage;
 mod downlink;
+#[cfg(feature = "cli")]
+mod guide;
 mod input;
 mod iq;
 mod ltem;
