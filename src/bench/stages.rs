@@ -1,7 +1,7 @@
 //! Runs one stage of the chain by itself, for benchmarks.
 
-use crate::channel::random::Trial;
-use crate::coding::Bits;
+use crate::channel::noise_variance;
+use crate::channel::random::{Occasion, Trial};
 use crate::scenario::only_curve;
 use crate::trial::chain::{Chain, ChainDesign};
 use crate::trial::compile_radio;
@@ -23,27 +23,38 @@ pub enum Stage {
 /// A function that runs `stage` of a trial at `snr_db` each time it is called.
 pub fn stage_runner(scenario: &Scenario, snr_db: f64, stage: Stage) -> Result<impl FnMut() + use<>> {
     let case = only_curve(scenario, "a benchmark")?;
-    let mut chain = Chain::new(
-        &ChainDesign::new(&compile_radio(case.given, &scenario.profiles, "a benchmark")?),
-        case.run.backend,
-    );
-    let (plan, trial, variance) =
-        (chain.plan(), Trial { seed: 1, index: 0 }, crate::channel::noise_variance(snr_db));
+    let radio = compile_radio(case.given, &scenario.profiles, "a benchmark")?;
+    let mut chain = Chain::new(&ChainDesign::new(&radio), case.run.backend);
+    let (plan, variance) = (radio.link.plan(), noise_variance(snr_db));
     let mut soft = vec![0.0; plan.blocks * plan.code.buffer_len()];
-    chain.transfer(trial, 0, snr_db, &mut vec![Bits::new(); plan.blocks], &mut soft);
-    Ok(move || match stage {
-        Stage::Fading => {
-            chain.sources[0].path.draw(trial, 0, 0);
-            chain.sources[0].path.compute_response();
-        }
-        Stage::Propagation => chain.propagate(trial, 0, variance, &mut []),
-        Stage::Estimation => {
-            std::hint::black_box(
-                chain.estimators.first_mut().map(|estimator| estimator.estimate(&chain.received)),
-            );
-        }
-        Stage::Combining => {
-            chain.combiner.add(0, &chain.received, chain.sources[0].path.response(), variance, &mut soft)
+    let mut trial = Trial { seed: 1, index: 0 };
+    let propagate = move |chain: &mut Chain, occasion: &Occasion| {
+        chain.air.wanted().load_random(occasion, 0);
+        chain.propagate(occasion, variance);
+    };
+    propagate(&mut chain, &Occasion::planned(trial, 0));
+    chain.air.wanted().path.compute_response();
+    Ok(move || {
+        trial.index += 1;
+        match stage {
+            Stage::Fading => {
+                let path = &mut chain.air.wanted().path;
+                path.draw(&Occasion::planned(trial, 0), 0);
+                path.compute_response();
+            }
+            Stage::Propagation => propagate(&mut chain, &Occasion::planned(trial, 0)),
+            Stage::Estimation => {
+                std::hint::black_box(
+                    chain.estimators.first_mut().map(|estimator| estimator.estimate(&chain.received)),
+                );
+            }
+            Stage::Combining => chain.combiner.add(
+                0,
+                &chain.received,
+                chain.air.wanted().path.response(),
+                variance,
+                &mut soft,
+            ),
         }
     })
 }

@@ -81,6 +81,12 @@ impl FadingModel {
         Self::knots(channel, span) * (row + 8 * size_of::<Complex32>())
     }
 
+    /// Whether any draw makes the whole span. The attempts of a trial should then follow each other, so
+    /// that they share one draw.
+    pub fn is_drawn_whole(&self) -> bool {
+        matches!(self.synthesis, Synthesis::Spectrum { .. })
+    }
+
     /// Chunks that hold every tap of every link: the taps of each link start a new chunk.
     pub fn row_chunks(&self) -> usize {
         self.links * self.amplitudes.len()
@@ -139,6 +145,8 @@ pub(crate) struct Fading {
     steady: Vec<Complex32>,
     row: Vec<Chunk>,
     fft_buffer: Vec<Complex32>,
+    /// The trial and the source of the last draw.
+    drawn: Option<(Trial, usize)>,
 }
 
 impl Fading {
@@ -156,6 +164,7 @@ impl Fading {
             steady: vec![Complex32::ZERO; model.links * model.steady.len()],
             row: vec![Chunk::ZERO; width],
             fft_buffer: vec![Complex32::ZERO; fft_buffer],
+            drawn: None,
             model: Arc::clone(model),
             backend,
         }
@@ -165,6 +174,9 @@ impl Fading {
     /// other times continues the same processes.
     pub fn draw(&mut self, trial: Trial, source: usize, times: Range<f64>) {
         let (model, width) = (&*self.model, self.row.len());
+        if self.drawn.replace((trial, source)) == Some((trial, source)) && model.is_drawn_whole() {
+            return;
+        }
         let mut stream = trial.stream(Purpose::Fading, source);
         for (gain, (_, amplitude)) in self.steady.iter_mut().zip(model.steady.iter().cycle()) {
             *gain = stream.phase() * amplitude;
@@ -243,14 +255,7 @@ mod tests {
 
     fn channel(model: &str, doppler_hz: f64, rx_antennas: usize, correlation: (f64, f64)) -> ChannelSettings {
         let taps = Profile::built_in(model).unwrap().1.taps(1.0);
-        ChannelSettings {
-            taps,
-            doppler_hz,
-            rx_antennas,
-            correlation,
-            frequency_offset_hz: 0.0,
-            timing_offset_us: 0.0,
-        }
+        ChannelSettings { taps, doppler_hz, rx_antennas, correlation, impairments: Default::default() }
     }
 
     fn correlation(draws: &[Vec<Vec<Chunk>>], a: (usize, usize), b: (usize, usize)) -> Complex32 {

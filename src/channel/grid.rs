@@ -1,9 +1,9 @@
 //! The `grid` engine: the channel applied to each resource element.
 
-use super::Path;
+use super::air::{Air, Source};
 use super::random::Gaussian;
 use crate::schedule::Plan;
-use crate::signal::{Received, Transmitter};
+use crate::signal::Received;
 use crate::simd::{Backend, Chunk, Vector, dispatch};
 use fearless_simd::{f32x8, prelude::*};
 
@@ -21,36 +21,31 @@ impl GridEngine {
         Self { backend, turned: vec![Chunk::ZERO; layout.ports * layout.chunks()], gains }
     }
 
-    /// Adds `amplitude` times what `transmitter` sends over `path` to `received`. With `noise`, a
-    /// generator and a variance, that replaces what `received` held.
-    pub fn add(
-        &mut self,
-        transmitter: &mut Transmitter,
-        path: &Path,
-        amplitude: f32,
-        noise: Option<(Gaussian, f32)>,
-        received: &mut Received,
-    ) {
-        match path.model.plan.layout.ports {
-            1 => {
-                dispatch!(self.backend, simd => self.run::<_, 1>(simd, transmitter, path, amplitude, noise, received))
-            }
-            _ => {
-                dispatch!(self.backend, simd => self.run::<_, 2>(simd, transmitter, path, amplitude, noise, received))
+    /// Fills `received` with every sender of `air`, and with noise of `variance`.
+    pub fn radiate(&mut self, air: &mut Air, gaussian: Gaussian, variance: f32, received: &mut Received) {
+        // The noise is drawn along with the first sender, while each grid is in the cache.
+        let mut first = Some((gaussian, variance));
+        for source in &mut air.sources {
+            source.path.compute_response();
+            let noise = first.take();
+            match source.path.model.plan.layout.ports {
+                1 => dispatch!(self.backend, simd => self.add::<_, 1>(simd, source, noise, received)),
+                _ => dispatch!(self.backend, simd => self.add::<_, 2>(simd, source, noise, received)),
             }
         }
     }
 
+    /// Adds the signal of `source` to `received`. With `noise`, a generator and a variance, that
+    /// replaces what `received` held.
     #[inline(always)]
-    fn run<S: Simd, const PORTS: usize>(
+    fn add<S: Simd, const PORTS: usize>(
         &mut self,
         simd: S,
-        transmitter: &mut Transmitter,
-        path: &Path,
-        amplitude: f32,
+        source: &mut Source,
         mut noise: Option<(Gaussian, f32)>,
         received: &mut Received,
     ) {
+        let (transmitter, path, amplitude) = (&mut source.transmitter, &source.path, source.amplitude);
         let response = path.response();
         let (chunks, period) = (self.turned.len() / PORTS, response.pieces.period());
         let mut stale = true;

@@ -1,20 +1,24 @@
-//! Delay profiles, fading, offsets and noise, and the two engines that apply them.
+//! The air: senders, their fading and impairments, noise, and the two engines that apply them.
 
+mod air;
 mod fading;
 pub(crate) mod grid;
+mod impairments;
+mod memo;
 mod path;
 mod profile;
 pub(crate) mod random;
+pub(crate) mod samples;
 mod settings;
 pub(crate) mod validity;
-pub(crate) mod waveform;
+mod waveform;
 
+pub(crate) use air::{Air, AirDesign, draw_payloads};
 pub(crate) use fading::{Fading, FadingModel};
+#[cfg(test)]
+pub(crate) use impairments::Impairment;
+pub(crate) use impairments::{Impairments, Offsets};
 pub(crate) use path::{Path, PathModel};
 pub(crate) use profile::{Profile, Tap};
+pub(crate) use random::noise_variance;
 pub(crate) use settings::{ChannelSettings, Profiles};
-
-/// The noise variance per resource element and antenna, for a signal of unit mean energy.
-pub(crate) fn noise_variance(snr_db: f64) -> f32 {
-    10f64.powf(-snr_db / 10.0) as f32
-}

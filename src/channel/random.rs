@@ -23,7 +23,7 @@ pub(crate) enum Purpose {
 }
 
 /// One trial of one run.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct Trial {
     pub seed: u64,
     pub index: u64,
@@ -41,6 +41,37 @@ impl Trial {
         let key = [self.seed, self.index, purpose as u64, part as u64].into_iter().fold(0, scramble);
         Stream(SplitMix64::seed_from_u64(key))
     }
+}
+
+/// One burst of a trial: what decides its random numbers and its place in the fading.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Occasion {
+    pub trial: Trial,
+    /// Earlier bursts of the trial.
+    pub burst: usize,
+    /// Tells apart the grants of a trial, and so their payloads.
+    pub grant: usize,
+    /// Which attempt of the plan is sent.
+    pub attempt: usize,
+    /// Samples from the origin at which it is sent, if not at the plan's own time.
+    pub moved_to: Option<f64>,
+}
+
+impl Occasion {
+    /// An attempt of the trial's first grant, as the plan has it.
+    pub fn planned(trial: Trial, attempt: usize) -> Self {
+        Self { trial, burst: attempt, grant: 0, attempt, moved_to: None }
+    }
+
+    /// A stream for `purpose` that no other burst has.
+    pub fn stream(&self, purpose: Purpose) -> Stream {
+        self.trial.stream(purpose, self.burst)
+    }
+}
+
+/// The noise variance per resource element and antenna, for a signal of unit mean energy.
+pub(crate) fn noise_variance(snr_db: f64) -> f32 {
+    10f64.powf(-snr_db / 10.0) as f32
 }
 
 /// A stream of uniform random numbers.

@@ -1,7 +1,7 @@
 //! The `[channel]` section.
 
 use super::profile::MAX_DELAY_NS;
-use super::{Profile, Tap};
+use super::{Impairments, Profile, Tap};
 use crate::Result;
 use crate::input::{Settings, suggestion};
 use std::collections::BTreeMap;
@@ -16,9 +16,7 @@ pub(crate) struct ChannelSettings {
     pub rx_antennas: usize,
     /// The correlation parameter of the transmitter's and of the receiver's antennas.
     pub correlation: (f64, f64),
-    /// Magnitudes; each trial draws the signs.
-    pub frequency_offset_hz: f64,
-    pub timing_offset_us: f64,
+    pub impairments: Impairments,
 }
 
 impl ChannelSettings {
@@ -54,8 +52,12 @@ impl ChannelSettings {
             doppler_hz: if fades { doppler_hz } else { 0.0 },
             rx_antennas: settings.listed("channel.rx_antennas", &[1, 2, 4], 1)?,
             correlation: settings.choice("channel.correlation", &levels)?,
-            frequency_offset_hz: settings.number("channel.frequency_offset_hz", -7500.0..=7500.0, 0.0)?.abs(),
-            timing_offset_us: settings.number("channel.timing_offset_us", -10.0..=10.0, 0.0)?.abs(),
+            impairments: Impairments::read(settings)?,
         })
+    }
+
+    /// The highest frequency at which fading and impairments change the gain.
+    pub fn fastest_hz(&self) -> f64 {
+        self.doppler_hz + self.impairments.fastest_hz()
     }
 }

@@ -1,7 +1,9 @@
-//! The `waveform` engine: samples at 1.92 Msps through a tapped delay line.
+//! One sender's samples at 1.92 Msps, through a tapped delay line.
 
 use super::Path;
-use super::random::Gaussian;
+use super::air::Source;
+use super::memo::Memo;
+use super::path::PathModel;
 use crate::modem::SAMPLE_RATE_HZ;
 use crate::modem::ofdm::{Modulator, turn};
 use crate::signal::{GUARD_SAMPLES, Transmitter};
@@ -27,8 +29,13 @@ struct DelayLine {
 }
 
 impl DelayLine {
-    /// `edge` is the highest frequency of the signal, in cycles per sample.
-    fn new(delays: &[f64], edge: f64) -> Self {
+    /// The taps of `model`, all `delay_s` later.
+    fn new(model: &PathModel, delay_s: f64) -> Self {
+        let (layout, taps) = (&model.plan.layout, &model.channel.taps);
+        let delays: Vec<f64> = taps.iter().map(|tap| (tap.delay_s + delay_s) * SAMPLE_RATE_HZ).collect();
+        // Symbol edges spread the spectrum a little past the outermost subcarrier.
+        let edge_hz = layout.frequency_hz(0).abs().max(layout.frequency_hz(layout.width - 1).abs()) + 30e3;
+        let edge = edge_hz / SAMPLE_RATE_HZ;
         // The interpolation error at the band edge stays below -60 dB.
         let half = (1..16).find(|&half| 0.4 * (PI * edge).sin().powi(2 * half) < 1e-3).unwrap_or(16) as isize;
         let nodes = |delay: f64| delay.floor() as isize + 1 - half..=delay.floor() as isize + half;
@@ -47,53 +54,36 @@ impl DelayLine {
 }
 
 /// One transmitter's signal as it arrives at the antennas.
-pub(crate) struct WaveformEngine {
+pub(super) struct Arrival {
     backend: Backend,
     modulator: Modulator,
-    /// For an early and for a late signal.
-    lines: [DelayLine; 2],
+    lines: Memo<DelayLine>,
     /// For each port, the samples of the previous, the present and the next unit.
     sent: Vec<Vec<Complex32>>,
     gains: Vec<Chunk>,
     coefficients: Vec<Chunk>,
-    /// The frequency offset's phasor over one unit and its guards, for a negative and a positive offset.
-    offsets: [Vec<Complex32>; 2],
+    /// The frequency offset's phasor over one unit and its guards.
+    offsets: Memo<Vec<Complex32>>,
     /// One antenna's coefficients, port after port.
     filters: Vec<Complex32>,
     held_samples: usize,
     dwell: usize,
 }
 
-impl WaveformEngine {
+impl Arrival {
     pub fn new(path: &Path, backend: Backend) -> Self {
         let (layout, channel) = (&path.model.plan.layout, &path.model.channel);
         let unit = layout.numerology.unit_samples();
-        // Symbol edges spread the spectrum a little past the outermost subcarrier.
-        let edge = layout.frequency_hz(0).abs().max(layout.frequency_hz(layout.width - 1).abs()) + 30e3;
-        let lines = [-1e-6, 1e-6].map(|sign| {
-            let delays = channel
-                .taps
-                .iter()
-                .map(|tap| (tap.delay_s + sign * channel.timing_offset_us) * SAMPLE_RATE_HZ);
-            DelayLine::new(&delays.collect::<Vec<_>>(), edge / SAMPLE_RATE_HZ)
-        });
         let length = unit + 2 * GUARD_SAMPLES;
-        let offsets = [-1.0, 1.0].map(|sign| {
-            let frequency = sign * channel.frequency_offset_hz / SAMPLE_RATE_HZ;
-            (0..length).map(|n| turn(frequency * (n as f64 - GUARD_SAMPLES as f64))).collect()
-        });
-        let held_runs = (HELD_PERIODS * SAMPLE_RATE_HZ / channel.doppler_hz / RUN as f64) as usize;
+        let held_runs = (HELD_PERIODS * SAMPLE_RATE_HZ / channel.fastest_hz() / RUN as f64) as usize;
         Self {
             backend,
             modulator: Modulator::new(layout, backend),
             sent: vec![vec![Complex32::ZERO; 3 * unit]; layout.ports],
             gains: vec![Chunk::ZERO; path.row_chunks()],
-            coefficients: vec![
-                Chunk::ZERO;
-                path.model.links() * lines[0].filter.width().max(lines[1].filter.width())
-            ],
-            lines,
-            offsets,
+            coefficients: Vec::new(),
+            lines: Memo::new(),
+            offsets: Memo::new(),
             filters: Vec::new(),
             held_samples: RUN * held_runs.clamp(1, length / RUN),
             dwell: 0,
@@ -138,21 +128,19 @@ impl WaveformEngine {
         self.dwell = dwells.partition_point(|dwell| dwell.end <= unit);
     }
 
-    /// Adds `amplitude` times the signal of `unit`, with its guards, to `out`: one antenna after the
-    /// other. Units must come in time order, starting at 0.
-    pub fn add(
-        &mut self,
-        transmitter: &mut Transmitter,
-        path: &mut Path,
-        amplitude: f32,
-        unit: usize,
-        out: &mut [Complex32],
-    ) {
-        self.advance(transmitter, path, unit);
+    /// Adds the signal of `unit`, with its guards, to `out`: one antenna after the other. Units must
+    /// come in time order, starting at 0.
+    pub fn add(&mut self, source: &mut Source, unit: usize, out: &mut [Complex32]) {
+        let (path, amplitude) = (&mut source.path, source.amplitude);
+        self.advance(&mut source.transmitter, path, unit);
         let start = path.model.plan.attempts[path.attempt].time_of(unit);
-        let phase = turn(path.offset_hz / SAMPLE_RATE_HZ * start) * amplitude;
-        let (line, length) = (&self.lines[usize::from(path.late)], self.offsets[0].len());
-        let offsets = &self.offsets[usize::from(path.offset_hz > 0.0)];
+        let length = path.model.plan.layout.numerology.unit_samples() + 2 * GUARD_SAMPLES;
+        let (frequency, delay_s) = (path.offsets.frequency_hz / SAMPLE_RATE_HZ, path.offsets.delay_s());
+        let phase = turn(frequency * start) * amplitude;
+        let phasors = || (0..length).map(|n| turn(frequency * (n as f64 - GUARD_SAMPLES as f64))).collect();
+        let offsets = self.offsets.get(frequency, phasors);
+        let line = self.lines.get(delay_s, || DelayLine::new(&path.model, delay_s));
+        self.coefficients.resize(path.model.links() * line.filter.width(), Chunk::ZERO);
         let latest = line.earliest + line.length as isize - 1;
         let first_input = (length - 3 * GUARD_SAMPLES).saturating_add_signed(-latest);
         for first in (0..length).step_by(self.held_samples) {
@@ -206,23 +194,6 @@ fn add_filtered<S: Simd>(
         {
             let turned = samples::times(samples::join(real, imaginary), samples::load(simd, offsets));
             samples::store(turned + samples::load(simd, out), out);
-        }
-    }
-}
-
-/// White noise for sample streams.
-pub(crate) struct SampleNoise {
-    pub gaussian: Gaussian,
-    pub variance: f32,
-}
-
-impl SampleNoise {
-    pub fn fill(&mut self, backend: Backend, out: &mut [Complex32]) {
-        let mut chunks = [Chunk::ZERO; 32];
-        // All parts are independent, so it does not matter which become real and which imaginary.
-        for out in out.chunks_mut(chunks.len() * crate::simd::LANES) {
-            self.gaussian.fill(backend, self.variance, &mut chunks[..crate::simd::chunks_for(out.len())]);
-            out.copy_from_slice(&bytemuck::cast_slice(&chunks)[..out.len()]);
         }
     }
 }

@@ -116,7 +116,7 @@ pub fn decode(scenario: &Scenario, recording: &Recording) -> Result<Reception> {
             *limit = limit.max(least);
         }
     };
-    let largest_hz = Limits::largest_offset_hz(&radio.link.plan.layout);
+    let largest_hz = Limits::largest_offset_hz(&radio.link.plan().layout);
     widen(&mut limits.doppler_hz, &["receiver.max_doppler_hz", "channel.doppler_hz"], 5.0);
     widen(&mut limits.delay_spread_us, &["receiver.max_delay_spread_us", "channel.model"], 1.0);
     widen(
@@ -125,15 +125,15 @@ pub fn decode(scenario: &Scenario, recording: &Recording) -> Result<Reception> {
         largest_hz,
     );
     widen(&mut limits.timing_offset_us, &["receiver.max_timing_offset_us", "channel.timing_offset_us"], 8.0);
-    let (limits, layout) = (*limits, &radio.link.plan.layout);
+    let (limits, layout) = (*limits, &radio.link.plan().layout);
 
     let edge_hz = layout.frequency_hz(0).abs().max(layout.frequency_hz(layout.width - 1).abs());
     let antennas = recording.prepare(2.0 * edge_hz + layout.numerology.spacing_hz())?;
     let first =
-        radio.link.plan.origin.saturating_add(recording.start_ms.saturating_mul(SUBFRAME_SAMPLES as u64));
+        radio.link.plan().origin.saturating_add(recording.start_ms.saturating_mul(SUBFRAME_SAMPLES as u64));
     let length = antennas.iter().map(Vec::len).min().unwrap_or(0) as u64;
     let plan =
-        Arc::new(covered_part(&radio.link.plan, first..first.saturating_add(length), recording.partial)?);
+        Arc::new(covered_part(radio.link.plan(), first..first.saturating_add(length), recording.partial)?);
     let sound = |unit: &crate::schedule::Unit| {
         let samples = antennas.iter().flat_map(|samples| {
             samples.iter().skip((unit.start - first) as usize).take(layout.numerology.unit_samples())

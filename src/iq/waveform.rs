@@ -1,8 +1,8 @@
 //! One trial's signal, with the bits after every stage.
 
-use crate::channel::noise_variance;
-use crate::channel::random::{Purpose, Trial};
-use crate::channel::waveform::{SampleNoise, WaveformEngine};
+use crate::channel::random::{Occasion, Purpose, Trial};
+use crate::channel::samples::WaveformEngine;
+use crate::channel::{Air, draw_payloads, noise_variance};
 use crate::coding::Bits;
 use crate::modem::SUBFRAME_SAMPLES;
 use crate::modem::ofdm::Modulator;
@@ -11,7 +11,6 @@ use crate::schedule::Plan;
 use crate::schedule::calendar::Subframe;
 use crate::signal::{GUARD_SAMPLES, Transmitter};
 use crate::simd::{Backend, Elements};
-use crate::trial::chain::{ChainDesign, Source};
 use crate::trial::{Radio, compile_radio};
 use crate::{Error, Result};
 use num_complex::Complex32;
@@ -73,13 +72,13 @@ impl Waveform {
     pub fn new(scenario: &Scenario, payloads: &[Bits]) -> Result<Self> {
         let case = only_curve(scenario, "a waveform")?;
         let mut radio = compile_radio(case.given, &scenario.profiles, "a waveform")?;
-        if radio.link.amplitude == 0.0 {
+        if radio.link.senders[0].amplitude == 0.0 {
             return Err(Error::setting("link.sends", "nothing", "has no waveform; it must be ack or nack"));
         }
         radio.link.add_carrier_signals();
-        let (plan, trial) = (Arc::new(radio.link.plan.clone()), Trial { seed: case.run.seed, index: 0 });
+        let (plan, trial) = (Arc::clone(radio.link.plan()), Trial { seed: case.run.seed, index: 0 });
         let mut drawn = vec![Bits::new(); plan.blocks];
-        Source::new(&ChainDesign::paths(&radio)[0], case.run.backend).draw(trial, 0, 0, &mut drawn);
+        draw_payloads(&plan, &Occasion::planned(trial, 0), 0, &mut drawn);
         if !payloads.is_empty()
             && (payloads.len() != plan.blocks
                 || payloads.iter().any(|payload| payload.len() != plan.code.payload_bits))
@@ -216,41 +215,18 @@ impl Waveform {
                 format!("must be from {} to {}", SNR_RANGE_DB.start(), SNR_RANGE_DB.end()),
             ));
         }
-        let mut sources: Vec<Source> =
-            ChainDesign::paths(&self.radio).iter().map(|path| Source::new(path, self.backend)).collect();
-        let mut engines: Vec<_> =
-            sources.iter().map(|source| WaveformEngine::new(&source.path, self.backend)).collect();
-        let mut noise = SampleNoise {
-            gaussian: self.trial.stream(Purpose::Noise, 0).gaussian(),
-            variance: snr_db.map_or(0.0, noise_variance),
-        };
+        let mut air = Air::new(&self.radio.air(), self.backend);
+        self.load(&mut air.wanted().transmitter);
+        let mut engine = WaveformEngine::new(&air, self.backend);
+        let gaussian = self.trial.stream(Purpose::Noise, 0).gaussian();
+        let mut source = engine.radiate(&mut air, gaussian, snr_db.map_or(0.0, noise_variance));
         let length = self.plan.layout.numerology.unit_samples();
         let mut samples = vec![Complex32::ZERO; self.antennas() * (length + 2 * GUARD_SAMPLES)];
         let mut now = self.plan.origin;
         for (attempt, transmission) in self.plan.attempts.iter().enumerate() {
-            sources
-                .iter_mut()
-                .enumerate()
-                .for_each(|(number, source)| source.draw(self.trial, number, attempt, &mut []));
-            self.load(&mut sources[0].transmitter);
+            source.air.draw(&Occasion::planned(self.trial, attempt));
             while now < self.plan.end_of(transmission) {
-                noise.fill(self.backend, &mut samples);
-                let mut step = SUBFRAME_SAMPLES;
-                for (source, engine) in sources.iter_mut().zip(&mut engines) {
-                    if let Ok(unit) = source.path.model.plan.attempts[attempt]
-                        .units
-                        .binary_search_by_key(&now, |unit| unit.start)
-                    {
-                        engine.add(
-                            &mut source.transmitter,
-                            &mut source.path,
-                            source.amplitude,
-                            unit,
-                            &mut samples,
-                        );
-                        step = length;
-                    }
-                }
+                let step = if source.read_at(now, &mut samples) { length } else { SUBFRAME_SAMPLES };
                 sink(&interleave(&samples, self.antennas(), GUARD_SAMPLES..GUARD_SAMPLES + step))?;
                 now += step as u64;
             }

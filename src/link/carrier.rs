@@ -1,6 +1,6 @@
 //! The NB-IoT downlink carrier that NPDSCH and NPDCCH share: its grid and its calendar.
 
-use super::{Origin, RadioLink};
+use super::{Origin, RadioLink, Traffic};
 use crate::Result;
 use crate::input::Settings;
 use crate::modem::downlink::DownlinkGrid;
@@ -70,10 +70,10 @@ impl Carrier {
     }
 
     /// A link on this carrier.
-    pub fn link(&self, plan: Plan, idle_ms: f64) -> RadioLink {
+    pub fn link(&self, plan: Plan, traffic: Traffic) -> RadioLink {
         RadioLink {
             anchor: self.calendar.anchor.then(|| self.grid.clone()),
-            ..RadioLink::downlink(plan, idle_ms)
+            ..RadioLink::downlink(plan, traffic)
         }
     }
 

@@ -4,14 +4,16 @@ use super::carrier::read_bitmap_at;
 use super::harq::Harq;
 use super::ltem::Mode;
 use super::pdsch::Pdsch;
-use super::{Link, RadioLink};
+use super::{CycleTraffic, Link, RadioLink, Traffic};
 use crate::Result;
 use crate::input::{Settings, fold_name, plain_text};
 use crate::schedule::Plan;
 use crate::schedule::calendar::Subframe;
-use crate::schedule::cycle::{Cycle, OneGrant, PerBlock, Rules, Scheduling, SearchSpace, Timetable};
+use crate::schedule::cycle::{Block, Cycle, OneGrant, PerBlock, Rules, Scheduling, SearchSpace, unroll};
+use crate::schedule::timetable::Timetable;
 use crate::signalling::dci::{BundleCase, BundleField, DelayField, EightBlocks, Field, MAX_BUNDLE};
 use std::collections::HashMap;
+use std::sync::Arc;
 
 const COMMON_KEYS: [&str; 4] =
     ["cycle.scheduling", "cycle.uplink_valid_subframes", "cycle.timeline", "cycle.period_ms"];
@@ -20,17 +22,6 @@ const ONE_GRANT_KEYS: [&str; 4] =
     ["cycle.bundles", "cycle.pucch_repetitions", "cycle.mpdcch_repetitions", "cycle.search_space_g"];
 /// The MPDCCH takes at least two of a narrowband's six resource blocks.
 const PRBS_BESIDE_MPDCCH: usize = 4;
-
-/// How blocks use a link whose plan has an attempt for each burst of the timetable.
-pub(crate) struct Traffic {
-    pub rules: Rules,
-    pub cycle: Cycle,
-    pub timetable: Timetable,
-    /// The most times that a block is sent.
-    pub transmissions: usize,
-    /// How many starting redundancy versions a block's transmissions go through in turn.
-    pub versions: usize,
-}
 
 pub(super) fn is_wanted(settings: &Settings) -> bool {
     COMMON_KEYS.iter().chain(&PER_BLOCK_KEYS).chain(&ONE_GRANT_KEYS).any(|key| settings.has(key))
@@ -53,7 +44,7 @@ pub(super) fn read(settings: &mut Settings, pdsch: &Pdsch) -> Result<Link> {
     let cycle = read_cycle(settings, &rules)?;
     let transmissions = Harq::read_transmissions(settings, 4)?;
     let offset_ms = pdsch.cell.origin.start.0.next_multiple_of(rules.period_ms());
-    let timetable = Timetable::new(&cycle, offset_ms, transmissions);
+    let (timetable, slots) = unroll(&cycle, &rules.scheduling, offset_ms, transmissions);
 
     let mut warnings = pdsch.schedule.warnings();
     let grants: Vec<usize> = cycle.blocks.iter().map(|block| cycle.place(block.mpdcch[0])).collect();
@@ -64,9 +55,10 @@ pub(super) fn read(settings: &mut Settings, pdsch: &Pdsch) -> Result<Link> {
             pdsch.format.column
         ));
     }
-    let radio = RadioLink { warnings, ..RadioLink::downlink(plan(pdsch, &timetable), 0.0) };
-    let versions = pdsch.schedule.versions;
-    Ok(Link::Cycle(Box::new((radio, Traffic { rules, cycle, timetable, transmissions, versions }))))
+    let plan = plan(pdsch, &timetable, &slots);
+    let traffic =
+        CycleTraffic { rules, cycle, timetable: Arc::new(timetable), versions: pdsch.schedule.versions };
+    Ok(RadioLink { warnings, ..RadioLink::downlink(plan, Traffic::Cycle(Arc::new(traffic))) }.into())
 }
 
 fn read_per_block(settings: &mut Settings, pdsch: &Pdsch) -> Result<PerBlock> {
@@ -158,14 +150,13 @@ fn read_cycle(settings: &mut Settings, rules: &Rules) -> Result<Cycle> {
 }
 
 /// Each burst is one attempt, whose blocks are numbered in the order of their PDSCHs.
-fn plan(pdsch: &Pdsch, timetable: &Timetable) -> Plan {
-    let blocks = timetable.bursts.iter().map(Vec::len).max().unwrap_or(1);
+fn plan(pdsch: &Pdsch, timetable: &Timetable, slots: &[Block]) -> Plan {
+    let blocks = timetable.bursts().map(<[usize]>::len).max().unwrap_or(1);
     let (mut plan, mut pilot_sets) = (Plan { blocks, ..pdsch.empty_plan() }, HashMap::new());
-    for burst in &timetable.bursts {
+    for burst in timetable.bursts() {
         let mut units = Vec::new();
         for (place, &slot) in burst.iter().enumerate().step_by(pdsch.schedule.grant.order.blocks) {
-            let mut grant =
-                pdsch.units(&mut plan, &mut pilot_sets, 0, Subframe(timetable.slots[slot].pdsch[0]));
+            let mut grant = pdsch.units(&mut plan, &mut pilot_sets, 0, Subframe(slots[slot].pdsch[0]));
             grant.iter_mut().flat_map(|unit| &mut unit.content).for_each(|content| content.block += place);
             units.extend(grant);
         }

@@ -1,5 +1,6 @@
 //! The `[harq]` section: how often and when a grant is sent again.
 
+use super::Traffic;
 use crate::Result;
 use crate::input::Settings;
 use crate::schedule::calendar::Subframe;
@@ -28,15 +29,18 @@ impl Harq {
         settings.integer("harq.max_transmissions", 1..=16, default)
     }
 
-    /// The time after each transmission that counts against throughput.
-    pub fn idle_ms(&self) -> f64 {
-        if self.in_use { self.gap_ms as f64 } else { 0.0 }
+    pub fn traffic(&self) -> Traffic {
+        let idle_ms = if self.in_use { self.gap_ms as f64 } else { 0.0 };
+        // Without retransmissions the two kinds of traffic give the same.
+        if self.back_to_back && self.transmissions > 1 {
+            Traffic::Continuous { idle_ms }
+        } else {
+            Traffic::Sporadic { idle_ms }
+        }
     }
 
     /// Adds every attempt to `plan`. `units` makes one from its number and its earliest subframe.
     pub fn schedule(&self, plan: &mut Plan, mut units: impl FnMut(&mut Plan, usize, Subframe) -> Vec<Unit>) {
-        // Without retransmissions the two kinds of traffic give the same.
-        plan.back_to_back = self.back_to_back && self.transmissions > 1;
         let mut earliest = Subframe::at(plan.origin);
         for attempt in 0..self.transmissions {
             let units = units(plan, attempt, earliest);

@@ -4,7 +4,7 @@ use super::carrier::read_bitmap;
 use super::{DEFAULT_RNTI, Origin, read_rnti};
 use crate::Result;
 use crate::input::Settings;
-use crate::schedule::grant::{Grant, RV_CYCLE, Slot};
+use crate::schedule::grant::{Grant, RV_CYCLE, Slot, rv_after};
 use crate::schedule::hopping::{Hopping, Mend, narrowband_start};
 use crate::schedule::repetition::Order;
 use crate::schedule::{Content, Unit};
@@ -96,8 +96,8 @@ impl Cell {
 pub(super) struct Schedule {
     pub cell: Cell,
     pub grant: Grant,
-    /// The position in [`RV_CYCLE`] of the first transmission.
-    rv_dci: usize,
+    /// The redundancy version of the first transmission.
+    rv: u8,
     /// How many positions in it the grant can signal.
     pub versions: usize,
     retuning_symbols: u32,
@@ -152,11 +152,10 @@ impl Schedule {
         if rv != 0 && versions < 4 {
             return Err(settings.refuse("link.rv", "must be 0 in CE mode B, and with several blocks"));
         }
-        let rv_dci = RV_CYCLE.iter().position(|&known| known == rv).unwrap_or(0);
         Ok(Self {
             cell,
             grant,
-            rv_dci,
+            rv,
             versions,
             retuning_symbols: settings.integer("link.retuning_symbols", 0..=2, 2)?,
         })
@@ -176,7 +175,7 @@ impl Schedule {
     /// up from the edge of the narrowband. Each attempt starts one version further on, if it can.
     pub fn units(&self, slots: &[Slot], attempt: usize, unit_bits: usize, centre_prbs: f64) -> Vec<Unit> {
         let cell = &self.cell;
-        let rv_dci = self.rv_dci + attempt % self.versions;
+        let rv_dci = rv_after(self.rv, attempt % self.versions);
         let retunes = |next: usize| {
             let pair = next.checked_sub(1).and_then(|previous| slots.get(previous..=next));
             pair.is_some_and(|pair| {
@@ -197,11 +196,10 @@ impl Schedule {
                 .map_or(slot.place.cycle as u64, |length| slot.subframe.0 / length * length);
             let content = Content {
                 block: slot.place.block,
-                rv: RV_CYCLE[(rv_dci + slot.rv_steps) % RV_CYCLE.len()],
+                rv: rv_after(rv_dci, slot.rv_steps),
                 part: slot.place.part,
                 c_init: (cell.rnti << 14) + (((clock % 10) as u32) << 9) + cell.origin.cell_id,
                 scrambling_offset: slot.place.part * unit_bits,
-
                 muted: if retunes(index) { after } else { 0 } | if retunes(index + 1) { before } else { 0 },
                 ..Content::default()
             };

@@ -13,10 +13,11 @@ mod nr;
 mod pdsch;
 mod pusch;
 mod tbs;
+mod traffic;
 mod uplink;
 
-pub(crate) use cycle::Traffic;
 pub(crate) use nr::{NrLink, Slot};
+pub(crate) use traffic::{CycleTraffic, Traffic};
 
 use crate::Result;
 use crate::coding::{Code, Crc, Family};
@@ -24,53 +25,47 @@ use crate::input::Settings;
 use crate::modem::downlink::DownlinkGrid;
 use crate::schedule::Plan;
 use crate::schedule::calendar::Subframe;
+use crate::signal::Sender;
+use std::sync::Arc;
 
 /// What a scenario's `[link]` section compiles to.
 pub(crate) enum Link {
     /// A code alone, as QPSK over AWGN.
     Bare(Code),
     Radio(Box<RadioLink>),
-    /// A PDSCH in a half-duplex HARQ cycle.
-    Cycle(Box<(RadioLink, Traffic)>),
     Nr(Box<NrLink>),
 }
 
 pub(crate) struct RadioLink {
-    pub plan: Plan,
-    /// 1, or 0 to measure what noise alone is taken for.
-    pub amplitude: f32,
-    /// Another cell's transmission in the same units, and its amplitude.
-    pub interferer: Option<(Plan, f32)>,
+    /// Everything that is on the air, in the same units. The receiver wants the first.
+    pub senders: Vec<Sender>,
+    pub traffic: Traffic,
     pub uplink: bool,
     /// The grid of the NB-IoT anchor carrier that the link is on, if it is on one.
     anchor: Option<DownlinkGrid>,
-    /// The time between transmissions that counts against throughput.
-    pub idle_ms: f64,
     /// What is legal about this link but probably not meant.
     pub warnings: Vec<String>,
 }
 
 impl RadioLink {
-    fn downlink(plan: Plan, idle_ms: f64) -> Self {
-        Self {
-            plan,
-            amplitude: 1.0,
-            interferer: None,
-            uplink: false,
-            anchor: None,
-            idle_ms,
-            warnings: Vec::new(),
-        }
+    fn downlink(plan: Plan, traffic: Traffic) -> Self {
+        let senders = vec![Sender::new(plan, 1.0)];
+        Self { senders, traffic, uplink: false, anchor: None, warnings: Vec::new() }
     }
 
-    fn uplink(plan: Plan, idle_ms: f64) -> Self {
-        Self { uplink: true, ..Self::downlink(plan, idle_ms) }
+    fn uplink(plan: Plan, traffic: Traffic) -> Self {
+        Self { uplink: true, ..Self::downlink(plan, traffic) }
+    }
+
+    /// The plan of the wanted sender.
+    pub fn plan(&self) -> &Arc<Plan> {
+        &self.senders[0].plan
     }
 
     /// Adds the carrier's own signals to the plan. It is then only fit for writing a waveform.
     pub fn add_carrier_signals(&mut self) {
         if let Some(grid) = &self.anchor {
-            self.plan = carrier::with_anchor_signals(&self.plan, grid);
+            self.senders[0].plan = Arc::new(carrier::with_anchor_signals(self.plan(), grid));
         }
     }
 }

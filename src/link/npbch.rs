@@ -2,7 +2,7 @@
 
 use super::carrier::{Carrier, read_half_shift, read_in_band};
 use super::npdsch::read_early_release;
-use super::{Link, Origin, RadioLink};
+use super::{Link, Origin, RadioLink, Traffic};
 use crate::Result;
 use crate::coding::{Code, Crc, Family};
 use crate::input::Settings;
@@ -59,5 +59,5 @@ pub(super) fn read(settings: &mut Settings) -> Result<Link> {
                 .collect(),
         );
     }
-    Ok(RadioLink { anchor: Some(carrier), ..RadioLink::downlink(plan, 0.0) }.into())
+    Ok(RadioLink { anchor: Some(carrier), ..RadioLink::downlink(plan, Traffic::ONE_GRANT) }.into())
 }

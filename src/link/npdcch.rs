@@ -1,7 +1,7 @@
 //! NPDCCH: one DCI on one or both control channel elements (TS 36.211 10.2.5, TS 36.212 6.4.3).
 
 use super::carrier::{Carrier, POWERS_OF_TWO};
-use super::{DEFAULT_RNTI, Link, read_rnti};
+use super::{DEFAULT_RNTI, Link, Traffic, read_rnti};
 use crate::Result;
 use crate::coding::{Code, Crc, Family};
 use crate::input::Settings;
@@ -60,5 +60,5 @@ pub(super) fn read(settings: &mut Settings) -> Result<Link> {
         Carrier::unit(subframe, Some(content))
     };
     plan.push_attempt(subframes.iter().enumerate().map(unit).collect());
-    Ok(carrier.link(plan, 0.0).into())
+    Ok(carrier.link(plan, Traffic::ONE_GRANT).into())
 }

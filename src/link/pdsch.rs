@@ -91,7 +91,7 @@ pub(super) fn read(settings: &mut Settings) -> Result<Link> {
     let harq = Harq::read(settings, SHORTEST_HARQ_GAP_MS)?;
     let (mut plan, mut pilot_sets) = (pdsch.empty_plan(), HashMap::new());
     harq.schedule(&mut plan, |plan, attempt, earliest| pdsch.units(plan, &mut pilot_sets, attempt, earliest));
-    Ok(RadioLink { warnings: pdsch.schedule.warnings(), ..RadioLink::downlink(plan, harq.idle_ms()) }.into())
+    Ok(RadioLink { warnings: pdsch.schedule.warnings(), ..RadioLink::downlink(plan, harq.traffic()) }.into())
 }
 
 /// A PDSCH whose grants have not yet been placed in time.

@@ -176,5 +176,5 @@ fn finish(
         };
         slots.iter().zip(units).filter(sent).map(|(_, unit)| unit).collect()
     });
-    Ok(RadioLink { warnings: schedule.warnings(), ..RadioLink::uplink(plan, harq.idle_ms()) }.into())
+    Ok(RadioLink { warnings: schedule.warnings(), ..RadioLink::uplink(plan, harq.traffic()) }.into())
 }

@@ -19,6 +19,8 @@ pub(crate) struct Combiner {
     backend: Backend,
     /// For each block, how far its redundancy version is ahead of the plan's.
     pub rv_steps: Vec<usize>,
+    /// For each block, which of the circular buffers is its own.
+    pub buffers: Vec<usize>,
     gains: Vec<Chunk>,
     /// For each port, the sum of conj(h) y.
     matched: Vec<Chunk>,
@@ -39,10 +41,10 @@ impl Combiner {
         Self {
             backend,
             rv_steps: vec![0; plan.blocks],
+            buffers: (0..plan.blocks).collect(),
             gains: vec![Chunk::ZERO; layout.ports * antennas * layout.chunks().max(layout.tile())],
             matched: vec![Chunk::ZERO; layout.ports * layout.chunks()],
             gram: vec![Chunk::ZERO; 2 * layout.chunks()],
-
             despreader: layout.spread.then(|| Spreader::new(layout.width, rustfft::FftDirection::Inverse)),
             detector: (plan.code.family == Family::Repetition).then(|| AckDetector::new(plan, antennas)),
             symbols: vec![Complex32::ZERO; layout.data.len()],
@@ -74,7 +76,7 @@ impl Combiner {
             self.despread();
             plan.modulation.demap(&self.symbols, &self.sinr, &mut self.llrs);
             let length = plan.code.buffer_len();
-            self.store(group, content, &mut soft[content.block * length..][..length]);
+            self.store(group, content, &mut soft[self.buffers[content.block] * length..][..length]);
             if self.detector.is_some() {
                 total_sinr += self.sinr.iter().sum::<f32>();
             }

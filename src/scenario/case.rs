@@ -3,9 +3,12 @@
 use super::file::{Scenario, remove_with_rival};
 use super::run_settings::{RunSettings, read_budget};
 use crate::input::{Settings, plain_text};
-use crate::trial::{Facts, compile};
+use crate::link::{CycleTraffic, Link, Traffic};
+use crate::schedule::Plan;
+use crate::trial::{Facts, compile, compile_radio};
 use crate::{Error, Result};
 use std::collections::BTreeSet;
+use std::sync::Arc;
 use toml::{Table, Value};
 
 const MAX_CURVES: usize = 10_000;
@@ -144,22 +147,19 @@ impl Scenario {
     pub fn check(&self) -> Result<Vec<String>> {
         expand(self).map(|expanded| expanded.warnings)
     }
-}
 
-#[cfg(feature = "cli")]
-impl Scenario {
     /// The plan of a scenario with one curve.
-    pub(crate) fn plan(&self, command: &str) -> Result<crate::schedule::Plan> {
-        Ok(crate::trial::compile_radio(only_curve(self, command)?.given, &self.profiles, command)?.link.plan)
+    pub(crate) fn plan(&self, command: &str) -> Result<Arc<Plan>> {
+        Ok(Arc::clone(compile_radio(only_curve(self, command)?.given, &self.profiles, command)?.link.plan()))
     }
 
     /// The half-duplex cycle of a scenario with one curve and the bits in each block, if it has a cycle.
-    pub(crate) fn cycle(&self, command: &str) -> Result<Option<(crate::link::Traffic, usize)>> {
-        use crate::link::Link;
-        Ok(match Link::read(&mut Settings::new(only_curve(self, command)?.given))? {
-            Link::Cycle(link) => Some((link.1, link.0.plan.code.payload_bits)),
-            _ => None,
-        })
+    pub(crate) fn cycle(&self, command: &str) -> Result<Option<(Arc<CycleTraffic>, usize)>> {
+        let Link::Radio(link) = Link::read(&mut Settings::new(only_curve(self, command)?.given))? else {
+            return Ok(None);
+        };
+        let Traffic::Cycle(traffic) = &link.traffic else { return Ok(None) };
+        Ok(Some((Arc::clone(traffic), link.plan().code.payload_bits)))
     }
 
     /// A labelled scenario for each curve, of which there may be `most`.

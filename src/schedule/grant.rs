@@ -8,6 +8,12 @@ use super::repetition::{Order, Place};
 /// The order in which redundancy versions follow each other.
 pub(crate) const RV_CYCLE: [u8; 4] = [0, 2, 3, 1];
 
+/// The redundancy version that is `steps` further along [`RV_CYCLE`] than `rv`.
+pub(crate) fn rv_after(rv: u8, steps: usize) -> u8 {
+    let place = RV_CYCLE.iter().position(|&known| known == rv).unwrap_or(0);
+    RV_CYCLE[(place + steps) % RV_CYCLE.len()]
+}
+
 #[derive(Clone, Debug)]
 pub(crate) struct Grant {
     pub order: Order,

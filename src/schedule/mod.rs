@@ -6,5 +6,6 @@ pub(crate) mod grant;
 pub(crate) mod hopping;
 mod plan;
 pub(crate) mod repetition;
+pub(crate) mod timetable;
 
 pub(crate) use plan::{Content, Group, Plan, Puncture, Transmission, Unit};

@@ -1,6 +1,6 @@
 //! A link compiled to a list: what each subframe or slot carries, when and where.
 
-use super::grant::RV_CYCLE;
+use super::grant::rv_after;
 use crate::coding::{Bits, Code, gold_sequence};
 use crate::modem::{Layout, Modulation, PhaseRotation, SAMPLE_RATE_HZ, quarter_turns};
 use crate::simd::{Backend, Chunk, LANES};
@@ -44,10 +44,9 @@ impl Puncture {
 }
 
 impl Content {
-    /// This content from a grant whose redundancy version is `steps` further along [`RV_CYCLE`].
+    /// This content from a grant whose redundancy version is `steps` further on.
     pub fn advanced(self, steps: usize) -> Self {
-        let place = RV_CYCLE.iter().position(|&rv| rv == self.rv).unwrap_or(0);
-        Self { rv: RV_CYCLE[(place + steps) % RV_CYCLE.len()], ..self }
+        Self { rv: rv_after(self.rv, steps), ..self }
     }
 }
 
@@ -126,8 +125,6 @@ pub(crate) struct Plan {
     pub attempts: Vec<Transmission>,
     /// Whether the receiver keeps its soft bits from one attempt to the next.
     pub combine_attempts: bool,
-    /// Whether a new grant follows as soon as the last is done, instead of one grant in each trial.
-    pub back_to_back: bool,
 }
 
 impl Plan {
@@ -149,7 +146,6 @@ impl Plan {
             origin,
             attempts: Vec::new(),
             combine_attempts: true,
-            back_to_back: false,
         }
     }
 
@@ -238,19 +234,16 @@ impl Plan {
             + self.layout.numerology.unit_samples() as u64
     }
 
-    /// The transmission opportunities of a trial whose outcomes count. Back to back, the first ones only
-    /// let the state of the HARQ process settle, and the rest hold a whole number of grants of any
-    /// one length up to four.
-    pub fn counted_slots(&self) -> std::ops::Range<usize> {
-        let attempts = self.attempts.len();
-        if self.back_to_back { attempts..attempts + 12 } else { 0..attempts }
-    }
-
-    /// Samples from the origin to transmission opportunity `slot`, at the attempts' mean spacing.
-    pub fn slot_start(&self, slot: usize) -> f64 {
+    /// Samples from the origin to transmission opportunity `number`, at the attempts' mean spacing.
+    pub fn opportunity_start(&self, number: usize) -> f64 {
         let start = |attempt: usize| (self.attempts[attempt].units[0].start - self.origin) as f64;
         let last = self.attempts.len() - 1;
-        start(0) + (start(last) - start(0)) * slot as f64 / last.max(1) as f64
+        start(0) + (start(last) - start(0)) * number as f64 / last.max(1) as f64
+    }
+
+    /// Samples from the origin to the end of the last attempt.
+    pub fn span(&self) -> f64 {
+        self.attempts.last().map_or(0, |last| self.end_of(last) - self.origin) as f64
     }
 
     /// Milliseconds from the first data of one transmission to its end, gaps included.

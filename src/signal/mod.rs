@@ -1,10 +1,12 @@
 //! What passes between transmitter, channel and receiver.
 
 mod response;
+mod sender;
 mod spreading;
 mod transmitter;
 
 pub(crate) use response::{Piece, Pieces, Response};
+pub(crate) use sender::Sender;
 pub(crate) use spreading::Spreader;
 pub(crate) use transmitter::Transmitter;
 

@@ -1,7 +1,7 @@
 //! Trials of a bare code: the whole circular buffer, once, as QPSK over AWGN.
 
-use super::Outcome;
 use super::experiment::{BATCH, Experiment, Facts, Worker, snr_guess_db};
+use super::outcome::{AirTime, Delivery, Outcome};
 use crate::Result;
 use crate::channel::noise_variance;
 use crate::channel::random::{Purpose, Trial};
@@ -98,7 +98,8 @@ impl Worker for BareWorker {
             self.decoder.decode(&self.soft[..count * length], &mut self.decoded[..count]);
             out.extend(self.payloads.iter().zip(&self.decoded[..count]).map(|(payload, decoded)| {
                 let mut outcome = Outcome::default();
-                outcome.finish_block(0, payload, decoded, self.code.crc.is_some());
+                let delivery = Delivery::of(payload, decoded, self.code.crc.is_some());
+                outcome.count(delivery, AirTime { first: 1, total: 1 }, Some(0));
                 outcome
             }));
         }

@@ -1,13 +1,12 @@
 //! From one curve's settings to the trials that they ask for.
 
 use super::bare::BareCode;
-use super::cycle::CycleExperiment;
 use super::nr::NrTransport;
 use super::{Experiment, Radio};
 use crate::Result;
 use crate::channel::Profiles;
 use crate::input::Settings;
-use crate::link::Link;
+use crate::link::{Link, Traffic};
 use toml::Table;
 
 /// Compiles one curve's settings.
@@ -15,7 +14,6 @@ pub(crate) fn compile(settings: &mut Settings, profiles: &Profiles) -> Result<Bo
     Ok(match Link::read(settings)? {
         Link::Bare(code) => Box::new(BareCode::read(settings, code)?),
         Link::Radio(link) => Box::new(Radio::read(settings, *link, profiles)?),
-        Link::Cycle(link) => Box::new(CycleExperiment::read(settings, *link, profiles)?),
         Link::Nr(link) => Box::new(NrTransport::read(settings, *link, profiles)?),
     })
 }
@@ -24,10 +22,10 @@ pub(crate) fn compile(settings: &mut Settings, profiles: &Profiles) -> Result<Bo
 pub(crate) fn compile_radio(given: Table, profiles: &Profiles, command: &str) -> Result<Radio> {
     let mut settings = Settings::new(given);
     match Link::read(&mut settings)? {
-        Link::Radio(link) => Radio::read(&mut settings, *link, profiles),
-        Link::Cycle(_) => {
+        Link::Radio(link) if matches!(link.traffic, Traffic::Cycle(_)) => {
             Err(settings.refuse("cycle.scheduling", format!("{command} needs a link without [cycle]")))
         }
+        Link::Radio(link) => Radio::read(&mut settings, *link, profiles),
         _ => Err(settings.refuse("link.type", format!("{command} needs a physical channel"))),
     }
 }

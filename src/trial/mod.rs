@@ -3,11 +3,11 @@
 mod bare;
 pub(crate) mod chain;
 mod compile;
-mod cycle;
 mod experiment;
 mod harq;
 mod nr;
 mod outcome;
+mod planned;
 mod radio;
 
 pub(crate) use compile::{compile, compile_radio};

@@ -13,20 +13,48 @@ pub(crate) struct Outcome {
     pub undetected: u32,
     /// One bit for each of a grant's blocks that is among the errors.
     pub failed: u32,
-    /// Air time, in transmissions of one block, and the part of it that delivered nothing.
+    /// Air time, in transmissions of one block (on NR, of one code block), and the part of it
+    /// that delivered nothing.
     pub spent: u32,
     pub wasted: u32,
 }
 
+/// What a receiver has handed on of a block.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Delivery {
+    Right,
+    /// Nothing that passed a CRC.
+    Lost,
+    /// A wrong payload that passed its CRC.
+    Undetected,
+}
+
+impl Delivery {
+    pub fn of(sent: &Bits, decoded: &Decoded, has_crc: bool) -> Self {
+        match decoded.crc_ok {
+            true if decoded.payload == *sent => Self::Right,
+            true if has_crc => Self::Undetected,
+            _ => Self::Lost,
+        }
+    }
+}
+
+/// What the transmissions of one block took, in the unit of [`Outcome::spent`].
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct AirTime {
+    pub first: u32,
+    pub total: u32,
+}
+
 impl Outcome {
-    /// Counts the last attempt of `block`. An error is a failed CRC or a wrong payload.
-    pub(crate) fn finish_block(&mut self, block: usize, sent: &Bits, decoded: &Decoded, has_crc: bool) {
-        let error = u32::from(!decoded.crc_ok || decoded.payload != *sent);
+    /// Counts a block that is finished. `place` is its place in the grant, if it keeps one.
+    pub(crate) fn count(&mut self, delivery: Delivery, air_time: AirTime, place: Option<usize>) {
+        let error = u32::from(delivery != Delivery::Right);
         self.blocks += 1;
         self.errors += error;
-        self.failed |= error << block;
-        self.undetected += error & u32::from(decoded.crc_ok && has_crc);
-        self.spent += 1;
-        self.wasted += error;
+        self.failed |= place.map_or(0, |place| error << place);
+        self.undetected += u32::from(delivery == Delivery::Undetected);
+        self.spent += air_time.total;
+        self.wasted += air_time.total - (1 - error) * air_time.first;
     }
 }

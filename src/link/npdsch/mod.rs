@@ -11,6 +11,7 @@ use crate::Result;
 use crate::input::Settings;
 use crate::modem::Modulation;
 use crate::schedule::repetition::Order;
+use crate::signal::Sender;
 
 /// TS 36.213 Table 16.4.1.3-2.
 pub(super) const REPETITIONS: [usize; 16] =
@@ -54,7 +55,7 @@ pub(super) fn read(settings: &mut Settings) -> Result<Link> {
         (Npdsch::read_broadcast(settings, carrier, carries)?, Harq::read(settings, 0)?)
     };
     link.carrier.check_calendar(settings)?;
-    let mut radio = link.carrier.link(link.plan(&harq), harq.idle_ms());
+    let mut radio = link.carrier.link(link.plan(&harq), harq.traffic());
     settings.ignore(
         &["interferer.cell_id", "interferer.rnti", "interferer.subframe_offset"],
         "without interferer.sir_db",
@@ -64,10 +65,8 @@ pub(super) fn read(settings: &mut Settings) -> Result<Link> {
             settings.integer("interferer.cell_id", 0..=503, (link.carrier.origin.cell_id + 1) % 504)?;
         let rnti = settings.integer("interferer.rnti", 0..=0xffff, link.rnti ^ 1)?;
         let offset = settings.integer("interferer.subframe_offset", 0..=10_239, 0)?;
-        radio.interferer = Some((
-            link.interfering_plan(&radio.plan, cell_id, rnti, offset),
-            10f32.powf(-sir_db as f32 / 20.0),
-        ));
+        let plan = link.interfering_plan(radio.plan(), cell_id, rnti, offset);
+        radio.senders.push(Sender::new(plan, 10f32.powf(-sir_db as f32 / 20.0)));
     }
     Ok(radio.into())
 }

@@ -20,7 +20,7 @@ impl Npdsch {
     pub(super) fn interfering_plan(&self, victim: &Plan, cell_id: u32, rnti: u32, offset: u64) -> Plan {
         let mut other = Self { rnti, ..self.clone() };
         other.carrier.grid.cell_id = cell_id;
-        let mut plan = Plan { back_to_back: victim.back_to_back, ..other.empty_plan() };
+        let mut plan = other.empty_plan();
         for attempt in &victim.attempts {
             let subframes: Vec<_> =
                 attempt.units.iter().map(|unit| Subframe(Subframe::at(unit.start).0 + offset)).collect();

@@ -4,7 +4,7 @@ use super::{Allocation, REPETITIONS};
 use crate::Result;
 use crate::coding::{Bits, Code, Family};
 use crate::input::Settings;
-use crate::link::{Link, RadioLink, uplink};
+use crate::link::{Link, RadioLink, Traffic, uplink};
 use crate::modem::ofdm::turn;
 use crate::modem::uplink::{SingleTonePilots, gold_byte};
 use crate::modem::{Modulation, Numerology};
@@ -62,6 +62,9 @@ pub(in crate::link) fn read(settings: &mut Settings) -> Result<Link> {
         });
     }
     plan.push_attempt(units);
-    Ok(RadioLink { amplitude: if sends.is_some() { 1.0 } else { 0.0 }, ..RadioLink::uplink(plan, 0.0) }
-        .into())
+    let mut link = RadioLink::uplink(plan, Traffic::ONE_GRANT);
+    if sends.is_none() {
+        link.senders[0].amplitude = 0.0;
+    }
+    Ok(link.into())
 }

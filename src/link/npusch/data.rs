@@ -103,7 +103,7 @@ pub(in crate::link) fn read(settings: &mut Settings) -> Result<Link> {
     };
     let harq = Harq::read(settings, SHORTEST_HARQ_GAP_MS)?;
     harq.schedule(&mut plan, |plan, attempt, earliest| link.units(plan, attempt, earliest));
-    Ok(RadioLink::uplink(plan, harq.idle_ms()).into())
+    Ok(RadioLink::uplink(plan, harq.traffic()).into())
 }
 
 impl Npusch {

@@ -18,4 +18,4 @@ use blocks::last;
 pub(crate) use blocks::{Block, Cycle};
 pub(crate) use notation::ranges;
 pub(crate) use rules::{OneGrant, PerBlock, Rules, Scheduling, SearchSpace};
-pub(crate) use timetable::Timetable;
+pub(crate) use timetable::unroll;

@@ -2,15 +2,36 @@
 
 use super::*;
 use crate::Scenario;
+use crate::channel::random::Trial;
+use crate::channel::{Impairment, Offsets};
+use crate::modem::ofdm::turn;
 use crate::scenario::only_curve;
+use crate::schedule::{Plan, Transmission};
 use crate::simd::Elements;
 use crate::trial::compile_radio;
+use num_complex::Complex32;
 
-fn chain(link: &str, channel: &str, rest: &str, backend: Backend) -> Chain {
+fn radio(link: &str, channel: &str, rest: &str) -> Radio {
     let scenario =
         Scenario::from_toml(&format!("link = {{ {link} }}\nchannel = {{ {channel} }}\n{rest}")).unwrap();
-    let radio = compile_radio(only_curve(&scenario, "").unwrap().given, &scenario.profiles, "").unwrap();
-    Chain::new(&ChainDesign::new(&radio), backend)
+    compile_radio(only_curve(&scenario, "").unwrap().given, &scenario.profiles, "").unwrap()
+}
+
+fn chain(link: &str, channel: &str, rest: &str, backend: Backend) -> Chain {
+    Chain::new(&ChainDesign::new(&radio(link, channel, rest)), backend)
+}
+
+impl Chain {
+    fn plan(&self) -> Arc<Plan> {
+        Arc::clone(&self.air.sources[0].path.model.plan)
+    }
+
+    /// The first attempt of a trial, with random payloads, as far as `received`.
+    fn send(&mut self, seed: u64, index: u64, variance: f32) {
+        let occasion = Occasion::planned(Trial { seed, index }, 0);
+        self.air.wanted().load_random(&occasion, 0);
+        self.propagate(&occasion, variance);
+    }
 }
 
 fn perfect(engine: &str) -> String {
@@ -22,8 +43,9 @@ fn uncoded_error_rate(chain: &mut Chain, snr_db: f64, trials: u64) -> (f64, f64)
     let plan = chain.plan();
     let rate = |index| {
         let mut soft = vec![0.0; plan.code.buffer_len()];
-        chain.transfer(Trial { seed: 3, index }, 0, snr_db, &mut [Bits::new()], &mut soft);
-        let sent = chain.sources[0].transmitter.codeword(0, 0);
+        chain.send(3, index, noise_variance(snr_db));
+        chain.receive(0, noise_variance(snr_db), &mut soft);
+        let sent = chain.air.sources[0].transmitter.codeword(0, 0);
         assert!(sent.len() <= soft.len());
         let wrong = |(bit, is_one): &(usize, bool)| {
             (soft[(plan.code.rv_start(0) + bit) % soft.len()] < 0.0) != *is_one
@@ -108,7 +130,7 @@ fn without_noise_the_engines_and_back_ends_give_the_same_elements() {
             let plan = chain.plan();
             let mut elements = Vec::new();
             for index in 0..4 {
-                chain.propagate(Trial { seed: 1, index }, 0, 0.0, &mut []);
+                chain.send(1, index, 0.0);
                 for unit in 0..plan.attempts[0].units.len() {
                     let grid = chain.received.grid(unit, chain.received.antennas - 1);
                     elements.extend((0..plan.layout.elements()).map(|element| grid.at(element)));
@@ -138,11 +160,11 @@ fn the_practical_receiver_finds_offset_timing_and_noise_on_every_back_end() {
     for backend in Backend::available() {
         let mut chain = chain(link, "frequency_offset_hz = 137, timing_offset_us = 3", "", backend);
         for index in 0..8 {
-            chain.propagate(Trial { seed: 1, index }, 0, 0.25, &mut []);
-            let (found, path) = (chain.estimators[0].estimate(&chain.received), &chain.sources[0].path);
+            chain.send(1, index, 0.25);
+            let (found, path) = (chain.estimators[0].estimate(&chain.received), &chain.air.sources[0].path);
             // Four times the Cramer-Rao bounds for 640 pilots at 6 dB, over 106 ms and 135 kHz.
-            assert!((found.offset_hz - path.offset_hz).abs() < 0.3, "{found:?}");
-            assert!((found.delay_s - if path.late { 3e-6 } else { -3e-6 }).abs() < 0.18e-6, "{found:?}");
+            assert!((found.offset_hz - path.offsets.frequency_hz).abs() < 0.3, "{found:?}");
+            assert!((found.delay_s - 3e-6f64.copysign(path.offsets.delay_us)).abs() < 0.18e-6, "{found:?}");
             assert!((found.noise / 0.25 - 1.0).abs() < 4.0 / 640f32.sqrt(), "{found:?}");
         }
     }
@@ -152,13 +174,12 @@ fn the_practical_receiver_finds_offset_timing_and_noise_on_every_back_end() {
 fn narrowbands_have_the_correlation_of_the_delay_profile_and_unrelated_phases() {
     let link = "type = 'pdsch', tbs = 16, repetitions = 2, hopping = true, hop_interval = 1, hop_offset = 2";
     let mut chain = chain(link, "model = 'epa', doppler_hz = 0", &perfect("grid"), Backend::best());
-    let taps = chain.sources[0].path.model.channel.taps.clone();
-    let expected: Complex32 =
-        taps.iter().map(|tap| crate::modem::ofdm::turn(2.16e6 * tap.delay_s) * tap.power as f32).sum();
+    let taps = chain.air.sources[0].path.model.channel.taps.clone();
+    let expected: Complex32 = taps.iter().map(|tap| turn(2.16e6 * tap.delay_s) * tap.power as f32).sum();
     let (pilot, trials) = (chain.plan().layout.snapshots[1].elements[0][0], 20_000);
     let (mut coherent, mut powers) = (Complex32::ZERO, 0.0);
     for index in 0..trials {
-        chain.propagate(Trial { seed: 1, index }, 0, 0.0, &mut []);
+        chain.send(1, index, 0.0);
         let [first, second] = [0, 1].map(|unit| chain.received.grid(unit, 0).at(pilot));
         coherent += first * second.conj() / trials as f32;
         powers += (first.norm_sqr() - second.norm_sqr()).powi(2) / trials as f32;
@@ -169,4 +190,54 @@ fn narrowbands_have_the_correlation_of_the_delay_profile_and_unrelated_phases() 
         "{powers} {expected}"
     );
     assert!(coherent.norm() < 4.0 * (2.0 / trials as f32).sqrt());
+}
+
+/// An impairment that no engine has heard of: a tone of 40 Hz at half the amplitude, 1.5 us late.
+#[derive(Clone, Debug)]
+struct Wobble;
+
+impl Impairment for Wobble {
+    fn boxed(&self) -> Box<dyn Impairment> {
+        Box::new(Self)
+    }
+
+    fn fastest_hz(&self) -> f64 {
+        40.0
+    }
+
+    fn draw(&mut self, _: &Occasion, _: &Transmission) -> Offsets {
+        Offsets { frequency_hz: 0.0, delay_us: 1.5 }
+    }
+
+    fn gain_at(&self, _: usize, time: f64) -> Option<Complex32> {
+        Some(turn(40.0 * time / crate::modem::SAMPLE_RATE_HZ) * 0.5)
+    }
+}
+
+#[test]
+fn both_engines_apply_a_new_impairment_to_every_sender_from_its_description_alone() {
+    for engine in ["grid", "waveform"] {
+        let rest = format!("{}\ninterferer.sir_db = 3", perfect(engine));
+        let mut radio = radio("type = 'npdsch', tbs = 56, repetitions = 16", "", &rest);
+        let receive = |radio: &Radio| {
+            let mut chain = Chain::new(&ChainDesign::new(radio), Backend::best());
+            chain.send(1, 0, 0.0);
+            chain.received
+        };
+        let plain = receive(&radio);
+        radio.channel.impairments.0.push(Box::new(Wobble));
+        let (impaired, plan) = (receive(&radio), radio.link.plan());
+        let (transmission, times) = (&plan.attempts[0], plan.layout.times());
+        let (mut error, mut power) = (0.0, 0.0);
+        for unit in 0..transmission.units.len() {
+            for (element, time) in times.iter().enumerate().take(plan.layout.elements()) {
+                let gain = Wobble.gain_at(0, transmission.time_of(unit) + time).unwrap();
+                let delay = turn(-plan.layout.frequency_hz(element) * 1.5e-6);
+                let expected = plain.grid(unit, 0).at(element) * gain * delay;
+                error += (impaired.grid(unit, 0).at(element) - expected).norm_sqr();
+                power += expected.norm_sqr();
+            }
+        }
+        assert!(error < 2e-4 * power, "{engine}: {}", error / power);
+    }
 }

@@ -1,20 +1,22 @@
 //! Trials of the NR transport channel, with HARQ by whole block or by code-block group.
 
 mod air;
-mod process;
+mod carrier;
 mod terminal;
 
 use super::experiment::{Experiment, Facts, Worker, snr_guess_db};
+use super::harq::HarqWorker;
 use crate::Result;
+use crate::channel::validity::{Leakage, Symbols};
 use crate::channel::{ChannelSettings, Profiles};
 use crate::coding::DecoderSettings;
 use crate::input::Settings;
 use crate::link::NrLink;
 use crate::receiver::read_decoder;
+use crate::schedule::timetable::Timetable;
 use crate::simd::Backend;
 use air::AirModel;
-use process::Process;
-use std::f64::consts::PI;
+use carrier::{MOST_BLOCKS, NrCarrier};
 use std::sync::Arc;
 
 pub(super) struct NrTransport {
@@ -26,9 +28,10 @@ pub(super) struct NrTransport {
 impl NrTransport {
     pub fn read(settings: &mut Settings, link: NrLink, profiles: &Profiles) -> Result<Self> {
         let channel = ChannelSettings::read(settings, profiles)?;
+        let offsets = channel.impairments.reach();
         for (key, offset) in [
-            ("channel.frequency_offset_hz", channel.frequency_offset_hz),
-            ("channel.timing_offset_us", channel.timing_offset_us),
+            ("channel.frequency_offset_hz", offsets.frequency_hz),
+            ("channel.timing_offset_us", offsets.delay_us),
         ] {
             if offset != 0.0 {
                 return Err(
@@ -66,23 +69,21 @@ impl Experiment for NrTransport {
     fn caveat(&self, snr_db: f64) -> Option<String> {
         let slot = self.link.slot;
         let prefix_s = slot.symbol_s() - slot.spacing_hz.recip();
-        // An echo leaks about twice the share of a symbol by which it overruns the prefix.
-        let overrun = |delay_s: f64| (2.0 * (delay_s - prefix_s) * slot.spacing_hz).clamp(0.0, 1.0);
-        let echoes: f64 = self.channel.taps.iter().map(|tap| tap.power * overrun(tap.delay_s)).sum();
-        let doppler = (PI * self.channel.doppler_hz / slot.spacing_hz).powi(2) / 6.0;
-        let loss_db = 10.0 * (1.0 + (echoes + doppler) * 10f64.powf(snr_db / 10.0)).log10();
-        (loss_db > 0.2).then(|| {
-            format!(
-                "the NR link leaves out leakage between subcarriers and symbols, which would cost about \
-                 {loss_db:.1} dB at {snr_db} dB with this Doppler and these delays"
-            )
-        })
+        let symbols = Symbols { subcarriers: slot.subcarriers, spacing_hz: slot.spacing_hz, prefix_s };
+        Leakage::new(symbols, &self.channel, true).warning("the NR link", snr_db)
     }
 
     fn workers(&self, seed: u64, backend: Backend, count: usize) -> Vec<Box<dyn Worker>> {
         let slots = (self.link.harq.transmissions - 1) * self.link.harq.round_trip_slots + 1;
         let air = Arc::new(AirModel::new(&self.channel, self.link.slot, slots));
-        let worker = |_| Box::new(Process::new(&self.link, &air, self.decoder, seed, backend)) as _;
+        let timetable = Arc::new(Timetable::sporadic(1, self.link.harq.transmissions, MOST_BLOCKS));
+        let worker = |_| -> Box<dyn Worker> {
+            Box::new(HarqWorker::new(
+                &timetable,
+                NrCarrier::new(&self.link, &air, self.decoder, backend),
+                seed,
+            ))
+        };
         (0..count).map(worker).collect()
     }
 }

@@ -1,0 +1,35 @@
+//! An oscillator that retunes to another narrowband comes back with any phase.
+
+use super::{Impairment, Offsets};
+use crate::Result;
+use crate::channel::random::{Occasion, Purpose};
+use crate::input::Settings;
+use crate::schedule::Transmission;
+use num_complex::Complex32;
+
+/// The phase of each dwell; none if the transmission stays on one narrowband.
+#[derive(Clone, Debug)]
+struct Retuning(Vec<Complex32>);
+
+pub(super) fn read(_: &mut Settings) -> Result<Box<dyn Impairment>> {
+    Ok(Box::new(Retuning(Vec::new())))
+}
+
+impl Impairment for Retuning {
+    fn boxed(&self) -> Box<dyn Impairment> {
+        Box::new(self.clone())
+    }
+
+    fn draw(&mut self, occasion: &Occasion, transmission: &Transmission) -> Offsets {
+        self.0.clear();
+        if transmission.dwells.len() > 1 {
+            let mut phases = occasion.stream(Purpose::Retuning);
+            self.0.resize_with(transmission.dwells.len(), || phases.phase());
+        }
+        Offsets::default()
+    }
+
+    fn gain_at(&self, dwell: usize, _: f64) -> Option<Complex32> {
+        self.0.get(dwell).copied()
+    }
+}

@@ -1,0 +1,68 @@
+//! The `waveform` engine: the samples of every sender, and white noise.
+
+use super::Air;
+use super::random::Gaussian;
+use super::waveform::Arrival;
+use crate::signal::SampleSource;
+use crate::simd::{Backend, Chunk, LANES, chunks_for};
+use num_complex::Complex32;
+
+pub(crate) struct WaveformEngine {
+    backend: Backend,
+    /// One for each sender.
+    arrivals: Vec<Arrival>,
+}
+
+impl WaveformEngine {
+    pub fn new(air: &Air, backend: Backend) -> Self {
+        Self {
+            backend,
+            arrivals: air.sources.iter().map(|source| Arrival::new(&source.path, backend)).collect(),
+        }
+    }
+
+    /// What the antennas get from `air`, with noise of `variance`.
+    pub fn radiate<'a>(&'a mut self, air: &'a mut Air, gaussian: Gaussian, variance: f32) -> Samples<'a> {
+        Samples { engine: self, air, gaussian, variance }
+    }
+}
+
+pub(crate) struct Samples<'a> {
+    engine: &'a mut WaveformEngine,
+    pub air: &'a mut Air,
+    gaussian: Gaussian,
+    variance: f32,
+}
+
+impl Samples<'_> {
+    fn fill_with_noise(&mut self, out: &mut [Complex32]) {
+        let mut chunks = [Chunk::ZERO; 32];
+        // All parts are independent, so it does not matter which become real and which imaginary.
+        for out in out.chunks_mut(chunks.len() * LANES) {
+            self.gaussian.fill(self.engine.backend, self.variance, &mut chunks[..chunks_for(out.len())]);
+            out.copy_from_slice(&bytemuck::cast_slice(&chunks)[..out.len()]);
+        }
+    }
+
+    /// Like [`SampleSource::read_unit`] for whichever units start at `sample`. Returns whether any do.
+    pub fn read_at(&mut self, sample: u64, out: &mut [Complex32]) -> bool {
+        self.fill_with_noise(out);
+        let mut any = false;
+        for (source, arrival) in self.air.sources.iter_mut().zip(&mut self.engine.arrivals) {
+            let units = &source.path.model.plan.attempts[source.path.attempt].units;
+            if let Ok(unit) = units.binary_search_by_key(&sample, |unit| unit.start) {
+                arrival.add(source, unit, out);
+                any = true;
+            }
+        }
+        any
+    }
+}
+
+impl SampleSource for Samples<'_> {
+    fn read_unit(&mut self, unit: usize, out: &mut [Complex32]) {
+        let path = &self.air.wanted().path;
+        let start = path.model.plan.attempts[path.attempt].units[unit].start;
+        self.read_at(start, out);
+    }
+}

@@ -1,0 +1,50 @@
+//! What the HARQ loop needs from a link.
+
+use crate::Result;
+use crate::channel::random::Trial;
+use crate::trial::outcome::Delivery;
+
+/// What one slot of a burst carries.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Sending {
+    pub process: usize,
+    /// The slot in which the block was first sent, which tells it from all others of the trial.
+    pub first_slot: usize,
+    /// Earlier transmissions of the block. With 0 it is new, and its soft buffer starts empty.
+    pub attempt: usize,
+    /// Whether the block is finished, and only fills its place in a grant that is sent again.
+    pub is_filler: bool,
+}
+
+/// Blocks that go on the air together.
+pub(crate) struct Burst<'a> {
+    pub trial: Trial,
+    /// Earlier bursts of the trial.
+    pub number: usize,
+    pub blocks: &'a [Sending],
+    pub snr_db: f64,
+}
+
+/// The state of a block after a transmission.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Report {
+    /// Whether the sender hears an ACK, rightly or not.
+    pub acknowledged: bool,
+    pub delivery: Delivery,
+    /// What that transmission took.
+    pub air_time: u32,
+    /// Whether stopping here would leave the two ends out of step, and so harm the next block.
+    pub out_of_step: bool,
+}
+
+/// A link with its feedback and its soft buffers. It serves several trials side by side, each in a lane.
+pub(crate) trait Carrier: Send {
+    fn lanes(&self) -> usize;
+
+    fn send(&mut self, lane: usize, burst: &Burst) -> Result<()>;
+
+    /// Decodes what all lanes were sent since the last call.
+    fn decode(&mut self) {}
+
+    fn report(&self, lane: usize, process: usize) -> Report;
+}

@@ -1,0 +1,145 @@
+//! A planned link under the HARQ loop: each block's payload and soft buffer, and their decoding.
+//!
+//! Grants and HARQ-ACKs always arrive.
+
+use crate::Result;
+use crate::channel::draw_payloads;
+use crate::channel::random::{Occasion, Purpose};
+use crate::coding::{Bits, BlockDecoder, Decoded};
+use crate::link::Traffic;
+use crate::schedule::Plan;
+use crate::schedule::timetable::Timetable;
+use crate::simd::Backend;
+use crate::trial::chain::{Chain, Load};
+use crate::trial::harq::{Burst, Carrier, Report};
+use crate::trial::outcome::Delivery;
+use crate::trial::{BATCH, Radio};
+use std::sync::Arc;
+
+pub(super) struct PlannedCarrier {
+    plan: Arc<Plan>,
+    traffic: Traffic,
+    chain: Chain,
+    decoder: BlockDecoder,
+    processes: usize,
+    /// For each process of each lane: its payload, its soft buffer, and what has become of it.
+    payloads: Vec<Bits>,
+    soft: Vec<f32>,
+    states: Vec<State>,
+    /// The places in those lists of the blocks that wait for the decoder.
+    waiting: Vec<usize>,
+    /// Their soft buffers, where those do not lie side by side already, and their results.
+    gathered: Vec<f32>,
+    decoded: Vec<Decoded>,
+}
+
+#[derive(Clone, Copy)]
+struct State {
+    crc_ok: bool,
+    delivery: Delivery,
+}
+
+const UNSENT: State = State { crc_ok: false, delivery: Delivery::Lost };
+
+impl PlannedCarrier {
+    pub fn new(radio: &Radio, chain: Chain, timetable: &Timetable, backend: Backend) -> Self {
+        let (plan, processes) = (radio.link.plan(), timetable.processes);
+        let redraws = chain.air.sources[0].path.model.fading.is_drawn_whole() && plan.attempts.len() > 1;
+        let lanes = match radio.link.traffic {
+            // Lanes share one path, and drawing it again for each burst would cost more than full vectors save.
+            _ if redraws => 1,
+            // Each burst brings several blocks.
+            Traffic::Cycle(_) => BATCH / 4,
+            _ => BATCH,
+        };
+        Self {
+            plan: Arc::clone(plan),
+            traffic: radio.link.traffic.clone(),
+            chain,
+            decoder: BlockDecoder::new(plan.code, radio.decoder, backend),
+            processes,
+            payloads: vec![Bits::new(); lanes * processes],
+            soft: vec![0.0; lanes * processes * plan.code.buffer_len()],
+            states: vec![UNSENT; lanes * processes],
+            waiting: Vec::with_capacity(lanes * processes),
+            gathered: Vec::new(),
+            decoded: vec![Decoded::default(); lanes * processes],
+        }
+    }
+
+    /// Which attempt of the plan carries `burst`, and when.
+    fn occasion(&self, burst: &Burst) -> Occasion {
+        let (planned, first) = (Occasion::planned(burst.trial, burst.number), burst.blocks[0]);
+        let Traffic::Continuous { .. } = self.traffic else { return planned };
+        let moved_to = Some(self.plan.opportunity_start(burst.number));
+        Occasion { grant: first.first_slot, attempt: first.attempt, moved_to, ..planned }
+    }
+
+    fn draw_new_payloads(&mut self, lane: usize, burst: &Burst, occasion: &Occasion) {
+        let payloads = &mut self.payloads[lane * self.processes..][..self.processes];
+        if let Traffic::Cycle(_) = self.traffic {
+            for block in burst.blocks.iter().filter(|block| block.attempt == 0) {
+                let mut stream = burst.trial.stream(Purpose::Payload, block.first_slot);
+                stream.fill_bits(&mut payloads[block.process], self.plan.code.payload_bits);
+            }
+        } else if occasion.attempt == 0 {
+            draw_payloads(&self.plan, occasion, 0, payloads);
+        }
+    }
+}
+
+impl Carrier for PlannedCarrier {
+    fn lanes(&self) -> usize {
+        self.states.len() / self.processes
+    }
+
+    fn send(&mut self, lane: usize, burst: &Burst) -> Result<()> {
+        let (occasion, length) = (self.occasion(burst), self.plan.code.buffer_len());
+        self.draw_new_payloads(lane, burst, &occasion);
+        let first = lane * self.processes;
+        for block in burst.blocks {
+            let place = first + block.process;
+            if block.attempt == 0 {
+                self.states[place] = UNSENT;
+            }
+            if block.attempt == 0 || !self.plan.combine_attempts {
+                self.soft[place * length..][..length].fill(0.0);
+            }
+            if !self.states[place].crc_ok {
+                self.waiting.push(place);
+            }
+        }
+        // Outside a cycle, each attempt of the plan already has its redundancy version.
+        let versions = if let Traffic::Cycle(traffic) = &self.traffic { traffic.versions } else { 1 };
+        let loads = burst.blocks.iter().map(|block| Load {
+            payload: &self.payloads[first + block.process],
+            rv_steps: block.attempt % versions,
+            buffer: block.process,
+        });
+        self.chain.transfer(&occasion, burst.snr_db, loads, &mut self.soft[first * length..]);
+        Ok(())
+    }
+
+    fn decode(&mut self) {
+        let (length, count) = (self.plan.code.buffer_len(), self.waiting.len());
+        let soft = if self.waiting.iter().copied().eq(0..count) {
+            &self.soft[..count * length]
+        } else {
+            self.gathered.clear();
+            for place in &self.waiting {
+                self.gathered.extend_from_slice(&self.soft[place * length..][..length]);
+            }
+            &self.gathered
+        };
+        self.decoder.decode(soft, &mut self.decoded[..count]);
+        for (place, decoded) in self.waiting.drain(..).zip(&self.decoded) {
+            let delivery = Delivery::of(&self.payloads[place], decoded, self.plan.code.crc.is_some());
+            self.states[place] = State { crc_ok: decoded.crc_ok, delivery };
+        }
+    }
+
+    fn report(&self, lane: usize, process: usize) -> Report {
+        let State { crc_ok, delivery } = self.states[lane * self.processes + process];
+        Report { acknowledged: crc_ok, delivery, air_time: 1, out_of_step: false }
+    }
+}
