@@ -1,13 +1,26 @@
 //! Estimates the signal and noise levels from the energy in the Wiener filter's modes.
 //!
-//! A mode of power `p` has variance `signal * p + noise`. Modes are pooled into classes of like
-//! power, and the two levels are fitted to the classes by maximum likelihood.
+//! A mode of power `p` is complex Gaussian with variance `v = signal * p + noise`. Modes are pooled into
+//! classes of like power; one of `n` modes with the energy `E` adds `-n ln(v) - E / v` to the
+//! log-likelihood. Its derivatives vanish where what is *seen* equals what is *expected*:
+//!
+//! ```text
+//! for the noise:   sum(E / v^2)   = sum(n / v)
+//! for the signal:  sum(p E / v^2) = sum(p n / v)
+//! ```
+//!
+//! Each iteration scales a level by the left side over the right. That moves it the way that the
+//! likelihood rises, keeps it positive, and leaves it alone at the solution.
 
 use crate::simd::{Backend, Chunk, LANES, Vector, dispatch};
 use fearless_simd::{f32x8, prelude::*};
 
-/// Above this the filter gains nothing, and single precision would show.
+// These constants are tuned choices.
+/// The most that the mean power exceeds the noise. Above this the filter gains nothing, and single
+/// precision would show.
 const LARGEST_SNR: f32 = 1e5;
+/// The least SNR assumed for all values summed coherently: a signal too weak to see is still there.
+const LEAST_COHERENT_SNR: f32 = 0.3;
 const ITERATIONS: usize = 12;
 
 /// Powers per pilot.
@@ -19,8 +32,11 @@ pub(super) struct Levels {
 
 /// The classes: one row of frequency modes for each octave of power of the time modes.
 pub(super) struct Classes {
+    /// Chunks in a row.
     width: usize,
+    /// The power of the strongest time mode.
     strongest: f32,
+    /// For each class, `n` and the mean of `p`.
     counts: Vec<[f32; LANES]>,
     powers: Vec<[f32; LANES]>,
     /// Values that hold noise alone, and all values.
@@ -43,26 +59,33 @@ impl Classes {
             noise_only,
             values: values as f32,
         };
-        let mut sums: Vec<(f32, f32)> = Vec::new();
+        // The number of time modes in each octave, and the sum of their powers.
+        let mut octaves: Vec<(f32, f32)> = Vec::new();
         for &power in time_powers {
-            let class = classes.class_of(power);
-            sums.resize(sums.len().max(class + 1), (0.0, 0.0));
-            sums[class] = (sums[class].0 + 1.0, sums[class].1 + power);
+            let octave = classes.octave_of(power);
+            octaves.resize(octaves.len().max(octave + 1), (0.0, 0.0));
+            let (count, sum) = &mut octaves[octave];
+            *count += 1.0;
+            *sum += power;
         }
-        for (count, sum) in sums {
+        for (count, sum) in octaves {
             for modes in frequency_powers.chunks(LANES) {
-                classes.counts.push(std::array::from_fn(|lane| if lane < modes.len() { count } else { 0.0 }));
-                classes
-                    .powers
-                    .push(std::array::from_fn(|lane| modes.get(lane).unwrap_or(&0.0) * sum / count.max(1.0)));
+                let count_in = |lane: usize| if lane < modes.len() { count } else { 0.0 };
+                // A mode's power is the product of those in frequency and in time. An octave may be empty.
+                let mean_power = |lane: usize| modes.get(lane).unwrap_or(&0.0) * sum / count.max(1.0);
+                classes.counts.push(std::array::from_fn(count_in));
+                classes.powers.push(std::array::from_fn(mean_power));
             }
         }
         classes
     }
 
+    /// Counted down from the strongest. A float's exponent is the whole part of its base-2 logarithm,
+    /// plus a bias that cancels.
     #[inline(always)]
-    fn class_of(&self, time_power: f32) -> usize {
-        let exponent = |power: f32| (power.to_bits() >> 23) as usize;
+    fn octave_of(&self, time_power: f32) -> usize {
+        const FRACTION_BITS: u32 = f32::MANTISSA_DIGITS - 1;
+        let exponent = |power: f32| (power.to_bits() >> FRACTION_BITS) as usize;
         exponent(self.strongest) - exponent(time_power)
     }
 
@@ -83,34 +106,39 @@ impl Classes {
         energies.fill([0.0; LANES]);
         // Working relative to the mean keeps squares of variances in range at any gain.
         let mean = (total / self.values).max(f32::MIN_POSITIVE);
+        // The search starts with that mean shared equally.
         let (mut signal, mut noise) = (0.5, 0.5);
         dispatch!(backend, simd => {
             let zero = f32x8::splat(simd, 0.0);
             let mut kept = zero;
             for (&power, row) in time_powers.iter().zip(modes.chunks_exact(self.width)) {
-                for (sum, value) in energies[self.class_of(power) * self.width..].iter_mut().zip(row) {
+                for (sum, value) in energies[self.octave_of(power) * self.width..].iter_mut().zip(row) {
                     let energy = Vector::load(simd, value).norm_sqr() * mean.recip();
                     kept += energy;
                     (f32x8::load_array_ref(simd, sum) + energy).store_array(sum);
                 }
             }
-            let rest = if self.noise_only > 0.0 { (self.values - kept.reduce_sum()).max(0.0) } else { 0.0 };
+            // What no mode keeps is one more class, with `p = 0`. At a mean of 1, all the energy is `values`.
+            let noise_only_energy = if self.noise_only > 0.0 { (self.values - kept.reduce_sum()).max(0.0) } else { 0.0 };
             for _ in 0..ITERATIONS {
-                // The multiplicative update: each level is scaled by the ratio of the two sides of
-                // its likelihood equation.
-                let (mut seen, mut expected, mut seen_signal, mut expected_signal) = (zero, zero, zero, zero);
+                let (mut seen_noise, mut expected_noise) = (zero, zero);
+                let (mut seen_signal, mut expected_signal) = (zero, zero);
                 for ((energy, count), power) in energies.iter().zip(&self.counts).zip(&self.powers) {
                     let power = f32x8::load_array_ref(simd, power);
                     let precision = f32x8::splat(simd, 1.0) / power.mul_add(signal, noise);
-                    let (energy, count) = (f32x8::load_array_ref(simd, energy) * precision * precision, f32x8::load_array_ref(simd, count) * precision);
-                    (seen, expected) = (seen + energy, expected + count);
-                    (seen_signal, expected_signal) = (energy.mul_add(power, seen_signal), count.mul_add(power, expected_signal));
+                    let seen = f32x8::load_array_ref(simd, energy) * precision * precision;
+                    let expected = f32x8::load_array_ref(simd, count) * precision;
+                    seen_noise += seen;
+                    expected_noise += expected;
+                    seen_signal = seen.mul_add(power, seen_signal);
+                    expected_signal = expected.mul_add(power, expected_signal);
                 }
-                noise *= (seen.reduce_sum() + rest / (noise * noise)) / (expected.reduce_sum() + self.noise_only / noise);
+                let seen_noise = seen_noise.reduce_sum() + noise_only_energy / (noise * noise);
+                let expected_noise = expected_noise.reduce_sum() + self.noise_only / noise;
+                noise *= seen_noise / expected_noise;
                 signal *= seen_signal.reduce_sum() / expected_signal.reduce_sum();
                 noise = noise.max(LARGEST_SNR.recip());
-                // A signal too weak to see is still there.
-                signal = signal.max(0.3 * noise / self.values);
+                signal = signal.max(LEAST_COHERENT_SNR * noise / self.values);
             }
         });
         Levels { signal: signal * mean, noise: noise * mean }

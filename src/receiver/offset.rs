@@ -1,4 +1,11 @@
 //! Estimates the frequency offset from the pilots, before anything is averaged over time.
+//!
+//! An offset turns all pilots at one rate, so it is the common frequency that a [`ToneFinder`] seeks.
+//! The finder wants series that fade independently. Links and *segments* of time are taken to do so.
+//! Neighbouring pilots do not, so they are first taken to the eigenvectors of their covariance across
+//! frequency. At low SNR the likelihood counts each such mode in proportion to its power.
+//!
+//! Time is counted in *ticks* of one pilot period.
 
 use super::Limits;
 use super::pilots::PilotMap;
@@ -10,8 +17,15 @@ use crate::simd::{Backend, Chunk, Elements, Vector, dispatch};
 use num_complex::Complex32;
 use std::ops::Range;
 
+// These constants are tuned choices, which trade accuracy against work.
 /// The longest coherent series, in Doppler periods. Longer ones would add nothing but work.
 const SEGMENT_PERIODS: f64 = 4.0;
+/// The most that the phase turns within a cell. The sum keeps `sinc(0.25)` of its amplitude: 0.9 dB less.
+const CELL_TURNS: f64 = 0.25;
+/// However small the offset, the longest segment has this many cells, if it has the ticks for them.
+const FEWEST_CELLS: usize = 32;
+/// Modes across frequency that are weaker than this share of the strongest are left out.
+const WEAKEST_MODE: f64 = 0.1;
 
 /// Snapshots are summed into *cells* short enough for the largest offset, and cells form *segments*
 /// over which the phase is coherent.
@@ -20,6 +34,7 @@ pub(super) struct OffsetDesign {
     /// The cell of each snapshot within its segment.
     cells: Vec<usize>,
     cell_samples: f64,
+    /// The assumed correlation at each lag, in cells.
     correlation: Vec<f32>,
     occupancy: Occupancy,
     /// From pilots to the few patterns across frequency that hold most of the signal, and their weights.
@@ -31,25 +46,12 @@ pub(super) struct OffsetDesign {
 impl OffsetDesign {
     pub fn new(map: &PilotMap, pilot_period: usize, limits: &Limits) -> Self {
         let tick = |snapshot: usize| (map.times[snapshot] / pilot_period as f64) as usize;
-        let longest = (SEGMENT_PERIODS * limits.doppler_period()).min(limits.window_samples());
-        let most_ticks = ((longest / pilot_period as f64) as usize).max(2);
-        let mut segments: Vec<Range<usize>> = Vec::new();
-        for dwell in &map.dwells {
-            segments.push(dwell.start..dwell.start);
-            for snapshot in dwell.clone() {
-                match segments.last_mut() {
-                    Some(segment) if tick(snapshot) - tick(segment.start) < most_ticks => segment.end += 1,
-                    _ => segments.push(snapshot..snapshot + 1),
-                }
-            }
-        }
-        let ticks =
-            segments.iter().map(|segment| tick(segment.end - 1) - tick(segment.start) + 1).max().unwrap_or(1);
-        let quarter_turn =
-            0.25 * SAMPLE_RATE_HZ / (limits.frequency_offset_hz + limits.doppler_hz) / pilot_period as f64;
-        let cell_ticks = (quarter_turn as usize).min(ticks / 32).max(1);
+        let segments = segments(&map.dwells, tick, segment_ticks(pilot_period, limits));
+        let ticks_in = |segment: &Range<usize>| tick(segment.end - 1) - tick(segment.start) + 1;
+        let longest_ticks = segments.iter().map(ticks_in).max().unwrap_or(1);
+        let cell_ticks = cell_ticks(longest_ticks, pilot_period, limits);
         let cell_samples = (cell_ticks * pilot_period) as f64;
-        let lags = 0..ticks.div_ceil(cell_ticks);
+        let lags = 0..longest_ticks.div_ceil(cell_ticks);
         let correlation: Vec<f32> =
             lags.map(|lag| prior::over_time(limits, lag as f64 * cell_samples) as f32).collect();
         let (mut cells, mut occupancy) = (Vec::new(), Occupancy::default());
@@ -65,7 +67,7 @@ impl OffsetDesign {
         let covariance = |a: usize, b: usize| {
             prior::over_frequency_unsynchronised(limits, frequencies[a] - frequencies[b])
         };
-        let modes = Modes::new(frequencies.len(), 0.1, covariance);
+        let modes = Modes::new(frequencies.len(), WEAKEST_MODE, covariance);
         let entry = |pilot, mode| Complex32::from(modes.vectors[(pilot, mode)] as f32);
         Self {
             segments,
@@ -78,6 +80,37 @@ impl OffsetDesign {
             limit_hz: limits.frequency_offset_hz,
         }
     }
+}
+
+/// The most ticks in a segment. It takes two to show a frequency.
+fn segment_ticks(pilot_period: usize, limits: &Limits) -> usize {
+    let coherent_samples = (SEGMENT_PERIODS * limits.doppler_period()).min(limits.window_samples());
+    let whole_ticks = (coherent_samples / pilot_period as f64) as usize;
+    whole_ticks.max(2)
+}
+
+/// Cuts the snapshots of each dwell into runs of at most `most_ticks`. A hop loses the phase.
+fn segments(dwells: &[Range<usize>], tick: impl Fn(usize) -> usize, most_ticks: usize) -> Vec<Range<usize>> {
+    let mut segments: Vec<Range<usize>> = Vec::new();
+    for dwell in dwells {
+        segments.push(dwell.start..dwell.start);
+        for snapshot in dwell.clone() {
+            match segments.last_mut() {
+                Some(segment) if tick(snapshot) - tick(segment.start) < most_ticks => segment.end += 1,
+                _ => segments.push(snapshot..snapshot + 1),
+            }
+        }
+    }
+    segments
+}
+
+/// The ticks in a cell. Longer cells make shorter transforms.
+fn cell_ticks(segment_ticks: usize, pilot_period: usize, limits: &Limits) -> usize {
+    let fastest_hz = limits.frequency_offset_hz + limits.doppler_hz;
+    let coherent_samples = CELL_TURNS * SAMPLE_RATE_HZ / fastest_hz;
+    let coherent_ticks = (coherent_samples / pilot_period as f64) as usize;
+    let longest_allowed = coherent_ticks.min(segment_ticks / FEWEST_CELLS);
+    longest_allowed.max(1)
 }
 
 pub(super) struct OffsetEstimator {
@@ -127,6 +160,7 @@ impl OffsetEstimator {
         }
         let weights = map.links as f64 * f64::from(design.weights.iter().sum::<f32>());
         let cell_rate_hz = SAMPLE_RATE_HZ / design.cell_samples;
-        self.finder.find(design.limit_hz / cell_rate_hz, weights) * cell_rate_hz
+        let cycles_per_cell = self.finder.find(design.limit_hz / cell_rate_hz, weights);
+        cycles_per_cell * cell_rate_hz
     }
 }

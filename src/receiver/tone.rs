@@ -1,6 +1,17 @@
 //! Finds the common frequency of several short, fading series in noise.
 //!
 //! Over time that is the frequency offset; across subcarriers it is the delay.
+//!
+//! A cell `y[i]` is the sum of `c[i]` pilots, each a fading gain, turned by the frequency `f`, plus
+//! noise. Gains `k` cells apart have the correlation `w[k]`. All is Gaussian, so the log-likelihood of
+//! `f` is a quadratic form in `y`, and at low SNR it is, but for a constant, proportional to the *height*
+//!
+//! ```text
+//! height(f) = sum over i and k of  w[k] y[i + k] conj(y[i]) exp(-j 2 pi f k)
+//! ```
+//!
+//! which is the transform of the measured autocorrelation times the assumed one. Independent series
+//! add their heights. An FFT finds the peak, and finer grids then zoom in on it.
 
 use crate::simd::{Backend, LANES, Vector, dispatch, math};
 use fearless_simd::{f32x8, prelude::*};
@@ -11,10 +22,24 @@ use std::sync::Arc;
 /// Frequencies tried at each zoom.
 const TRIES: usize = 2 * LANES;
 
+// The constants below are tuned choices.
+const MOST_ZOOMS: usize = 4;
+/// To each side, the first zoom reaches this many FFT bins, and a later one this many of the last's steps.
+const FIRST_ZOOM_BINS: f64 = 1.5;
+const NEXT_ZOOM_STEPS: f64 = 2.0;
+/// A grid resolves the posterior once the other tries together outweigh the best, whose odds are 1.
+const RESOLVED_ODDS: f64 = 2.0;
+/// The least noise assumed, as a share of the signal level that would explain all the energy.
+const LEAST_NOISE: f64 = 1e-4;
+/// The least SNR assumed after coherent summing. At zero, the heights would count for nothing.
+const LEAST_COHERENT_SNR: f64 = 0.5;
+/// The most cells of a series whose pairs are summed. The sum only sets how far the heights are trusted.
+const MOST_SAMPLED_CELLS: usize = 64;
+
 /// Sums over the cells of the series, each cell holding `c` pilots, which tell signal from noise.
 #[derive(Clone, Copy, Debug, Default)]
 pub(super) struct Occupancy {
-    /// Of `c`, of `c^2`, and of `c c' w^2` over all pairs, `w` being their correlation.
+    /// Of `c`, of `c^2`, and of `c c' w^2` over all ordered pairs, a cell with itself included.
     pub count: f64,
     pub squares: f64,
     pub pairs: f64,
@@ -23,13 +48,13 @@ pub(super) struct Occupancy {
 impl Occupancy {
     /// Adds a series whose occupied cells are `(position, c)`.
     pub fn add(&mut self, cells: &[(usize, f64)], correlation: &[f32]) {
-        // Long series are sampled: the sum only sets how far the likelihood is trusted.
-        let step = cells.len().div_ceil(64);
+        let step = cells.len().div_ceil(MOST_SAMPLED_CELLS);
+        let sampled = cells.len().div_ceil(step);
         for &(position, count) in cells.iter().step_by(step) {
             let with =
                 |&(other, c): &(usize, f64)| c * f64::from(correlation[position.abs_diff(other)]).powi(2);
-            self.pairs += count * cells.iter().map(with).sum::<f64>() * cells.len() as f64
-                / cells.len().div_ceil(step) as f64;
+            let own_pairs = count * cells.iter().map(with).sum::<f64>();
+            self.pairs += own_pairs * cells.len() as f64 / sampled as f64;
         }
         self.count += cells.iter().map(|(_, count)| count).sum::<f64>();
         self.squares += cells.iter().map(|(_, count)| count * count).sum::<f64>();
@@ -42,8 +67,10 @@ pub(super) struct ToneFinder {
     /// The assumed correlation at each lag.
     correlation: Vec<f32>,
     occupancy: Occupancy,
+    /// The weighted sum of the series' power spectra.
     power: Vec<f32>,
     series: Vec<Complex32>,
+    /// The height is the real part of the transform of these.
     lags: Vec<Complex32>,
     scratch: Vec<Complex32>,
 }
@@ -51,6 +78,7 @@ pub(super) struct ToneFinder {
 impl ToneFinder {
     /// For series as long as `correlation`.
     pub fn new(correlation: &[f32], occupancy: Occupancy, backend: Backend) -> Self {
+        // Padding to twice the length keeps the autocorrelation from wrapping round.
         let fft = FftPlanner::new().plan_fft_forward((2 * correlation.len()).next_power_of_two());
         Self {
             backend,
@@ -78,49 +106,70 @@ impl ToneFinder {
     ///
     /// It is the mean of the posterior around its peak, so weak evidence is not taken at its word.
     pub fn find(&mut self, limit: f64, weights: f64) -> f64 {
-        let size = self.power.len();
-        for (slot, power) in self.series.iter_mut().zip(&mut self.power) {
-            *slot = Complex32::from(std::mem::take(power) / size as f32);
-        }
-        // The likelihood is the transform of the measured autocorrelation times the assumed one.
-        self.fft.process_with_scratch(&mut self.series, &mut self.scratch);
-        for ((lag, measured), assumed) in self.lags.iter_mut().zip(&self.series).zip(&self.correlation) {
-            *lag = measured.conj() * assumed * 2.0;
-        }
-        self.lags[0] /= 2.0;
-        self.series.fill(Complex32::ZERO);
-        self.series[..self.lags.len()].copy_from_slice(&self.lags);
-        self.fft.process_with_scratch(&mut self.series, &mut self.scratch);
-        let reach = ((limit * size as f64).round() as isize).min(size as isize / 2);
-        let height = |bin: &isize| self.series[*bin as usize & (size - 1)].re;
-        let peak = (-reach..=reach).max_by(|a, b| height(a).total_cmp(&height(b))).unwrap_or(0);
-
-        let (mut centre, mut half_width) = (peak as f64 / size as f64, 1.5 / size as f64);
-        for _ in 0..4 {
-            let (low, high) = ((centre - half_width).max(-limit), (centre + half_width).min(limit));
+        self.weigh_lags();
+        let size = self.power.len() as f64;
+        let (mut centre, mut half_width) = (self.highest_bin(limit) as f64 / size, FIRST_ZOOM_BINS / size);
+        for _ in 0..MOST_ZOOMS {
+            let low = (centre - half_width).max(-limit);
+            let high = (centre + half_width).min(limit);
             let step = (high - low) / TRIES as f64;
             let frequencies: [f64; TRIES] = std::array::from_fn(|index| low + (index as f64 + 0.5) * step);
-            let heights = self.heights(&frequencies);
-            let top = heights.iter().copied().fold(f32::MIN, f32::max);
-            let sharpness = self.sharpness(f64::from(top), weights) as f32;
-            let odds = heights.map(|height| f64::from(((height - top) * sharpness).exp()));
-            let total: f64 = odds.iter().sum();
-            centre =
-                odds.iter().zip(frequencies).map(|(odds, frequency)| odds * frequency).sum::<f64>() / total;
-            if total > 2.0 || !centre.is_finite() {
+            let odds = self.odds(&frequencies, weights);
+            let total_odds: f64 = odds.iter().sum();
+            let moment: f64 = odds.iter().zip(frequencies).map(|(odds, frequency)| odds * frequency).sum();
+            centre = moment / total_odds;
+            if total_odds > RESOLVED_ODDS || !centre.is_finite() {
                 break;
             }
-            half_width = 2.0 * step;
+            half_width = NEXT_ZOOM_STEPS * step;
         }
         if centre.is_finite() { centre } else { 0.0 }
     }
 
+    /// Turns the power spectrum into the lags, and clears it.
+    fn weigh_lags(&mut self) {
+        let size = self.power.len();
+        for (slot, power) in self.series.iter_mut().zip(&mut self.power) {
+            *slot = Complex32::from(std::mem::take(power) / size as f32);
+        }
+        // The autocorrelation is the inverse transform of the power. As that is real, the conjugate of
+        // the forward transform will do.
+        self.fft.process_with_scratch(&mut self.series, &mut self.scratch);
+        // Lags `k` and `-k` are conjugates, so each but lag 0 counts twice in the real part.
+        for ((lag, measured), assumed) in self.lags.iter_mut().zip(&self.series).zip(&self.correlation) {
+            *lag = measured.conj() * assumed * 2.0;
+        }
+        self.lags[0] /= 2.0;
+    }
+
+    /// The FFT bin within `limit` that has the greatest height. Negative frequencies have negative bins.
+    fn highest_bin(&mut self, limit: f64) -> isize {
+        let size = self.power.len();
+        self.series.fill(Complex32::ZERO);
+        self.series[..self.lags.len()].copy_from_slice(&self.lags);
+        self.fft.process_with_scratch(&mut self.series, &mut self.scratch);
+        let nearest_to_limit = (limit * size as f64).round() as isize;
+        let reach = nearest_to_limit.min(size as isize / 2);
+        let height = |bin: &isize| self.series[*bin as usize & (size - 1)].re;
+        (-reach..=reach).max_by(|a, b| height(a).total_cmp(&height(b))).unwrap_or(0)
+    }
+
+    /// The likelihood of each frequency over that of the best. With a flat prior, that is the posterior.
+    fn odds(&self, frequencies: &[f64; TRIES], weights: f64) -> [f64; TRIES] {
+        let heights = self.heights(frequencies);
+        let top = heights.iter().copied().fold(f32::MIN, f32::max);
+        let sharpness = self.sharpness(f64::from(top), weights) as f32;
+        heights.map(|height| f64::from(((height - top) * sharpness).exp()))
+    }
+
+    /// By Horner's rule: the height is a polynomial in `exp(-j 2 pi f)`.
     fn heights(&self, frequencies: &[f64; TRIES]) -> [f32; TRIES] {
         let mut heights = [0.0; TRIES];
         let turns = frequencies.map(|frequency| -frequency as f32);
         dispatch!(self.backend, simd => {
             let steps = [math::phasor(f32x8::from_slice(simd, &turns[..LANES])), math::phasor(f32x8::from_slice(simd, &turns[LANES..]))];
             // Rounding must not leave the steps off the unit circle, or long sums would tilt.
+            // Near 1, `1 / sqrt(x)` is `1.5 - 0.5 x`.
             let unit = |step: Vector<_>| step.scale(step.norm_sqr().mul_add(-0.5, 1.5));
             let (steps, mut sums) = ([unit(steps[0]), unit(steps[1])], [Vector::zero(simd); 2]);
             for &lag in self.lags.iter().rev() {
@@ -134,13 +183,23 @@ impl ToneFinder {
     }
 
     /// The factor from a height to a log-likelihood, from the levels that the peak `top` implies.
+    ///
+    /// With a signal `S` and a noise `N` for each pilot, lag 0 has the mean `S squares + N count`, and
+    /// the height at the true frequency `S pairs + N count`. The two equations give both levels.
+    ///
+    /// The exact log-likelihood weighs the energy in a fading mode of power `p` by
+    /// `S p / (N (N + S p))`, where the height weighs it by `p`. One factor serves all modes if the `p`
+    /// below the line is replaced by a typical one: `sum(p^2) / sum(p)`, which is `pairs / count`.
     fn sharpness(&self, top: f64, weights: f64) -> f64 {
         let Occupancy { count, squares, pairs } = self.occupancy;
-        let (total, top) = (f64::from(self.lags[0].re) / weights, top / weights);
-        let gain = pairs / count;
-        let signal = ((top - total) / (pairs - squares).max(1e-9)).max(0.0);
-        let noise = ((total - signal * squares) / count).max(1e-4 * total / squares);
-        let snr = (signal / noise).max(0.5 / gain);
-        snr / (noise * (1.0 + snr * gain))
+        let (energy, top) = (f64::from(self.lags[0].re) / weights, top / weights);
+        // A lone cell has no such pairs.
+        let distinct_pairs = (pairs - squares).max(1e-9);
+        let signal = ((top - energy) / distinct_pairs).max(0.0);
+        let measured_noise = (energy - signal * squares) / count;
+        let noise = measured_noise.max(LEAST_NOISE * energy / squares);
+        let coherent_gain = pairs / count;
+        let snr = (signal / noise).max(LEAST_COHERENT_SNR / coherent_gain);
+        snr / (noise * (1.0 + snr * coherent_gain))
     }
 }

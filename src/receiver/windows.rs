@@ -1,8 +1,13 @@
 //! The design of the Wiener filter across time.
 //!
-//! Snapshots are summed into *bins* over which the channel barely moves. Each *window* of bins is
-//! taken to the eigenvectors of its covariance, where the filter for any SNR is a plain scaling.
-//! Gaps, edges and hops need no special case, since the covariance is that of the actual bins.
+//! Snapshots are summed into *bins* over which the channel barely moves, and a *window* of bins
+//! estimates the pieces in its middle.
+//!
+//! If the channel gives the bins `y` the covariance `R`, and `r` is their covariance with the gain
+//! that is wanted, the linear estimate of least squared error is `r (R + I / snr)^-1 y`. With the
+//! eigenvectors, or *modes*, of `R = U diag(p) U'`, that is `(r U) diag(1 / (p + 1 / snr)) (U' y)`:
+//! a synthesis, a scaling and an analysis. Only the scaling depends on the SNR, so the rest is
+//! designed once. Gaps, edges and hops need no special case, since `R` is that of the actual bins.
 
 use super::Limits;
 use super::pilots::PilotMap;
@@ -12,15 +17,21 @@ use nalgebra::DMatrix;
 use std::collections::HashMap;
 use std::ops::Range;
 
-/// In Doppler periods: the length of a bin, of a window, and of the part that a window estimates.
+// These lengths are tuned choices, which trade accuracy against work.
+/// In Doppler periods: the length of a bin, of a window, and of the *span* that a window estimates.
 const BIN_PERIODS: f64 = 1.0 / 12.0;
 const WINDOW_PERIODS: f64 = 4.0;
 const SPAN_PERIODS: f64 = 2.0;
-/// Weaker modes hold noise alone.
+/// However slow the fading, a window has about this many bins, if it has the pilots for them.
+const FEWEST_BINS: f64 = 8.0;
+/// However slow the fading, this many spans fit in the receiver's longest window.
+const FEWEST_SPANS: f64 = 4.0;
+/// Modes weaker than this share of the strongest are taken to hold noise alone.
 pub(super) const MODE_FLOOR: f64 = 1e-5;
 
 pub(super) struct Bin {
     pub snapshots: Range<usize>,
+    /// The mean of their times.
     time: f64,
 }
 
@@ -51,41 +62,30 @@ pub(super) struct Windows {
 impl Windows {
     /// The longest time that one window estimates, in samples.
     pub fn span(limits: &Limits) -> f64 {
-        (SPAN_PERIODS * limits.doppler_period()).min(limits.window_samples() / 4.0)
+        (SPAN_PERIODS * limits.doppler_period()).min(limits.window_samples() / FEWEST_SPANS)
     }
 
     pub fn new(map: &PilotMap, pieces: &Pieces, pilot_period: usize, limits: &Limits) -> Self {
         let mut design = Self { bins: Vec::new(), windows: Vec::new(), filters: Vec::new() };
         let mut patterns = HashMap::new();
-        let length = (WINDOW_PERIODS * limits.doppler_period()).min(limits.window_samples());
-        let start_of = |piece: &Piece| piece.centre - piece.half_length;
-        let end_of = |piece: &Piece| piece.centre + piece.half_length;
+        let window_length = (WINDOW_PERIODS * limits.doppler_period()).min(limits.window_samples());
         let mut next = 0;
         for dwell in pieces.pieces.chunk_by(|a, b| a.dwell == b.dwell) {
-            let (start, end) = (start_of(&dwell[0]), end_of(&dwell[dwell.len() - 1]));
-            let bin_length = (BIN_PERIODS * limits.doppler_period()).min(length.min(end - start) / 8.0);
-            let bin_length = (bin_length / pilot_period as f64).round().max(1.0) * pilot_period as f64;
+            let dwell_time = time_of(dwell);
+            let dwell_length = dwell_time.end - dwell_time.start;
+            let bin_length = bin_length(window_length.min(dwell_length), pilot_period, limits);
             let first_bin = design.bins.len();
-            design.push_bins(map, map.dwells[dwell[0].dwell].clone(), start, bin_length);
+            design.push_bins(map, map.dwells[dwell[0].dwell].clone(), dwell_time.start, bin_length);
+            // A dwell that fits in one window needs no other.
+            let span = if dwell_length <= window_length { f64::INFINITY } else { Self::span(limits) };
             let mut rest = dwell;
             while let Some(first) = rest.first() {
-                let span = if end - start <= length { f64::INFINITY } else { Self::span(limits) };
-                let (own, later) = rest
-                    .split_at(rest.partition_point(|piece| end_of(piece) - start_of(first) <= span).max(1));
-                let (from, to) = (start_of(first), end_of(&own[own.len() - 1]));
-                // The window is centred on its pieces, unless that would waste part of it past an end.
-                let low = ((from + to - length) / 2.0).min(end - length).max(start).min(from);
-                let high = (low + length).max(to);
-                let bins = &design.bins[first_bin..];
-                let bins = first_bin + bins.partition_point(|bin| map.times[bin.snapshots.end - 1] < low)
-                    ..first_bin + bins.partition_point(|bin| map.times[bin.snapshots.start] < high);
+                let within_span = rest.partition_point(|piece| end_of(piece) - start_of(first) <= span);
+                let (own, later) = rest.split_at(within_span.max(1));
+                let window_time = place_window(window_length, &time_of(own), &dwell_time);
+                let bins = design.bins_during(&window_time, first_bin, map);
                 let members = &design.bins[bins.clone()];
-                let whole = |time: f64| (time - from).round() as i64;
-                let pattern: (Vec<_>, Vec<_>) = (
-                    members.iter().map(|bin| (whole(bin.time), bin.snapshots.len())).collect(),
-                    own.iter().map(|piece| (whole(piece.centre), whole(end_of(piece)))).collect(),
-                );
-                let filter = *patterns.entry(pattern).or_insert_with(|| {
+                let filter = *patterns.entry(Pattern::new(members, own)).or_insert_with(|| {
                     design.filters.push(Filter::new(members, own, pieces, limits));
                     design.filters.len() - 1
                 });
@@ -94,6 +94,14 @@ impl Windows {
             }
         }
         design
+    }
+
+    /// The bins from `first` on that lie at least partly within `time`.
+    fn bins_during(&self, time: &Range<f64>, first: usize, map: &PilotMap) -> Range<usize> {
+        let bins = &self.bins[first..];
+        let over_before_start = bins.partition_point(|bin| map.times[bin.snapshots.end - 1] < time.start);
+        let begun_before_end = bins.partition_point(|bin| map.times[bin.snapshots.start] < time.end);
+        first + over_before_start..first + begun_before_end
     }
 
     fn push_bins(&mut self, map: &PilotMap, snapshots: Range<usize>, start: f64, length: f64) {
@@ -109,13 +117,71 @@ impl Windows {
     }
 }
 
+fn start_of(piece: &Piece) -> f64 {
+    piece.centre - piece.half_length
+}
+
+fn end_of(piece: &Piece) -> f64 {
+    piece.centre + piece.half_length
+}
+
+fn time_of(pieces: &[Piece]) -> Range<f64> {
+    start_of(&pieces[0])..end_of(&pieces[pieces.len() - 1])
+}
+
+/// In samples. It is a whole number of pilot periods, so that bins are alike and filters can be shared.
+fn bin_length(window_length: f64, pilot_period: usize, limits: &Limits) -> f64 {
+    let barely_fading = BIN_PERIODS * limits.doppler_period();
+    let wanted = barely_fading.min(window_length / FEWEST_BINS);
+    let pilot_periods = (wanted / pilot_period as f64).round().max(1.0);
+    pilot_periods * pilot_period as f64
+}
+
+/// Centres a window on the time that it estimates, unless that would waste part of it outside the dwell.
+fn place_window(length: f64, estimated: &Range<f64>, dwell: &Range<f64>) -> Range<f64> {
+    let centred_start = (estimated.start + estimated.end - length) / 2.0;
+    let latest_start = dwell.end - length;
+    // Not a clamp: in a dwell shorter than the window, the latest start is before the earliest.
+    let start_in_dwell = centred_start.min(latest_start).max(dwell.start);
+    // Even one piece may be longer than the window, which then grows to hold it.
+    let start = start_in_dwell.min(estimated.start);
+    let end = (start + length).max(estimated.end);
+    start..end
+}
+
+/// All that a filter depends on. The prior knows only differences of time, so times are counted from
+/// the first piece, in whole samples.
+#[derive(PartialEq, Eq, Hash)]
+struct Pattern {
+    /// The time of each, and its number of snapshots.
+    bins: Vec<(i64, usize)>,
+    /// The centre and the end of each.
+    pieces: Vec<(i64, i64)>,
+}
+
+impl Pattern {
+    fn new(bins: &[Bin], own: &[Piece]) -> Self {
+        let origin = start_of(&own[0]);
+        let relative = |time: f64| (time - origin).round() as i64;
+        Self {
+            bins: bins.iter().map(|bin| (relative(bin.time), bin.snapshots.len())).collect(),
+            pieces: own.iter().map(|piece| (relative(piece.centre), relative(end_of(piece)))).collect(),
+        }
+    }
+}
+
+impl Bin {
+    /// A sum of `n` snapshots, scaled to the noise of one, holds the channel's gain `sqrt(n)` times.
+    fn amplitude(&self) -> f64 {
+        (self.snapshots.len() as f64).sqrt()
+    }
+}
+
 impl Filter {
     fn new(bins: &[Bin], own: &[Piece], pieces: &Pieces, limits: &Limits) -> Self {
-        let with_bin = |time: f64, bin: &Bin| {
-            (bin.snapshots.len() as f64).sqrt() * prior::over_time(limits, time - bin.time)
-        };
-        let covariance =
-            |a: usize, b: usize| (bins[a].snapshots.len() as f64).sqrt() * with_bin(bins[a].time, &bins[b]);
+        // The covariance of the gain at `time` with a bin: an entry of `r`.
+        let with_bin = |time: f64, bin: &Bin| bin.amplitude() * prior::over_time(limits, time - bin.time);
+        let covariance = |a: usize, b: usize| bins[a].amplitude() * with_bin(bins[a].time, &bins[b]);
         let modes = Modes::new(bins.len(), MODE_FLOOR, covariance);
         let mut synthesis = Vec::new();
         for piece in own {
@@ -123,9 +189,9 @@ impl Filter {
             let at_nodes = DMatrix::from_fn(pieces.terms(), bins.len(), |node, bin| {
                 with_bin(node_time(node), &bins[bin])
             });
-            synthesis.extend(
-                (&pieces.fit * at_nodes * &modes.vectors).transpose().iter().map(|&entry| entry as f32),
-            );
+            // A polynomial's terms are linear in its values at the nodes, so the fit joins the filter.
+            let terms_from_modes = &pieces.fit * at_nodes * &modes.vectors;
+            synthesis.extend(terms_from_modes.transpose().iter().map(|&entry| entry as f32));
         }
         Self {
             powers: modes.powers.iter().map(|&power| power as f32).collect(),
