@@ -1,7 +1,8 @@
 //! The table of a run: one row for each point.
 
-use super::table::{Cell, Table, axis_cells, row};
-use crate::results::{Results, Stop};
+use super::table::{Cell, Row, Table, row};
+use crate::input::plain_text;
+use crate::results::{Curve, Results, Stop};
 
 pub(super) fn table(results: &Results) -> Table {
     let columns = ["snr_db", "blocks", "errors", "bler", "bler_low", "bler_high", "undetected", "stop"];
@@ -60,4 +61,14 @@ pub(super) fn table(results: &Results) -> Table {
         }
     }
     table
+}
+
+/// A curve's place on the axes.
+pub(super) fn axis_cells(curve: &Curve) -> Row {
+    let cell = |value: &toml::Value| match *value {
+        toml::Value::Integer(number) if number >= 0 => Cell::Count(number as u64),
+        toml::Value::Float(number) => Cell::Number(number),
+        _ => Cell::Text(plain_text(value)),
+    };
+    curve.axes.iter().map(|(key, value)| (key.clone(), cell(value))).collect()
 }

@@ -9,6 +9,7 @@ mod folder;
 pub(crate) mod foreign;
 pub(crate) mod plots;
 pub(crate) mod requirements;
+mod results_table;
 #[cfg(feature = "cli")]
 pub(crate) mod signal;
 #[cfg(feature = "cli")]

@@ -1,6 +1,7 @@
 //! The table of a coverage search, and the repetitions that reach a coupling loss.
 
-use super::table::{Cell, Table, axis_cells, row};
+use super::curves::axis_cells;
+use super::table::{Cell, Table, row};
 use crate::results::{Curve, Results};
 use crate::scenario::{VARIANT, label};
 

@@ -1,8 +1,5 @@
 //! Rows and columns, as CSV for programs and as aligned text for people.
 
-use crate::input::plain_text;
-use crate::results::{Curve, Kind, Results};
-
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) enum Cell {
     Empty,
@@ -110,36 +107,5 @@ impl Table {
             columns.iter().map(cell).collect::<Vec<_>>().join("  ").trim_end().to_owned() + "\n"
         };
         lines.iter().map(show).collect()
-    }
-}
-
-/// A curve's place on the axes.
-pub(super) fn axis_cells(curve: &Curve) -> Row {
-    let cell = |value: &toml::Value| match *value {
-        toml::Value::Integer(number) if number >= 0 => Cell::Count(number as u64),
-        toml::Value::Float(number) => Cell::Number(number),
-        _ => Cell::Text(plain_text(value)),
-    };
-    curve.axes.iter().map(|(key, value)| (key.clone(), cell(value))).collect()
-}
-
-impl Results {
-    fn table(&self) -> Table {
-        match self.kind {
-            Kind::Run => super::curves::table(self),
-            Kind::Coverage => super::requirements::table(self),
-        }
-    }
-
-    /// The text of `results.csv`, or of `coverage.csv` after a coverage search.
-    pub fn to_csv(&self) -> String {
-        self.table().to_csv()
-    }
-}
-
-/// The same table as [`Results::to_csv`], aligned for reading.
-impl std::fmt::Display for Results {
-    fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        formatter.write_str(&self.table().to_text())
     }
 }

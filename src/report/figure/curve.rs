@@ -3,11 +3,12 @@
 use plotters::style::WHITE;
 use plotters::style::text_anchor::HPos;
 
+use super::content::{Point, Series, Style};
 use super::geometry::{Rect, Xy, distance, thinned};
 use super::pen::{Pen, upper_bound_arrow};
 use super::scale::Ruler;
 use super::scene::{MUTED_INK, Scene, Shape, Text};
-use super::{Point, Series, Style, text};
+use super::text;
 
 /// The frame and the scales along it.
 pub(super) struct Plot {

@@ -3,6 +3,7 @@
 use plotters::style::RGBColor;
 use plotters::style::text_anchor::HPos;
 
+use super::content::{Figure, Scale, Style};
 use super::curve::Plot;
 use super::geometry::{Rect, Xy};
 use super::legend::{self, Entry, Key};
@@ -10,7 +11,8 @@ use super::pen::Pen;
 use super::scale::{Ruler, Tick};
 use super::scene::{INK, MUTED_INK, Scene, Text, WIDTH};
 use super::text::{self, LINE_SPACING_EM};
-use super::{Figure, Scale, Style};
+use super::{raster, vector};
+use crate::Result;
 
 const MARGIN: f64 = 16.0;
 const FRAME_HEIGHT: f64 = 420.0;
@@ -23,6 +25,18 @@ const TICK_LENGTH: f64 = 4.0;
 const TICK_GAP: f64 = 8.0;
 const MAJOR_GRID: RGBColor = RGBColor(208, 208, 208);
 const MINOR_GRID: RGBColor = RGBColor(231, 231, 231);
+
+impl Figure {
+    /// An SVG document whose labels stay text.
+    pub(crate) fn svg(&self) -> Result<String> {
+        vector::svg(&compose(self))
+    }
+
+    /// A PNG file, 1600 pixels wide.
+    pub(crate) fn png(&self) -> Result<Vec<u8>> {
+        raster::png(&compose(self))
+    }
+}
 
 pub(super) fn compose(figure: &Figure) -> Scene {
     let mut scene = Scene::default();

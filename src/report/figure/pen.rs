@@ -4,7 +4,7 @@ use std::f64::consts::TAU;
 
 use plotters::style::{RGBColor, WHITE};
 
-use super::Style;
+use super::content::Style;
 use super::geometry::{Xy, dashes};
 use super::scene::{MUTED_INK, Scene};
 

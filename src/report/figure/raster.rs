@@ -8,8 +8,8 @@ use plotters::prelude::{BitMapBackend, Color, DrawingBackend, RGBColor};
 use plotters::style::text_anchor::HPos;
 
 use super::geometry::{Xy, distance};
-use super::scene::{Scene, Shape, Text, WIDTH, on_grid};
-use super::{drawing_failed, text};
+use super::scene::{Scene, Shape, Text, WIDTH, drawing_failed, on_grid};
+use super::text;
 use crate::Result;
 
 /// Pixels for each unit of the scene.

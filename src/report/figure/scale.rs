@@ -1,6 +1,6 @@
 //! The limits and ticks of an axis.
 
-use super::{Axis, LinkedAxis, Scale};
+use super::content::{Axis, LinkedAxis, Scale};
 
 /// Values are clamped to this size so that differences and round limits stay finite.
 const LARGEST: f64 = 1e300;

@@ -3,8 +3,8 @@
 use plotters::prelude::{Color, DrawingBackend, FontTransform, SVGBackend, WHITE};
 use plotters::style::text_anchor::{Pos, VPos};
 
-use super::scene::{Scene, Shape, WIDTH, on_grid};
-use super::{drawing_failed, text};
+use super::scene::{Scene, Shape, WIDTH, drawing_failed, on_grid};
+use super::text;
 use crate::Result;
 
 const ZOOM: f64 = 10.0;
