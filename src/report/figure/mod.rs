@@ -7,6 +7,7 @@
 mod chart;
 mod content;
 mod curve;
+mod font;
 mod geometry;
 mod layout;
 mod legend;

@@ -62,11 +62,6 @@ impl Scene {
     }
 }
 
-/// Back ends take whole coordinates, so they draw on a grid `zoom` times finer than the scene's.
-pub(super) fn on_grid((x, y): Xy, zoom: f64) -> (i32, i32) {
-    ((x * zoom).round() as i32, (y * zoom).round() as i32)
-}
-
 pub(super) fn drawing_failed(cause: impl std::fmt::Display) -> Error {
     Error::Invalid(format!("cannot draw the figure: {cause}"))
 }

@@ -1,28 +1,13 @@
-//! The font, and measuring and wrapping text in it.
+//! Measuring and wrapping text.
 
-use std::sync::Once;
+use super::font;
 
-use plotters::style::{FontDesc, FontFamily, FontStyle, register_font};
-
-/// The name of the embedded font, which SVG viewers read as a list. Verdana has nearly the same widths.
-const FAMILY: &str = "DejaVu Sans, Verdana, sans-serif";
-/// `plotters` sizes a font by its ascent plus descent, which is this many ems in DejaVu Sans.
-pub(super) const HEIGHT_EM: f64 = 2384.0 / 2048.0;
 /// From the middle of a capital down to the baseline.
 pub(super) const BASELINE_EM: f64 = 0.365;
 pub(super) const LINE_SPACING_EM: f64 = 1.35;
 
-pub(super) fn font(height: f64) -> FontDesc<'static> {
-    static REGISTER: Once = Once::new();
-    // A failure here comes back as an error from drawing.
-    REGISTER.call_once(|| _ = register_font(FAMILY, FontStyle::Normal, dejavu::sans::regular()));
-    FontDesc::new(FontFamily::Name(FAMILY), height, FontStyle::Normal)
-}
-
 pub(super) fn width(text: &str, size: f64) -> f64 {
-    // Widths come in whole pixels, so measure large.
-    const EM: f64 = 1000.0;
-    font(EM * HEIGHT_EM).box_size(text).map_or(0.0, |(width, _)| f64::from(width) * size / EM)
+    font::width(text) * size
 }
 
 /// Breaks text into lines that fit, ending in an ellipsis if it needs more than `max_lines`.
