@@ -9,7 +9,7 @@ pub use crate::bench::{Stage, stage_runner};
 
 /// Every key of a scenario.
 pub fn keys() -> Vec<String> {
-    crate::scenario::keys::all()
+    crate::scenario::keys::names().into_iter().map(str::to_owned).collect()
 }
 
 /// The CRS of `port` (0 to 3) across a whole cell, as (symbol, subcarrier, value).

@@ -17,8 +17,10 @@ pub(crate) use air::{Air, AirDesign, draw_payloads};
 pub(crate) use fading::{Fading, FadingModel};
 #[cfg(test)]
 pub(crate) use impairments::Impairment;
-pub(crate) use impairments::{Impairments, Offsets};
+pub(crate) use impairments::{FREQUENCY_OFFSET_HZ, Impairments, Offsets, TIMING_OFFSET_US};
 pub(crate) use path::{Path, PathModel};
 pub(crate) use profile::{Profile, Tap};
 pub(crate) use random::noise_variance;
-pub(crate) use settings::{ChannelSettings, Profiles};
+pub(crate) use settings::{
+    ChannelSettings, DELAY_SPREAD_NS, DOPPLER_HZ, KEYS, MODEL, Profiles, RX_ANTENNAS, load_profile,
+};

@@ -3,11 +3,48 @@
 use super::profile::MAX_DELAY_NS;
 use super::{Impairments, Profile, Tap};
 use crate::Result;
-use crate::input::{Settings, suggestion};
+use crate::input::{Choice, Key, Number, Settings, Text, Whole, keys, suggestion, text};
 use std::collections::BTreeMap;
+use std::path::{Path, PathBuf};
+
+keys! {
+    pub(crate) KEYS = "channel";
+    /// The delay profile. A path is relative to the scenario.
+    pub(crate) MODEL: Text =
+        Key::text("channel.model", Profile::built_in_names, "the path of a profile file").or("awgn").shown();
+    /// Scales a profile whose delays are normalised.
+    pub(crate) DELAY_SPREAD_NS: Number = Key::number("channel.delay_spread_ns", 0.0..=1e4).or(100.0).unit("ns");
+    /// The largest Doppler frequency of the fading; at most 1000 at 3.75 kHz.
+    pub(crate) DOPPLER_HZ: Number = Key::number("channel.doppler_hz", 0.0..=2000.0)
+        .unit("Hz")
+        .by_default("1; 0 if nothing fades")
+        .example("100");
+    /// Receive antennas.
+    pub(crate) RX_ANTENNAS: Whole<usize> = Key::listed("channel.rx_antennas", &[1, 2, 4]).or(1).shown();
+    /// How alike the antennas fade (TS 36.101 B.2.3.2, TS 36.104 B.5.2).
+    CORRELATION: Choice<(f64, f64)> = Key::choice(
+        "channel.correlation",
+        &[("low", (0.0, 0.0)), ("medium", (0.3, 0.9)), ("medium-a", (0.3, 0.3874)), ("high", (0.9, 0.9))],
+    );
+}
 
 /// Users' profiles, by the path that the scenario gives.
 pub(crate) type Profiles = BTreeMap<String, Profile>;
+
+/// Adds the profile file that `model` names, from the first of `folders` that has it, unless it is known.
+pub(crate) fn load_profile(profiles: &mut Profiles, model: &str, folders: &[&Path]) -> Result<()> {
+    if Profile::built_in(model).is_some() || profiles.contains_key(model) {
+        return Ok(());
+    }
+    let paths: Vec<PathBuf> = folders.iter().map(|folder| folder.join(model.replace('\\', "/"))).collect();
+    // A bare word that names no file is reported later, with the names that exist.
+    let meant = paths.first().filter(|_| model.contains(['.', '/', '\\']));
+    let Some(path) = paths.iter().find(|path| path.is_file()).or(meant) else { return Ok(()) };
+    let source = text::read(path, text::MAX_SETTINGS_BYTES)?;
+    let profile = Profile::parse(&source).map_err(|error| error.within(path.display()))?;
+    profiles.insert(model.to_owned(), profile);
+    Ok(())
+}
 
 #[derive(Clone, Debug)]
 pub(crate) struct ChannelSettings {
@@ -21,37 +58,27 @@ pub(crate) struct ChannelSettings {
 
 impl ChannelSettings {
     pub fn read(settings: &mut Settings, profiles: &Profiles) -> Result<Self> {
-        let given = settings.optional_text("channel.model")?.unwrap_or_else(|| "awgn".to_owned());
+        let given = settings.get(MODEL)?;
         let own = || profiles.get(&given).map(|profile| (given.as_str(), profile.clone()));
         let Some((name, profile)) = Profile::built_in(&given).or_else(own) else {
             let names = Profile::built_in_names();
             let allowed = format!("must be the path of a profile file or one of {}", names.join(", "));
-            return Err(settings.refuse("channel.model", allowed + &suggestion(&given, &names)));
+            return Err(settings.refuse(MODEL, allowed + &suggestion(&given, &names)));
         };
-        settings.record("channel.model", name);
-        settings.ignore(&["channel.delay_spread_ns"], "on a profile with delays in nanoseconds");
-        let unit_ns = if profile.is_normalised() {
-            settings.number("channel.delay_spread_ns", 0.0..=1e4, 100.0)?
-        } else {
-            1.0
-        };
+        settings.record(MODEL, name);
+        settings.ignore(&[DELAY_SPREAD_NS.name], "on a profile with delays in nanoseconds");
+        let unit_ns = if profile.is_normalised() { settings.get(DELAY_SPREAD_NS)? } else { 1.0 };
         let taps = profile.taps(unit_ns);
         if taps.iter().any(|tap| tap.delay_s * 1e9 > MAX_DELAY_NS + 1e-3) {
-            return Err(
-                settings.refuse("channel.delay_spread_ns", format!("puts a tap beyond {MAX_DELAY_NS} ns"))
-            );
+            return Err(settings.refuse(DELAY_SPREAD_NS, format!("puts a tap beyond {MAX_DELAY_NS} ns")));
         }
         let fades = taps.iter().any(|tap| tap.fades);
-        // TS 36.101 B.2.3.2 and TS 36.104 B.5.2.
-        let levels =
-            [("low", (0.0, 0.0)), ("medium", (0.3, 0.9)), ("medium-a", (0.3, 0.3874)), ("high", (0.9, 0.9))];
-        let doppler_hz =
-            settings.number("channel.doppler_hz", 0.0..=2000.0, if fades { 1.0 } else { 0.0 })?;
+        let doppler_hz = settings.get(DOPPLER_HZ.or(if fades { 1.0 } else { 0.0 }))?;
         Ok(Self {
             taps,
             doppler_hz: if fades { doppler_hz } else { 0.0 },
-            rx_antennas: settings.listed("channel.rx_antennas", &[1, 2, 4], 1)?,
-            correlation: settings.choice("channel.correlation", &levels)?,
+            rx_antennas: settings.get(RX_ANTENNAS)?,
+            correlation: settings.get(CORRELATION)?,
             impairments: Impairments::read(settings)?,
         })
     }

@@ -3,10 +3,12 @@
 use super::common::{Overrides, note, print, warn};
 use super::progress::Display;
 use crate::input::text;
+use crate::receiver::settings::ESTIMATOR;
 use crate::report::table::{Cell, Table, row};
 use crate::results::Kind;
 use crate::runner::Run;
 use crate::scenario::conformance::{self, ConformancePoint};
+use crate::scenario::run_settings;
 use crate::{Error, Options, Requirement, Result, Scenario, files};
 use std::path::PathBuf;
 use std::process::ExitCode;
@@ -70,7 +72,7 @@ pub(super) fn run(args: Args) -> Result<ExitCode> {
                 };
                 let found = search(scenario)?;
                 let mut ideal = scenario.clone();
-                ideal.set("receiver.estimator", "perfect")?;
+                ideal.set(ESTIMATOR.name, "perfect")?;
                 let bound = if args.perfect { search(&ideal)? } else { None };
                 cells.extend(found.into_iter().flat_map(|found| {
                     row([
@@ -134,7 +136,7 @@ impl Args {
         }
         for point in &mut points {
             if let Ok(scenario) = &mut point.scenario {
-                scenario.set("run.precision_db", PRECISION_DB)?;
+                scenario.set(run_settings::PRECISION_DB.name, PRECISION_DB)?;
                 self.overrides.apply(scenario)?;
                 scenario.split(1).map_err(|error| error.within(&point.id))?;
             }

@@ -7,7 +7,7 @@ use crate::input::{Settings, describe, fold_name, suggestion};
 use crate::report::table::{Cell, Row, Table, row};
 use crate::signalling::dci::check_tdd_acks;
 use crate::{Error, Result};
-use catalogue::{Entry, Pairs, TextField};
+use catalogue::{Entry, Pairs, TextField, numbers};
 
 /// Encode and decode scheduling fields
 ///
@@ -143,12 +143,6 @@ fn with_field(
         Some(key) => Err(settings.refuse(key, format!("the key must be {}", describe(&known)))),
         None => Ok(output),
     }
-}
-
-fn numbers<T: std::str::FromStr>(key: &str, text: &str) -> Result<Vec<T>> {
-    let numbers: Option<Vec<T>> = text.split(',').map(|number| number.trim().parse().ok()).collect();
-    numbers
-        .ok_or_else(|| Error::setting(key, text, "must be small whole numbers parted by commas, such as 2,3"))
 }
 
 fn parse_code(text: &str, bits: u32) -> Result<u32> {

@@ -7,6 +7,7 @@ mod coverage;
 mod dci;
 mod decode;
 mod init;
+mod keys;
 mod merge;
 mod plot;
 mod progress;
@@ -20,6 +21,7 @@ use std::process::ExitCode;
 
 const EXAMPLES: &str = "Examples:
   nblink init npdsch > link.toml
+  nblink keys doppler
   nblink run link.toml --set channel.model=epa --set 'link.repetitions=[1, 16]'
   nblink coverage link.toml --mcl 164
   nblink conformance --filter npdsch";
@@ -48,6 +50,7 @@ enum Command {
     Dci(dci::Args),
     Merge(merge::Args),
     Init(init::Args),
+    Keys(keys::Args),
     /// Print a script that completes this command in a shell
     #[command(
         after_help = "Example:\n  nblink completions bash > ~/.local/share/bash-completion/completions/nblink"
@@ -81,6 +84,7 @@ fn execute(command: Command) -> Result<ExitCode> {
         Command::Timeline(args) => timeline::run(args)?,
         Command::Plot(args) => plot::run(args)?,
         Command::Init(args) => init::run(args)?,
+        Command::Keys(args) => keys::run(args)?,
         Command::Dci(args) => dci::run(args)?,
         Command::Merge(args) => merge::run(args)?,
         Command::Completions { shell } => {

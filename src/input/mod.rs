@@ -1,7 +1,15 @@
-//! Reading what users write: text files and typed settings.
+//! Reading what users write: text files, and keys that are declared once.
 
+mod declaration;
+mod key;
+mod kinds;
 mod settings;
 pub(crate) mod stored;
 pub(crate) mod text;
+mod words;
 
-pub(crate) use settings::{Settings, describe, fold_name, nearest, plain_text, suggestion};
+pub(crate) use declaration::{About, Allowed, Declaration, Group, InStarter};
+pub(crate) use key::{Key, Kind, Parsed, Reading, keys};
+pub(crate) use kinds::{Choice, Flag, Number, Text, Whole};
+pub(crate) use settings::Settings;
+pub(crate) use words::{describe, fold_name, nearest, plain_text, suggestion, wrap};

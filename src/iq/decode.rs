@@ -1,8 +1,12 @@
 //! Decodes a recording with the practical receiver that simulations use.
 
 use super::resample::resample;
+use crate::channel::{DOPPLER_HZ, FREQUENCY_OFFSET_HZ, MODEL, TIMING_OFFSET_US};
 use crate::coding::{Bits, BlockDecoder, Decoded};
 use crate::modem::{SAMPLE_RATE_HZ, SUBFRAME_SAMPLES};
+use crate::receiver::settings::{
+    ESTIMATOR, MAX_DELAY_SPREAD_US, MAX_DOPPLER_HZ, MAX_FREQUENCY_OFFSET_HZ, MAX_TIMING_OFFSET_US,
+};
 use crate::receiver::{
     Combiner, Estimator, EstimatorDesign, FrontEnd, FrontEndDesign, Limits, ReceiverSettings,
 };
@@ -107,7 +111,7 @@ pub struct Reception {
 pub fn decode(scenario: &Scenario, recording: &Recording) -> Result<Reception> {
     let case = only_curve(scenario, "decoding")?;
     let mut given = case.given;
-    given.insert("receiver.estimator".into(), "practical".into());
+    given.insert(ESTIMATOR.name.into(), "practical".into());
     let mut radio = compile_radio(given.clone(), &scenario.profiles, "decoding")?;
     let ReceiverSettings::Practical(limits) = &mut radio.receiver else { unreachable!("it was just set") };
     // Real radios are further off than a scenario's defaults allow for.
@@ -117,14 +121,14 @@ pub fn decode(scenario: &Scenario, recording: &Recording) -> Result<Reception> {
         }
     };
     let largest_hz = Limits::largest_offset_hz(&radio.link.plan().layout);
-    widen(&mut limits.doppler_hz, &["receiver.max_doppler_hz", "channel.doppler_hz"], 5.0);
-    widen(&mut limits.delay_spread_us, &["receiver.max_delay_spread_us", "channel.model"], 1.0);
+    widen(&mut limits.doppler_hz, &[MAX_DOPPLER_HZ.name, DOPPLER_HZ.name], 5.0);
+    widen(&mut limits.delay_spread_us, &[MAX_DELAY_SPREAD_US.name, MODEL.name], 1.0);
     widen(
         &mut limits.frequency_offset_hz,
-        &["receiver.max_frequency_offset_hz", "channel.frequency_offset_hz"],
+        &[MAX_FREQUENCY_OFFSET_HZ.name, FREQUENCY_OFFSET_HZ.name],
         largest_hz,
     );
-    widen(&mut limits.timing_offset_us, &["receiver.max_timing_offset_us", "channel.timing_offset_us"], 8.0);
+    widen(&mut limits.timing_offset_us, &[MAX_TIMING_OFFSET_US.name, TIMING_OFFSET_US.name], 8.0);
     let (limits, layout) = (*limits, &radio.link.plan().layout);
 
     let edge_hz = layout.frequency_hz(0).abs().max(layout.frequency_hz(layout.width - 1).abs());

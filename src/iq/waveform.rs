@@ -4,6 +4,7 @@ use crate::channel::random::{Occasion, Purpose, Trial};
 use crate::channel::samples::WaveformEngine;
 use crate::channel::{Air, draw_payloads, noise_variance};
 use crate::coding::Bits;
+use crate::link::npusch::SENDS;
 use crate::modem::SUBFRAME_SAMPLES;
 use crate::modem::ofdm::Modulator;
 use crate::scenario::{SNR_RANGE_DB, Scenario, only_curve};
@@ -73,7 +74,7 @@ impl Waveform {
         let case = only_curve(scenario, "a waveform")?;
         let mut radio = compile_radio(case.given, &scenario.profiles, "a waveform")?;
         if radio.link.senders[0].amplitude == 0.0 {
-            return Err(Error::setting("link.sends", "nothing", "has no waveform; it must be ack or nack"));
+            return Err(Error::setting(SENDS.name, "nothing", "has no waveform; it must be ack or nack"));
         }
         radio.link.add_carrier_signals();
         let (plan, trial) = (Arc::clone(radio.link.plan()), Trial { seed: case.run.seed, index: 0 });

@@ -1,13 +1,56 @@
 //! The NB-IoT downlink carrier that NPDSCH and NPDCCH share: its grid and its calendar.
 
-use super::{Origin, RadioLink, Traffic};
+use super::bitmap::{VALID_SUBFRAMES, read_bitmap};
+use super::compiled::{RadioLink, Traffic};
+use super::origin::Origin;
 use crate::Result;
-use crate::input::Settings;
+use crate::input::{Choice, Flag, Key, Settings, Whole, keys};
 use crate::modem::downlink::DownlinkGrid;
-use crate::modem::sync_signals::{self, npss, nsss};
-use crate::schedule::calendar::{Bitmap, Calendar, Pause, Sib1, Subframe};
+use crate::schedule::calendar::{Calendar, Pause, Sib1, Subframe};
 use crate::schedule::{Content, Plan, Unit};
-use num_complex::Complex32;
+
+pub(super) const POWERS_OF_TWO: [usize; 12] = [1, 2, 4, 8, 16, 32, 64, 128, 256, 512, 1024, 2048];
+
+keys! {
+    pub(super) SIGNAL_KEYS = "downlink-signal";
+    /// Where the carrier lies. Standalone and guard-band carriers have the same baseband signal.
+    pub(crate) IN_BAND: Choice<bool> =
+        Key::choice("link.mode", &[("standalone", false), ("guard-band", false), ("in-band", true)]).shown();
+    /// Transmit antenna ports; 2 is transmit diversity.
+    pub(crate) TX_PORTS: Whole<usize> = Key::listed("link.tx_ports", &[1, 2]).or(1).shown();
+    /// False suits recordings from which the shift by half a subcarrier has been removed.
+    pub(super) HALF_SHIFT: Flag = Key::flag("link.half_subcarrier_shift").or(true);
+}
+
+keys! {
+    pub(super) KEYS = "carrier";
+    /// In-band: the LTE cell's CRS ports, as many as `link.tx_ports` or 4.
+    CRS_PORTS: Whole<usize> = Key::listed("link.crs_ports", &[1, 2, 4]).by_default("`link.tx_ports`");
+    /// In-band: the symbols of LTE's control region.
+    pub(super) CONTROL_SYMBOLS: Whole<usize> = Key::whole("link.control_symbols", 1..=3).or(3).example("3");
+    /// A non-anchor carrier has no NPBCH, NPSS, NSSS or SIB1-NB.
+    pub(super) ANCHOR: Choice<bool> =
+        Key::choice("link.carrier", &[("anchor", true), ("non-anchor", false)]).shown();
+    /// Above 0, the subframes of SIB1-NB are left out.
+    SIB1_REPETITIONS: Whole<u32> = Key::listed("link.sib1_repetitions", &[0, 4, 8, 16]).or(0).example("16");
+    /// SIB1-NB also has subframe 3 (Rel-15). It needs 16 repetitions.
+    SIB1_ADDITIONAL: Flag = Key::flag("link.sib1_additional");
+    /// How often a downlink gap interrupts the transmission.
+    GAP_PERIOD_MS: Whole<u32> =
+        Key::listed("link.gap_period_ms", &[64, 128, 256, 512]).unit("ms").example("256");
+    /// The gap's share of its period, in eighths.
+    GAP_EIGHTHS: Whole<u32> = Key::whole("link.gap_eighths", 1..=4).or(1);
+    /// Gaps apply only if `link.r_max` reaches this.
+    GAP_THRESHOLD: Whole<usize> = Key::listed("link.gap_threshold", &[32, 64, 128, 256]).or(32);
+    /// The most repetitions of the NPDCCH search space.
+    R_MAX: Whole<usize> = Key::listed("link.r_max", &POWERS_OF_TWO).or(2048);
+    /// Rel-14's quarter turns of each element, which randomise interference between cells.
+    pub(super) RANDOMISATION: Flag = Key::flag("link.interference_randomisation").example("true");
+}
+
+/// Whether the signal follows the text of before March 2017. Each link says what that changes.
+pub(super) const EARLY_RELEASE: Key<Choice<bool>> =
+    Key::choice("link.release", &[("current", false), ("early-13", true)]);
 
 #[derive(Clone, Debug)]
 pub(super) struct Carrier {
@@ -19,37 +62,32 @@ pub(super) struct Carrier {
 impl Carrier {
     pub fn read(settings: &mut Settings) -> Result<Self> {
         let origin = Origin::read(settings)?;
-        let in_band = read_in_band(settings)?;
-        let ports = settings.listed("link.tx_ports", &[1, 2], 1)?;
-        settings.ignore(&["link.crs_ports", "link.control_symbols"], "outside in-band mode");
+        let in_band = settings.get(IN_BAND)?;
+        let ports = settings.get(TX_PORTS)?;
+        settings.ignore(&[CRS_PORTS.name, CONTROL_SYMBOLS.name], "outside in-band mode");
         let mut grid = if in_band {
             // MIB-NB can only say "as many CRS ports as NRS ports" or "four".
-            let crs_ports = settings.listed("link.crs_ports", &[1, 2, 4], ports)?;
+            let crs_ports = settings.get(CRS_PORTS.or(ports))?;
             if crs_ports != ports && crs_ports != 4 {
-                return Err(settings
-                    .refuse("link.crs_ports", format!("must be {ports} or 4 with link.tx_ports = {ports}")));
+                return Err(
+                    settings.refuse(CRS_PORTS, format!("must be {ports} or 4 with link.tx_ports = {ports}"))
+                );
             }
-            DownlinkGrid::narrowband(
-                origin.cell_id,
-                ports,
-                crs_ports,
-                settings.integer("link.control_symbols", 1..=3, 3)?,
-            )
+            DownlinkGrid::narrowband(origin.cell_id, ports, crs_ports, settings.get(CONTROL_SYMBOLS)?)
         } else {
             DownlinkGrid::narrowband(origin.cell_id, ports, 0, 0)
         };
-        grid.half_shift = read_half_shift(settings)?;
-        let anchor = settings.choice("link.carrier", &[("anchor", true), ("non-anchor", false)])?;
-        settings.ignore(&["link.sib1_repetitions", "link.sib1_additional"], "on a carrier without SIB1-NB");
-        let sib1 =
-            match if anchor { settings.listed("link.sib1_repetitions", &[0, 4, 8, 16], 0)? } else { 0 } {
-                0 => None,
-                repetitions => Some(read_sib1(settings, origin.cell_id, repetitions)?),
-            };
+        grid.half_shift = settings.get(HALF_SHIFT)?;
+        let anchor = settings.get(ANCHOR)?;
+        settings.ignore(&[SIB1_REPETITIONS.name, SIB1_ADDITIONAL.name], "on a carrier without SIB1-NB");
+        let sib1 = match if anchor { settings.get(SIB1_REPETITIONS)? } else { 0 } {
+            0 => None,
+            repetitions => Some(read_sib1(settings, origin.cell_id, repetitions)?),
+        };
         let calendar = Calendar {
             anchor,
             sib1,
-            bitmap: read_bitmap(settings)?,
+            bitmap: read_bitmap(settings, VALID_SUBFRAMES)?,
             pauses: read_gap(settings)?.into_iter().collect(),
         };
         Ok(Self { origin, grid, calendar })
@@ -64,8 +102,7 @@ impl Carrier {
         if (0..Calendar::PERIOD).any(|subframe| self.calendar.is_usable(Subframe(subframe))) {
             return Ok(());
         }
-        let key =
-            if settings.has("link.valid_subframes") { "link.valid_subframes" } else { "link.gap_period_ms" };
+        let key = if settings.has(VALID_SUBFRAMES) { VALID_SUBFRAMES.name } else { GAP_PERIOD_MS.name };
         Err(settings.refuse(key, "leaves no subframe once broadcast signals and gaps are taken out"))
     }
 
@@ -93,86 +130,18 @@ impl Carrier {
     }
 }
 
-/// `plan` with what an anchor carrier sends regardless, in the subframes that it leaves free:
-/// NPSS, NSSS, and the NRS of subframes 0, 4 and 9.
-pub(super) fn with_anchor_signals(plan: &Plan, grid: &DownlinkGrid) -> Plan {
-    let layout = &plan.layout;
-    let fixed = |signal: &dyn Fn(usize, usize) -> Complex32| {
-        let places =
-            (0..layout.elements()).map(|element| (layout.symbol_of(element), element % layout.width));
-        let sent =
-            |symbol, subcarrier| symbol >= sync_signals::FIRST_SYMBOL && !grid.has_crs(symbol, subcarrier);
-        places.map(|(symbol, k)| if sent(symbol, k) { signal(symbol, k) } else { Complex32::ZERO }).collect()
-    };
-    let mut full = Plan { attempts: Vec::new(), ..plan.clone() };
-    full.fixed_grids =
-        (0..4).map(|pair| fixed(&|symbol, k| nsss(grid.cell_id, 2 * pair, symbol, k))).collect();
-    full.fixed_grids.push(fixed(&npss));
-    let mut next = Subframe::at(plan.origin);
-    for attempt in &plan.attempts {
-        let mut units = Vec::new();
-        for unit in &attempt.units {
-            for subframe in next.onwards().take_while(|subframe| subframe.first_sample() < unit.start) {
-                let fixed = if subframe.has_npss() {
-                    Some(4)
-                } else {
-                    subframe.has_nsss().then_some(subframe.frame() as usize / 2 % 4)
-                };
-                if fixed.is_some() || subframe.always_has_nrs() {
-                    units.push(Unit { fixed, ..Carrier::unit(subframe, None) });
-                }
-            }
-            units.push(*unit);
-            next = Subframe(Subframe::at(unit.start).0 + 1);
-        }
-        full.push_attempt(units);
-    }
-    full
-}
-
-/// Standalone and guard-band carriers have the same baseband signal.
-pub(super) fn read_in_band(settings: &mut Settings) -> Result<bool> {
-    settings.choice("link.mode", &[("standalone", false), ("guard-band", false), ("in-band", true)])
-}
-
-pub(super) fn read_half_shift(settings: &mut Settings) -> Result<bool> {
-    settings.flag("link.half_subcarrier_shift", true)
-}
-
 pub(super) fn read_sib1(settings: &mut Settings, cell_id: u32, repetitions: u32) -> Result<Sib1> {
-    let additional = settings.flag("link.sib1_additional", false)?;
+    let additional = settings.get(SIB1_ADDITIONAL)?;
     if additional && repetitions != 16 {
-        return Err(settings.refuse("link.sib1_additional", "needs 16 repetitions of SIB1-NB"));
+        return Err(settings.refuse(SIB1_ADDITIONAL, "needs 16 repetitions of SIB1-NB"));
     }
     Ok(Sib1 { cell_id, repetitions, additional })
 }
 
-pub(super) fn read_bitmap(settings: &mut Settings) -> Result<Bitmap> {
-    read_bitmap_at(settings, "link.valid_subframes")
-}
-
-pub(super) fn read_bitmap_at(settings: &mut Settings, key: &str) -> Result<Bitmap> {
-    let Some(text) = settings.optional_text(key)? else { return Ok(Bitmap::default()) };
-    let digits = text.replace([' ', '_'], "");
-    if ![10, 40].contains(&digits.len())
-        || digits.contains(|digit| digit != '0' && digit != '1')
-        || !digits.contains('1')
-    {
-        return Err(settings.refuse(key, "must be 10 or 40 digits 0 and 1, with at least one 1"));
-    }
-    Ok(Bitmap(digits.chars().map(|digit| digit == '1').collect()))
-}
-
 /// TS 36.211 10.2.3.4: gaps apply once the NPDCCH search space is long enough.
 fn read_gap(settings: &mut Settings) -> Result<Option<Pause>> {
-    settings.ignore(&["link.gap_eighths", "link.gap_threshold", "link.r_max"], "without link.gap_period_ms");
-    let Some(period) = settings.optional_listed("link.gap_period_ms", &[64, 128, 256, 512])? else {
-        return Ok(None);
-    };
-    let eighths: u32 = settings.integer("link.gap_eighths", 1..=4, 1)?;
-    let threshold = settings.listed("link.gap_threshold", &[32, 64, 128, 256], 32)?;
-    let r_max: u32 = settings.listed("link.r_max", &POWERS_OF_TWO.map(|value| value as u32), 2048)?;
-    Ok((r_max >= threshold).then_some(Pause { period, silent: 0..period * eighths / 8 }))
+    settings.ignore(&[GAP_EIGHTHS.name, GAP_THRESHOLD.name, R_MAX.name], "without link.gap_period_ms");
+    let Some(period) = settings.optional(GAP_PERIOD_MS)? else { return Ok(None) };
+    let (eighths, threshold) = (settings.get(GAP_EIGHTHS)?, settings.get(GAP_THRESHOLD)?);
+    Ok((settings.get(R_MAX)? >= threshold).then_some(Pause { period, silent: 0..period * eighths / 8 }))
 }
-
-pub(super) const POWERS_OF_TWO: [usize; 12] = [1, 2, 4, 8, 16, 32, 64, 128, 256, 512, 1024, 2048];

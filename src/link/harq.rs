@@ -1,10 +1,30 @@
 //! The `[harq]` section: how often and when a grant is sent again.
 
-use super::Traffic;
+use super::compiled::Traffic;
 use crate::Result;
-use crate::input::Settings;
+use crate::input::{Choice, Key, Settings, Whole, keys};
 use crate::schedule::calendar::Subframe;
 use crate::schedule::{Plan, Unit};
+
+pub(super) const MOST_TRANSMISSIONS: usize = 16;
+
+keys! {
+    pub(super) KEYS = "harq";
+    /// The most times that a block is sent, with soft combining. The BLER is what remains after the last.
+    /// Giving it adds throughput to the results.
+    pub(super) MAX_TRANSMISSIONS: Whole<usize> = Key::whole("harq.max_transmissions", 1..=MOST_TRANSMISSIONS)
+        .or(1)
+        .by_default("1; 4 in a cycle")
+        .example("4");
+    /// The time from the end of one transmission to the earliest start of the next.
+    GAP_MS: Whole<u64> = Key::whole("harq.gap_ms", 0..=100_000)
+        .unit("ms")
+        .by_default("the shortest: 22 for NPDSCH (0 for BCCH), 12 for NPUSCH, 7 for LTE-M")
+        .example("30");
+    /// `sporadic` is one grant at a random moment of the fading. With `continuous`, the next grant follows as
+    /// soon as one is done.
+    TRAFFIC: Choice<bool> = Key::choice("harq.traffic", &[("sporadic", false), ("continuous", true)]);
+}
 
 pub(super) struct Harq {
     transmissions: usize,
@@ -18,15 +38,11 @@ impl Harq {
     /// `shortest_gap_ms` is the least that the link's feedback and grant timing allow.
     pub fn read(settings: &mut Settings, shortest_gap_ms: u64) -> Result<Self> {
         Ok(Self {
-            in_use: settings.has("harq.max_transmissions") || settings.has("harq.gap_ms"),
-            transmissions: Self::read_transmissions(settings, 1)?,
-            back_to_back: settings.choice("harq.traffic", &[("sporadic", false), ("continuous", true)])?,
-            gap_ms: settings.integer("harq.gap_ms", 0..=100_000, shortest_gap_ms)?,
+            in_use: settings.has(MAX_TRANSMISSIONS) || settings.has(GAP_MS),
+            transmissions: settings.get(MAX_TRANSMISSIONS)?,
+            back_to_back: settings.get(TRAFFIC)?,
+            gap_ms: settings.get(GAP_MS.or(shortest_gap_ms))?,
         })
-    }
-
-    pub fn read_transmissions(settings: &mut Settings, default: usize) -> Result<usize> {
-        settings.integer("harq.max_transmissions", 1..=16, default)
     }
 
     pub fn traffic(&self) -> Traffic {

@@ -1,17 +1,80 @@
 //! What LTE-M's PDSCH and PUSCH share: the cell, the coverage mode and the grant's schedule.
 
-use super::carrier::read_bitmap;
-use super::{DEFAULT_RNTI, Origin, read_rnti};
+use super::bitmap::{VALID_SUBFRAMES, read_bitmap};
+use super::grant::{self, REPETITIONS, RNTI};
+use super::origin::Origin;
 use crate::Result;
-use crate::input::Settings;
+use crate::input::{Choice, Flag, Key, Settings, Whole, keys};
 use crate::schedule::grant::{Grant, RV_CYCLE, Slot, rv_after};
 use crate::schedule::hopping::{Hopping, Mend, narrowband_start};
 use crate::schedule::repetition::Order;
 use crate::schedule::{Content, Unit};
 
+keys! {
+    pub(super) KEYS = "ltem";
+    /// The coverage enhancement mode.
+    pub(crate) CE_MODE: Choice<Mode> = Key::choice("link.ce_mode", &[("a", Mode::A), ("b", Mode::B)]).shown();
+    /// The bandwidth of the LTE cell.
+    BANDWIDTH_MHZ: Choice<usize> = Key::choice(
+        "link.bandwidth_mhz",
+        &[("10", 50), ("1.4", 6), ("3", 15), ("5", 25), ("15", 75), ("20", 100)],
+    )
+    .numeric()
+    .unit("MHz")
+    .shown();
+    /// How often a block is sent. Mode A has powers of two up to 32, and 12 and 24 in the uplink. Mode B
+    /// has all but 2, 12 and 24.
+    ANY_REPETITIONS: Whole<usize> =
+        REPETITIONS.among(&[1, 2, 4, 8, 12, 16, 24, 32, 64, 128, 192, 256, 384, 512, 768, 1024, 1536, 2048]);
+    /// The first narrowband that is used, of those that the cell has.
+    NARROWBAND: Whole<usize> = Key::whole("link.narrowband", 0..=15).or(0);
+    /// The first resource block within the narrowband.
+    pub(super) FIRST_PRB: Whole<usize> = Key::whole("link.first_prb", 0..=5).or(0);
+    /// The first redundancy version; other than 0 only for one block in mode A. Each retransmission starts
+    /// one step further along 0, 2, 3, 1, as far as the DCI can signal.
+    RV: Whole<u8> = grant::RV.among(&[0, 1, 2, 3]);
+    /// Whether the transmission hops between narrowbands.
+    HOPPING: Flag = Key::flag("link.hopping").example("true");
+    /// Ych, the time between hops: up to 8 in mode A, and from 2 in mode B.
+    HOP_INTERVAL: Whole<usize> =
+        Key::listed("link.hop_interval", &[1, 2, 4, 8, 16]).or(4).unit("subframes").example("4");
+    /// How many narrowbands the hops visit; 4 only in the downlink.
+    HOP_NARROWBANDS: Whole<usize> = Key::listed("link.hop_narrowbands", &[2, 4]).or(2);
+    /// How far each hop goes.
+    HOP_OFFSET: Whole<usize> =
+        Key::whole("link.hop_offset", 1..=16).unit("narrowbands").by_default("spread evenly");
+    /// The symbols that are lost at each hop.
+    RETUNING_SYMBOLS: Whole<u32> = Key::whole("link.retuning_symbols", 0..=2).or(2);
+    /// Transport blocks from one grant.
+    pub(super) BLOCKS: Whole<usize> = grant::BLOCKS.within(1..=8).example("4");
+    /// Whether the blocks of a grant take turns.
+    INTERLEAVED: Flag = grant::INTERLEAVED;
+}
+
+keys! {
+    pub(super) PROPOSAL_KEYS = "ltem-proposals";
+    /// Interleaved blocks take turns of this many hop intervals. 0 is the standard: turns of 1 subframe, 4
+    /// in mode B, or one sub-PRB codeword.
+    INTERLEAVING_HOPS: Whole<usize> = Key::whole("link.interleaving_hops", 0..=64).or(0);
+    /// Start at a multiple of the hop interval.
+    pub(super) ALIGNED_START: Flag = Key::flag("link.aligned_start");
+    /// `shift` moves the hop pattern on each round of the blocks. `rotate` rotates the block order by Ych/C
+    /// in every second round.
+    HOPPING_MEND: Choice<Mend> = Key::choice(
+        "link.hopping_mend",
+        &[("none", Mend::None), ("shift", Mend::Shift), ("rotate", Mend::Rotate)],
+    );
+    /// Whether redundancy versions cycle within each block, or through the whole grant.
+    RV_CYCLING: Choice<bool> = Key::choice("link.rv_cycling", &[("per-block", false), ("per-grant", true)]);
+    /// Idle subframes at each change of block.
+    pub(super) BLOCK_GAP_MS: Whole<u64> = Key::whole("link.block_gap_ms", 0..=128).or(0).unit("ms");
+    /// Only grants of at least this many blocks have the gaps of `link.block_gap_ms`.
+    BLOCK_GAP_THRESHOLD: Whole<usize> = Key::whole("link.block_gap_threshold", 2..=8).or(2);
+}
+
 /// The coverage enhancement mode.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(super) enum Mode {
+pub(crate) enum Mode {
     A,
     B,
 }
@@ -34,12 +97,11 @@ pub(super) struct Cell {
 
 impl Cell {
     pub fn read(settings: &mut Settings, uplink: bool) -> Result<Self> {
-        let widths = [("10", 50), ("1.4", 6), ("3", 15), ("5", 25), ("15", 75), ("20", 100)];
         Ok(Self {
             origin: Origin::read(settings)?,
-            rnti: read_rnti(settings, DEFAULT_RNTI)?,
-            mode: settings.choice("link.ce_mode", &[("a", Mode::A), ("b", Mode::B)])?,
-            prbs: settings.numeric_choice("link.bandwidth_mhz", &widths)?,
+            rnti: settings.get(RNTI)?,
+            mode: settings.get(CE_MODE)?,
+            prbs: settings.get(BANDWIDTH_MHZ)?,
             uplink,
         })
     }
@@ -51,7 +113,7 @@ impl Cell {
             (Mode::A, true) => &[1, 2, 4, 8, 12, 16, 24, 32],
             (Mode::B, _) => &[1, 4, 8, 16, 32, 64, 128, 192, 256, 384, 512, 768, 1024, 1536, 2048],
         };
-        settings.listed("link.repetitions", allowed, 1)
+        settings.get(REPETITIONS.among(allowed))
     }
 
     /// How many redundancy versions `repetitions` subframes on whole resource blocks bring.
@@ -65,30 +127,25 @@ impl Cell {
     }
 
     fn read_hopping(&self, settings: &mut Settings) -> Result<Option<Hopping>> {
-        let keys = ["link.hop_narrowbands", "link.hop_offset", "link.hopping_mend"];
-        settings.ignore(&keys, "without link.hopping");
+        settings.ignore(&[HOP_NARROWBANDS.name, HOP_OFFSET.name, HOPPING_MEND.name], "without link.hopping");
         let interval = self.read_interval(settings)?;
-        if !settings.flag("link.hopping", false)? {
+        if !settings.get(HOPPING)? {
             return Ok(None);
         }
         let narrowbands = self.prbs / 6;
         if narrowbands == 1 {
-            return Err(settings.refuse("link.hopping", "needs a cell of 3 MHz or more"));
+            return Err(settings.refuse(HOPPING, "needs a cell of 3 MHz or more"));
         }
-        let visited = settings.listed(keys[0], if self.uplink { &[2] } else { &[2, 4] }, 2)?;
-        let offset = settings.integer(keys[1], 1..=16, (narrowbands / visited).max(1))?;
-        let mend = settings
-            .choice(keys[2], &[("none", Mend::None), ("shift", Mend::Shift), ("rotate", Mend::Rotate)])?;
+        let visited =
+            settings.get(if self.uplink { HOP_NARROWBANDS.among(&[2]) } else { HOP_NARROWBANDS })?;
+        let offset = settings.get(HOP_OFFSET.or((narrowbands / visited).max(1)))?;
+        let mend = settings.get(HOPPING_MEND)?;
         Ok(Some(Hopping { interval, visited, offset, narrowbands, mend }))
     }
 
     /// Ych.
     fn read_interval(&self, settings: &mut Settings) -> Result<usize> {
-        settings.listed(
-            "link.hop_interval",
-            if self.mode == Mode::A { &[1, 2, 4, 8] } else { &[2, 4, 8, 16] },
-            4,
-        )
+        settings.get(HOP_INTERVAL.among(if self.mode == Mode::A { &[1, 2, 4, 8] } else { &[2, 4, 8, 16] }))
     }
 }
 
@@ -113,33 +170,25 @@ impl Schedule {
         with_64qam: bool,
     ) -> Result<Self> {
         let (hopping, interval) = (cell.read_hopping(settings)?, cell.read_interval(settings)?);
-        let blocks = settings.integer("link.blocks", 1..=8, 1)?;
+        let blocks = settings.get(BLOCKS)?;
         let standard_turn = if parts > 1 { parts } else { cell.mode.accumulation() };
-        settings.ignore(&["link.interleaving_hops"], "without link.interleaved");
-        let interleaving = if settings.flag("link.interleaved", false)? {
-            Some(
-                settings
-                    .integer("link.interleaving_hops", 0..=64, 0)
-                    .map(|hops| if hops == 0 { standard_turn } else { hops * interval })?,
-            )
+        settings.ignore(&[INTERLEAVING_HOPS.name], "without link.interleaved");
+        let interleaving = if settings.get(INTERLEAVED)? {
+            let hops = settings.get(INTERLEAVING_HOPS)?;
+            Some(if hops == 0 { standard_turn } else { hops * interval })
         } else {
             None
         };
-        let block_gap = settings.integer("link.block_gap_ms", 0..=128, 0)?;
+        let block_gap = settings.get(BLOCK_GAP_MS)?;
         let grant = Grant {
             order: Order { blocks, repetitions: codewords, parts, copies: 1, interleaving },
-            bitmap: read_bitmap(settings)?,
-            narrowband: settings.integer("link.narrowband", 0..=cell.prbs / 6 - 1, 0)?,
+            bitmap: read_bitmap(settings, VALID_SUBFRAMES)?,
+            narrowband: settings.get(NARROWBAND.within(0..=cell.prbs / 6 - 1))?,
             hopping,
-            alignment: if settings.flag("link.aligned_start", false)? { interval as u64 } else { 1 },
-            block_gap: if blocks >= settings.integer("link.block_gap_threshold", 2..=8, 2)? {
-                block_gap
-            } else {
-                0
-            },
+            alignment: if settings.get(ALIGNED_START)? { interval as u64 } else { 1 },
+            block_gap: if blocks >= settings.get(BLOCK_GAP_THRESHOLD)? { block_gap } else { 0 },
             accumulation: (parts == 1).then_some(cell.mode.accumulation() as u64),
-            rv_across_grant: settings
-                .choice("link.rv_cycling", &[("per-block", false), ("per-grant", true)])?,
+            rv_across_grant: settings.get(RV_CYCLING)?,
         };
         // TS 36.212 5.3.3.1.12. Mode B has no RV field, and a bit that several blocks share stays 0.
         let bit_is_taken = with_64qam || (hopping.is_some() && codewords > 1);
@@ -148,17 +197,11 @@ impl Schedule {
             (Mode::A, 2) if !bit_is_taken => 2,
             _ => 1,
         };
-        let rv = settings.listed("link.rv", &[0, 1, 2, 3], 0)?;
+        let rv = settings.get(RV)?;
         if rv != 0 && versions < 4 {
-            return Err(settings.refuse("link.rv", "must be 0 in CE mode B, and with several blocks"));
+            return Err(settings.refuse(RV, "must be 0 in CE mode B, and with several blocks"));
         }
-        Ok(Self {
-            cell,
-            grant,
-            rv,
-            versions,
-            retuning_symbols: settings.integer("link.retuning_symbols", 0..=2, 2)?,
-        })
+        Ok(Self { cell, grant, rv, versions, retuning_symbols: settings.get(RETUNING_SYMBOLS)? })
     }
 
     /// What is legal here but cannot be signalled, or defeats its purpose.

@@ -1,11 +1,12 @@
 //! NPBCH: MIB-NB over a period of 64 frames (TS 36.211 10.2.4, TS 36.212 6.4.1).
 
-use super::carrier::{Carrier, read_half_shift, read_in_band};
-use super::npdsch::read_early_release;
-use super::{Link, Origin, RadioLink, Traffic};
+use super::carrier::{self, Carrier, HALF_SHIFT, IN_BAND, TX_PORTS};
+use super::compiled::{Link, RadioLink, Traffic};
+use super::link_type::{LinkType, Medium};
+use super::origin::{self, Origin};
 use crate::Result;
 use crate::coding::{Code, Crc, Family};
-use crate::input::Settings;
+use crate::input::{Choice, Key, Settings, Whole, keys};
 use crate::modem::Modulation;
 use crate::modem::downlink::DownlinkGrid;
 use crate::schedule::calendar::Subframe;
@@ -16,19 +17,37 @@ const PERIOD_FRAMES: u64 = 64;
 /// The codeword has eight parts, each sent in eight frames.
 const PARTS: usize = 8;
 
-pub(super) fn read(settings: &mut Settings) -> Result<Link> {
+pub(super) const NPBCH: LinkType = LinkType {
+    title: "NPBCH",
+    read,
+    medium: Medium::Radio,
+    groups: &[KEYS, carrier::SIGNAL_KEYS, origin::KEYS],
+    start: &[(TX_PORTS.name, "[1, 2]"), (FRAMES.name, "64")],
+};
+
+keys! {
+    KEYS = "npbch";
+    /// How many frames of the 640 ms period are received.
+    FRAMES: Whole<u64> = Key::whole("link.frames", 1..=PERIOD_FRAMES).by_default("to the period's end");
+    /// Periods that are tried, each by itself, before the MIB counts as missed.
+    PERIODS: Whole<u64> = Key::whole("link.periods", 1..=16).or(1).example("8");
+    /// `early-13` has no quarter turns, as before March 2017.
+    EARLY_RELEASE: Choice<bool> = carrier::EARLY_RELEASE;
+}
+
+fn read(settings: &mut Settings) -> Result<Link> {
     let Origin { cell_id, start } = Origin::read(settings)?;
-    let ports = settings.listed("link.tx_ports", &[1, 2], 1)?;
-    let crs_ports = if read_in_band(settings)? { ports } else { 0 };
+    let ports = settings.get(TX_PORTS)?;
+    let crs_ports = if settings.get(IN_BAND)? { ports } else { 0 };
     let carrier = DownlinkGrid {
-        half_shift: read_half_shift(settings)?,
+        half_shift: settings.get(HALF_SHIFT)?,
         ..DownlinkGrid::narrowband(cell_id, ports, crs_ports, 3)
     };
-    let rotated = !read_early_release(settings)?;
+    let rotated = !settings.get(EARLY_RELEASE)?;
     let first_frame = start.0.div_ceil(10);
     let frames_left = PERIOD_FRAMES - first_frame % PERIOD_FRAMES;
-    let frames = settings.integer("link.frames", 1..=frames_left, frames_left)?;
-    let periods = settings.integer("link.periods", 1..=16, 1)?;
+    let frames = settings.get(FRAMES.within(1..=frames_left).or(frames_left))?;
+    let periods = settings.get(PERIODS)?;
 
     // The UE does not yet know the mode or the ports, so room is left for the most there can be.
     let grid = DownlinkGrid { nrs_ports: 2, crs_ports: 4, ..carrier.clone() };

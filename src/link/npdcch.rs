@@ -1,10 +1,13 @@
 //! NPDCCH: one DCI on one or both control channel elements (TS 36.211 10.2.5, TS 36.212 6.4.3).
 
-use super::carrier::{Carrier, POWERS_OF_TWO};
-use super::{DEFAULT_RNTI, Link, Traffic, read_rnti};
+use super::carrier::{self, Carrier, POWERS_OF_TWO, RANDOMISATION};
+use super::compiled::{Link, Traffic};
+use super::grant::{self, DEFAULT_RNTI, RNTI};
+use super::link_type::{LinkType, Medium};
+use super::{bitmap, origin};
 use crate::Result;
 use crate::coding::{Code, Crc, Family};
-use crate::input::Settings;
+use crate::input::{Choice, Key, Settings, Whole, keys};
 use crate::modem::Modulation;
 use crate::modem::downlink::DownlinkGrid;
 use crate::schedule::calendar::Subframe;
@@ -14,28 +17,48 @@ const P_RNTI: u32 = 0xfffe;
 /// Subframes that are scrambled alike (10.2.5.2).
 const SCRAMBLING_SUBFRAMES: usize = 4;
 
-pub(super) fn read(settings: &mut Settings) -> Result<Link> {
-    let carrier = Carrier::read(settings)?;
-    carrier.check_calendar(settings)?;
-    let (bits, usual_rnti) = settings.choice(
+pub(super) const NPDCCH: LinkType = LinkType {
+    title: "NPDCCH",
+    read,
+    medium: Medium::Radio,
+    groups: &[KEYS, carrier::SIGNAL_KEYS, carrier::KEYS, bitmap::KEYS, origin::KEYS, grant::IDENTITY_KEYS],
+    start: &[(REPETITIONS.name, "[1, 16]")],
+};
+
+keys! {
+    KEYS = "npdcch";
+    /// The format of the DCI: N0 and N1 have 23 bits, and N2 has 15.
+    DCI_FORMAT: Choice<(usize, u32)> = Key::choice(
         "link.dci_format",
         &[("n1", (23, DEFAULT_RNTI)), ("n0", (23, DEFAULT_RNTI)), ("n2", (15, P_RNTI))],
-    )?;
-    let payload_bits = bits + settings.integer("link.dci_extra_bits", 0..=3, 0)?;
+    )
+    .shown();
+    /// What configured fields add to the DCI.
+    EXTRA_BITS: Whole<usize> = Key::whole("link.dci_extra_bits", 0..=3).or(0).unit("bits");
+    /// The control channel elements. One alone is format 0, which has no repetition.
+    NCCE: Choice<(usize, usize)> =
+        Key::choice("link.ncce", &[("both", (0, 12)), ("0", (0, 6)), ("1", (6, 12))]);
+    /// How often the DCI is sent.
+    REPETITIONS: Whole<usize> = grant::REPETITIONS.among(&POWERS_OF_TWO);
+}
+
+fn read(settings: &mut Settings) -> Result<Link> {
+    let carrier = Carrier::read(settings)?;
+    carrier.check_calendar(settings)?;
+    let (bits, usual_rnti) = settings.get(DCI_FORMAT)?;
+    let payload_bits = bits + settings.get(EXTRA_BITS)?;
     let code = Code {
         family: Family::TailBiting,
         payload_bits,
         crc: Some(Crc::Crc16),
-        crc_mask: read_rnti(settings, usual_rnti)?,
+        crc_mask: settings.get(RNTI.or(usual_rnti))?,
     };
-    let data_subcarriers = settings
-        .choice("link.ncce", &[("both", (0, 12)), ("0", (0, 6)), ("1", (6, 12))])
-        .map(|(low, high)| low..high)?;
-    let repetitions = settings.listed("link.repetitions", &POWERS_OF_TWO, 1)?;
+    let data_subcarriers = settings.get(NCCE).map(|(low, high)| low..high)?;
+    let repetitions = settings.get(REPETITIONS)?;
     if repetitions > 1 && data_subcarriers.len() < 12 {
-        return Err(settings.refuse("link.repetitions", "must be 1 on a single NCCE"));
+        return Err(settings.refuse(REPETITIONS, "must be 1 on a single NCCE"));
     }
-    let randomised = settings.flag("link.interference_randomisation", false)?;
+    let randomised = settings.get(RANDOMISATION)?;
 
     let (whole, own) = (
         carrier.grid.layout(),

@@ -1,15 +1,19 @@
 //! LTE-M's PUSCH, on whole resource blocks or on 2, 3 or 6 tones (TS 36.211 5.3, TS 36.213 8.6).
 
-use super::harq::Harq;
-use super::ltem::{Cell, Mode, Schedule};
+use super::compiled::{Link, RadioLink};
+use super::grant::{self, transport_code};
+use super::harq::{self, Harq};
+use super::link_type::{LinkType, Medium};
+use super::ltem::{self, Cell, FIRST_PRB, Mode, Schedule};
 use super::tbs::{self, Format};
-use super::uplink::{self, Counter, GAP_MS, RUN_MS};
-use super::{Link, RadioLink, transport_code};
+use super::uplink::{self, CYCLIC_SHIFT, Counter, GAP_MS, PHASE_ROTATION, RUN_MS, SYMBOL_COUNTER};
+use super::{bitmap, origin};
 use crate::Result;
 use crate::coding::Family;
-use crate::input::Settings;
+use crate::input::{Choice, Flag, Key, Settings, Whole, keys};
 use crate::modem::uplink::{LTE_SHIFTS, SingleTonePilots, layout, lte_pilots, multi_tone_pilots};
 use crate::modem::{Layout, Modulation, Numerology, Snapshot};
+use crate::receiver::decoder;
 use crate::schedule::grant::Slot;
 use crate::schedule::{Plan, Unit};
 use num_complex::Complex32;
@@ -19,10 +23,52 @@ use std::f32::consts::SQRT_2;
 const SHORTEST_HARQ_GAP_MS: u64 = 7;
 const PILOT_SYMBOL: usize = 3;
 
-pub(super) fn read(settings: &mut Settings) -> Result<Link> {
+pub(super) const PUSCH: LinkType = LinkType {
+    title: "LTE-M PUSCH",
+    read,
+    medium: Medium::Radio,
+    groups: &[
+        KEYS,
+        tbs::KEYS,
+        ltem::KEYS,
+        ltem::PROPOSAL_KEYS,
+        uplink::KEYS,
+        bitmap::KEYS,
+        origin::KEYS,
+        grant::IDENTITY_KEYS,
+        harq::KEYS,
+        decoder::TURBO_KEYS,
+    ],
+    start: &[(PRBS.name, "2"), (tbs::TBS.name, "328"), (grant::REPETITIONS.name, "[1, 16]")],
+};
+
+keys! {
+    KEYS = "pusch";
+    /// Whole resource blocks, at most 2 in mode B. For sub-PRB give `link.tones` and `link.resource_units`
+    /// instead.
+    PRBS: Whole<usize> = tbs::PRBS.within(1..=6);
+    /// The row of the table of sizes: up to 10 in mode B, and up to 7 with sub-PRB.
+    MCS: Whole<usize> = tbs::MCS.within(0..=15);
+    /// `2984` has the sizes of Rel-14. `mode-a` serves the reference channel of mode B.
+    TABLE: Choice<Option<Table>> = tbs::TABLE
+        .among(&[("standard", None), ("mode-a", Some(Table::Mode(Mode::A))), ("2984", Some(Table::Large))]);
+    /// Sub-PRB: the subcarriers, where 2 means two of three with π/2-BPSK. `link.repetitions` then counts
+    /// subframes.
+    TONES: Whole<usize> = uplink::TONES.among(&[2, 3, 6]).by_default("whole resource blocks");
+    /// Sub-PRB: the lowest tone; 0 or 6 on six tones.
+    FIRST_TONE: Whole<usize> = uplink::FIRST_TONE.among(&[0, 3, 6, 9]);
+    /// Sub-PRB: the resource units that a block takes; 1 only in mode A.
+    RESOURCE_UNITS: Whole<usize> = tbs::RESOURCE_UNITS.among(&[1, 2, 4]);
+    /// Whole resource blocks: whether the pilot sequence hops within its group.
+    SEQUENCE_HOPPING: Flag = Key::flag("link.sequence_hopping");
+    /// Mode B: the terminal is silent for 40 ms after each 256 ms.
+    UPLINK_GAPS: Flag = Key::flag("link.uplink_gaps");
+}
+
+fn read(settings: &mut Settings) -> Result<Link> {
     let cell = Cell::read(settings, true)?;
     let repetitions = cell.read_repetitions(settings)?;
-    match settings.optional_listed("link.tones", &[2, 3, 6])? {
+    match settings.optional(TONES)? {
         None => read_whole_prbs(settings, cell, repetitions),
         Some(tones) => read_sub_prb(settings, cell, repetitions, tones),
     }
@@ -57,16 +103,14 @@ fn whole_prb_formats(table: Table) -> Vec<Format> {
 }
 
 fn read_whole_prbs(settings: &mut Settings, cell: Cell, repetitions: usize) -> Result<Link> {
-    let tables =
-        [("standard", Table::Mode(cell.mode)), ("mode-a", Table::Mode(Mode::A)), ("2984", Table::Large)];
-    let formats = whole_prb_formats(settings.choice("link.tbs_table", &tables)?);
+    let formats = whole_prb_formats(settings.get(TABLE)?.unwrap_or(Table::Mode(cell.mode)));
     let coded_bits =
         |format: &Format| 144 * format.column * format.modulation.bits() * cell.versions_in(repetitions);
-    let format = tbs::choose(settings, &formats, "link.prbs", coded_bits)?;
-    let first_prb: usize = settings.integer("link.first_prb", 0..=6 - format.column, 0)?;
+    let format = tbs::choose(settings, &formats, PRBS, coded_bits)?;
+    let first_prb = settings.get(FIRST_PRB.within(0..=6 - format.column))?;
     let group = uplink::read_group(settings, cell.origin.cell_id, 12, true)?;
-    let sequence_hopping = settings.flag("link.sequence_hopping", false)?;
-    let shift = LTE_SHIFTS[settings.integer("link.cyclic_shift", 0..=LTE_SHIFTS.len() - 1, 0)?];
+    let sequence_hopping = settings.get(SEQUENCE_HOPPING)?;
+    let shift = LTE_SHIFTS[settings.get(CYCLIC_SHIFT)?];
     let pilots: Vec<_> =
         (0..20).map(|slot| lte_pilots(group, sequence_hopping, shift, format.column, slot)).collect();
     let layout = layout(Numerology::Khz15, 72, 12 * first_prb, 12 * format.column, &[PILOT_SYMBOL]);
@@ -101,17 +145,16 @@ fn read_sub_prb(settings: &mut Settings, cell: Cell, repetitions: usize, tones: 
     let coded_bits = |format: &Format| {
         format.column * unit_subframes * 12 * tones * modulation.bits() * codewords(format).min(4)
     };
-    let format =
-        tbs::choose(settings, &sub_prb_formats(cell.mode, modulation), "link.resource_units", coded_bits)?;
-    let prb: usize = settings.integer("link.first_prb", 0..=5, 0)?;
+    let format = tbs::choose(settings, &sub_prb_formats(cell.mode, modulation), RESOURCE_UNITS, coded_bits)?;
+    let prb = settings.get(FIRST_PRB)?;
     let starts: Vec<usize> = (0..12).step_by(tones.max(3)).collect();
-    let first_tone = settings.listed("link.first_tone", &starts, 0)?
+    let first_tone = settings.get(FIRST_TONE.among(&starts))?
         + if tones == 2 { cell.origin.cell_id as usize % 2 } else { 0 };
     let group = uplink::read_group(settings, cell.origin.cell_id, tones, false)?;
     let schedule = Schedule::read(settings, cell, codewords(&format), format.column * unit_subframes, false)?;
     let mut plan = new_plan(&cell, layout(Numerology::Khz15, 12, first_tone, tones, &[PILOT_SYMBOL]), format);
     let centre_prbs = prb as f64 + 0.5;
-    settings.ignore(&["link.phase_rotation", "link.symbol_counter"], "on 3 or 6 tones");
+    settings.ignore(&[PHASE_ROTATION.name, SYMBOL_COUNTER.name], "on 3 or 6 tones");
     if tones > 2 {
         let shift_turns = uplink::read_narrowband_shift(settings, tones)?;
         let pilots: Vec<_> =
@@ -159,10 +202,9 @@ fn finish(
 ) -> Result<Link> {
     let (order, hops) = (schedule.grant.order, schedule.grant.hopping.is_some());
     let mut plan = Plan { blocks: order.blocks, parts: order.parts, hops, ..plan };
-    let (gaps, harq) =
-        (settings.flag("link.uplink_gaps", false)?, Harq::read(settings, SHORTEST_HARQ_GAP_MS)?);
+    let (gaps, harq) = (settings.get(UPLINK_GAPS)?, Harq::read(settings, SHORTEST_HARQ_GAP_MS)?);
     if gaps && schedule.cell.mode == Mode::A {
-        return Err(settings.refuse("link.uplink_gaps", "needs link.ce_mode = \"b\""));
+        return Err(settings.refuse(UPLINK_GAPS, "needs link.ce_mode = \"b\""));
     }
     harq.schedule(&mut plan, |plan, attempt, earliest| {
         let slots = schedule.grant.slots(earliest);

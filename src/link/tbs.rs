@@ -2,9 +2,32 @@
 
 use crate::Result;
 use crate::coding::Crc;
-use crate::input::{Settings, describe, nearest};
+use crate::input::{Choice, Key, Settings, Whole, describe, keys, nearest};
 use crate::modem::Modulation;
 use std::sync::LazyLock;
+
+keys! {
+    pub(super) KEYS = "block-size";
+    /// The transport block size, from the link's table. `link.mcs` can be given instead.
+    pub(crate) TBS: Whole<usize> =
+        Key::whole("link.tbs", 16..=4968).unit("bits").by_default("from `link.mcs`; one of the two must be given");
+    /// Decides where a block size occurs with two modulations. Each link has only some of them.
+    pub(crate) MODULATION: Choice<Modulation> =
+        Key::choice("link.modulation", &MODULATIONS).without_default().by_default("from the size");
+}
+
+// Each link that has these gives them its own values and help.
+pub(super) const MCS: Key<Whole<usize>> =
+    Key::whole("link.mcs", 0..=28).instead_of(TBS.name).by_default("from `link.tbs`");
+pub(super) const TABLE: Key<Choice<()>> = Key::choice("link.tbs_table", &[]);
+pub(crate) const SUBFRAMES: Key<Whole<usize>> = allocation("link.subframes");
+pub(crate) const RESOURCE_UNITS: Key<Whole<usize>> = allocation("link.resource_units");
+pub(crate) const PRBS: Key<Whole<usize>> = allocation("link.prbs");
+
+/// A key that picks a column of a table.
+const fn allocation(name: &'static str) -> Key<Whole<'static, usize>> {
+    Key::listed(name, &[]).by_default("the fewest that have the size")
+}
 
 /// Sizes by I_TBS and by column: subframes, resource units or resource blocks.
 pub(super) struct TbsTable {
@@ -68,19 +91,20 @@ fn name(modulation: Modulation) -> &'static str {
 pub(super) fn choose(
     settings: &mut Settings,
     all: &[Format],
-    column_key: &str,
+    column_key: Key<Whole<usize>>,
     coded_bits: impl Fn(&Format) -> usize,
 ) -> Result<Format> {
-    let column = settings.optional_listed(column_key, &distinct(all.iter().map(|format| format.column)))?;
+    let column = settings.optional(column_key.among(&distinct(all.iter().map(|format| format.column))))?;
     let offered: Vec<_> = MODULATIONS
         .into_iter()
         .filter(|(_, known)| all.iter().any(|format| format.modulation == *known))
         .collect();
-    let modulation = settings.optional_choice("link.modulation", &offered)?;
-    let mcs = settings.optional_listed("link.mcs", &distinct(all.iter().map(|format| format.mcs)))?;
-    let tbs: Option<usize> = settings.optional_integer("link.tbs", 0..=1 << 30)?;
+    let modulation = settings.optional(MODULATION.among(&offered))?;
+    let mcs = settings.optional(MCS.among(&distinct(all.iter().map(|format| format.mcs))))?;
+    // Any size gets this far, so that the error can name the legal sizes beside it.
+    let tbs = settings.optional(TBS.within(0..=1 << 30))?;
     if mcs.is_none() && tbs.is_none() {
-        return Err(settings.refuse("link.tbs", "give the transport block size in bits, or link.mcs"));
+        return Err(settings.refuse(TBS, "give the transport block size in bits, or link.mcs"));
     }
     let mut formats: Vec<Format> =
         all.iter().copied().filter(|format| column.is_none_or(|column| format.column == column)).collect();
@@ -91,7 +115,7 @@ pub(super) fn choose(
     if let Some(modulation) = modulation {
         formats.retain(|format| format.modulation == modulation);
         if formats.is_empty() {
-            return Err(settings.refuse("link.modulation", format!("has no block size{}", within(&context))));
+            return Err(settings.refuse(MODULATION, format!("has no block size{}", within(&context))));
         }
         context.push(format!("link.modulation = \"{}\"", name(modulation)));
     }
@@ -99,9 +123,7 @@ pub(super) fn choose(
         let legal = distinct(formats.iter().map(|format| format.mcs));
         formats.retain(|format| format.mcs == mcs);
         if formats.is_empty() {
-            return Err(
-                settings.refuse("link.mcs", format!("must be {}{}", describe(&legal), within(&context)))
-            );
+            return Err(settings.refuse(MCS, format!("must be {}{}", describe(&legal), within(&context))));
         }
         context.push(format!("link.mcs = {mcs}"));
     }
@@ -143,13 +165,13 @@ pub(super) fn choose(
             format!("; {size} bits fit {column_key} = {}", describe(&elsewhere))
         };
         return Err(settings.refuse(
-            if tbs.is_some() { "link.tbs" } else { "link.mcs" },
+            if tbs.is_some() { TBS } else { MCS },
             format!("{reason}; {}{hint}", nearest(&legal, size as u64)),
         ));
     };
-    settings.record("link.tbs", format.tbs as i64);
-    settings.record("link.mcs", format.mcs as i64);
+    settings.record(TBS, format.tbs as i64);
+    settings.record(MCS, format.mcs as i64);
     settings.record(column_key, format.column as i64);
-    settings.record("link.modulation", name(format.modulation));
+    settings.record(MODULATION, name(format.modulation));
     Ok(format)
 }

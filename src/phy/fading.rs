@@ -1,8 +1,10 @@
 //! The gains of a delay profile's taps over time.
 
 use crate::channel::random::Trial;
-use crate::channel::{ChannelSettings, Fading, FadingModel, Profile, Profiles};
-use crate::input::{Settings, text};
+use crate::channel::{
+    ChannelSettings, DELAY_SPREAD_NS, DOPPLER_HZ, Fading, FadingModel, MODEL, Profiles, load_profile,
+};
+use crate::input::Settings;
 use crate::modem::SAMPLE_RATE_HZ;
 use crate::simd::{Chunk, Elements};
 use crate::{Backend, Complex32, Error, Result};
@@ -73,19 +75,16 @@ impl TapGains {
 }
 
 fn read_channel(model: &str, doppler_hz: f64, delay_spread_ns: Option<f64>) -> Result<ChannelSettings> {
-    let (mut profiles, path) = (Profiles::new(), Path::new(model));
-    if Profile::built_in(model).is_none() && (path.is_file() || model.contains(['.', '/', '\\'])) {
-        let profile = Profile::parse(&text::read(path, text::MAX_SETTINGS_BYTES)?);
-        profiles.insert(model.to_owned(), profile.map_err(|error| error.within(model))?);
-    }
+    let mut profiles = Profiles::new();
+    load_profile(&mut profiles, model, &[Path::new("")])?;
     let mut given = toml::Table::new();
-    given.insert("channel.model".to_owned(), model.into());
-    given.insert("channel.doppler_hz".to_owned(), doppler_hz.into());
-    given.extend(delay_spread_ns.map(|spread| ("channel.delay_spread_ns".to_owned(), spread.into())));
+    given.insert(MODEL.name.to_owned(), model.into());
+    given.insert(DOPPLER_HZ.name.to_owned(), doppler_hz.into());
+    given.extend(delay_spread_ns.map(|spread| (DELAY_SPREAD_NS.name.to_owned(), spread.into())));
     let mut settings = Settings::new(given);
     let channel = ChannelSettings::read(&mut settings, &profiles)?;
-    if delay_spread_ns.is_some() && !settings.resolved().contains_key("channel.delay_spread_ns") {
-        return Err(settings.refuse("channel.delay_spread_ns", "this profile has delays in nanoseconds"));
+    if delay_spread_ns.is_some() && !settings.resolved().contains_key(DELAY_SPREAD_NS.name) {
+        return Err(settings.refuse(DELAY_SPREAD_NS, "this profile has delays in nanoseconds"));
     }
     Ok(channel)
 }

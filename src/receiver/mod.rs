@@ -5,14 +5,14 @@
 
 mod acknowledgement;
 mod combiner;
-mod decoder;
+pub(crate) mod decoder;
 mod estimator;
 mod front_end;
 mod levels;
 mod offset;
 mod pilots;
 mod prior;
-mod settings;
+pub(crate) mod settings;
 mod tone;
 mod windows;
 

@@ -1,8 +1,32 @@
 //! The `[receiver]` section.
 
 use crate::Result;
-use crate::input::Settings;
+use crate::input::{Choice, Key, Number, Settings, keys};
 use crate::modem::{Layout, SAMPLE_RATE_HZ};
+
+keys! {
+    pub(crate) KEYS = "receiver";
+    /// `practical` estimates the channel from pilots. `perfect` knows the channel, offsets and noise.
+    pub(crate) ESTIMATOR: Choice<bool> =
+        Key::choice("receiver.estimator", &[("practical", true), ("perfect", false)]).shown();
+    /// The largest Doppler frequency that the practical receiver is built for.
+    pub(crate) MAX_DOPPLER_HZ: Number =
+        Key::number("receiver.max_doppler_hz", 0.1..=2000.0).unit("Hz").by_default("the channel's, at least 1");
+    /// The largest RMS delay spread that the practical receiver is built for.
+    pub(crate) MAX_DELAY_SPREAD_US: Number = Key::number("receiver.max_delay_spread_us", 0.0..=50.0)
+        .unit("µs")
+        .by_default("the profile's, rounded up to 0.1");
+    /// The largest frequency offset that the practical receiver searches: at most 480 on 2 of 3 tones, and 240 at 3.75 kHz.
+    pub(crate) MAX_FREQUENCY_OFFSET_HZ: Number = Key::number("receiver.max_frequency_offset_hz", 0.0..=960.0)
+        .unit("Hz")
+        .by_default("twice the channel's, at least 20");
+    /// The largest timing offset that the practical receiver searches.
+    pub(crate) MAX_TIMING_OFFSET_US: Number = Key::number("receiver.max_timing_offset_us", 0.0..=10.0)
+        .unit("µs")
+        .by_default("twice the channel's, at least 1");
+    /// The longest time over which pilots are combined coherently, as with a cheap modem's memory.
+    pub(crate) WINDOW_MS: Number = Key::number("receiver.window_ms", 1.0..=1e6).unit("ms").example("20");
+}
 
 /// What a practical receiver is built for. This is all that it is told about the channel.
 #[derive(Clone, Copy, Debug)]
@@ -22,14 +46,6 @@ pub(crate) enum ReceiverSettings {
     Practical(Limits),
 }
 
-const LIMIT_KEYS: [&str; 5] = [
-    "receiver.max_doppler_hz",
-    "receiver.max_delay_spread_us",
-    "receiver.max_frequency_offset_hz",
-    "receiver.max_timing_offset_us",
-    "receiver.window_ms",
-];
-
 impl Limits {
     /// Pilots cannot tell apart offsets that differ by their own rate.
     pub fn largest_offset_hz(layout: &Layout) -> f64 {
@@ -38,18 +54,16 @@ impl Limits {
 
     /// The limits that the scenario states; `defaults` fill in the rest.
     pub fn read(settings: &mut Settings, layout: &Layout, defaults: Self) -> Result<Self> {
-        let [doppler, spread, frequency, timing, window] = LIMIT_KEYS;
-        let largest = Self::largest_offset_hz(layout);
+        let largest_hz = Self::largest_offset_hz(layout);
+        let frequency =
+            MAX_FREQUENCY_OFFSET_HZ.up_to(largest_hz).or(defaults.frequency_offset_hz.min(largest_hz));
+        let timing = MAX_TIMING_OFFSET_US.or(defaults.timing_offset_us.min(MAX_TIMING_OFFSET_US.max()));
         Ok(Self {
-            doppler_hz: settings.number(doppler, 0.1..=2000.0, defaults.doppler_hz)?,
-            delay_spread_us: settings.number(spread, 0.0..=50.0, defaults.delay_spread_us)?,
-            frequency_offset_hz: settings.number(
-                frequency,
-                0.0..=largest,
-                defaults.frequency_offset_hz.min(largest),
-            )?,
-            timing_offset_us: settings.number(timing, 0.0..=10.0, defaults.timing_offset_us.min(10.0))?,
-            window_ms: settings.optional_number(window, 1.0..=1e6)?.unwrap_or(defaults.window_ms),
+            doppler_hz: settings.get(MAX_DOPPLER_HZ.or(defaults.doppler_hz))?,
+            delay_spread_us: settings.get(MAX_DELAY_SPREAD_US.or(defaults.delay_spread_us))?,
+            frequency_offset_hz: settings.get(frequency)?,
+            timing_offset_us: settings.get(timing)?,
+            window_ms: settings.optional(WINDOW_MS)?.unwrap_or(defaults.window_ms),
         })
     }
 
@@ -70,10 +84,17 @@ impl Limits {
 
 impl ReceiverSettings {
     pub fn read(settings: &mut Settings, layout: &Layout, defaults: Limits) -> Result<Self> {
-        if settings.choice("receiver.estimator", &[("practical", true), ("perfect", false)])? {
+        if settings.get(ESTIMATOR)? {
             Limits::read(settings, layout, defaults).map(Self::Practical)
         } else {
-            settings.ignore(&LIMIT_KEYS, "with perfect knowledge");
+            let limits = [
+                MAX_DOPPLER_HZ,
+                MAX_DELAY_SPREAD_US,
+                MAX_FREQUENCY_OFFSET_HZ,
+                MAX_TIMING_OFFSET_US,
+                WINDOW_MS,
+            ];
+            settings.ignore(&limits.map(|key| key.name), "with perfect knowledge");
             Ok(Self::Perfect)
         }
     }

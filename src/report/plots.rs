@@ -2,8 +2,12 @@
 
 use super::figure::{Axis, Figure, Guide, LinkedAxis, Point, Scale, Series, Style};
 use super::requirements::{REPETITIONS, families};
+use crate::link::{self, bare, carrier, ltem, npdsch, npusch, tbs, uplink};
+use crate::receiver::settings::{ESTIMATOR, WINDOW_MS};
 use crate::results::{Curve, Kind, Results};
-use crate::{Result, files};
+use crate::scenario::budget::{NOISE_FIGURE_DB, TX_POWER_DBM};
+use crate::scenario::run_settings::{TARGET_BLER, TARGET_THROUGHPUT};
+use crate::{Result, channel, files};
 use std::path::Path;
 
 pub(crate) const SNR_LABEL: &str = "SNR per resource element and receive antenna, all ports together (dB)";
@@ -30,34 +34,34 @@ pub(crate) fn figures(results: &Results) -> Vec<(&'static str, Figure)> {
 /// The main settings that all curves share.
 fn summary(results: &Results) -> String {
     const PHRASES: [(&str, &str); 23] = [
-        ("link.type", "{}"),
-        ("link.k", "K = {}"),
-        ("link.mode", "{}"),
-        ("link.ce_mode", "CE mode {}"),
-        ("link.tones", "{} tone(s)"),
-        ("link.spacing_khz", "{} kHz"),
-        ("link.prbs", "{} PRB(s)"),
-        ("link.modulation", "{}"),
-        ("link.tbs", "TBS {}"),
-        ("link.subframes", "{} subframe(s)"),
-        ("link.resource_units", "{} RU(s)"),
-        ("link.repetitions", "{} repetition(s)"),
-        ("link.tx_ports", "{} Tx"),
-        ("channel.rx_antennas", "{} Rx"),
-        ("channel.model", "{}"),
-        ("channel.doppler_hz", "{} Hz Doppler"),
-        ("channel.frequency_offset_hz", "\u{b1}{} Hz"),
-        ("channel.timing_offset_us", "\u{b1}{} \u{b5}s"),
-        ("interferer.sir_db", "SIR {} dB"),
-        ("receiver.estimator", "{} receiver"),
-        ("receiver.window_ms", "{} ms window"),
-        ("budget.tx_power_dbm", "{} dBm"),
-        ("budget.noise_figure_db", "noise figure {} dB"),
+        (link::TYPE.name, "{}"),
+        (bare::K.name, "K = {}"),
+        (carrier::IN_BAND.name, "{}"),
+        (ltem::CE_MODE.name, "CE mode {}"),
+        (uplink::TONES.name, "{} tone(s)"),
+        (npusch::SPACING_KHZ.name, "{} kHz"),
+        (tbs::PRBS.name, "{} PRB(s)"),
+        (tbs::MODULATION.name, "{}"),
+        (tbs::TBS.name, "TBS {}"),
+        (tbs::SUBFRAMES.name, "{} subframe(s)"),
+        (tbs::RESOURCE_UNITS.name, "{} RU(s)"),
+        (REPETITIONS, "{} repetition(s)"),
+        (carrier::TX_PORTS.name, "{} Tx"),
+        (channel::RX_ANTENNAS.name, "{} Rx"),
+        (channel::MODEL.name, "{}"),
+        (channel::DOPPLER_HZ.name, "{} Hz Doppler"),
+        (channel::FREQUENCY_OFFSET_HZ.name, "\u{b1}{} Hz"),
+        (channel::TIMING_OFFSET_US.name, "\u{b1}{} \u{b5}s"),
+        (npdsch::SIR_DB.name, "SIR {} dB"),
+        (ESTIMATOR.name, "{} receiver"),
+        (WINDOW_MS.name, "{} ms window"),
+        (TX_POWER_DBM.name, "{} dBm"),
+        (NOISE_FIGURE_DB.name, "noise figure {} dB"),
     ];
     let phrase = |(key, phrase): &(&str, &str)| {
         let value = results.curves.first()?.setting(key).filter(|value| value != "0")?;
-        let shown = if matches!(*key, "link.type" | "link.modulation" | "link.ce_mode")
-            || (*key == "channel.model" && !value.contains('.'))
+        let shown = if [link::TYPE.name, tbs::MODULATION.name, ltem::CE_MODE.name].contains(key)
+            || (*key == channel::MODEL.name && !value.contains('.'))
         {
             value.to_uppercase()
         } else {
@@ -201,9 +205,9 @@ fn coverage_figure(results: &Results) -> Figure {
             .filter(|_| !results.axes.iter().any(|axis| axis == key))
     };
     let percent = |share: f64| (share * 1e8).round() / 1e6;
-    let target = shared("run.target_throughput").map(|share| format!("{}% throughput", percent(share)));
+    let target = shared(TARGET_THROUGHPUT.name).map(|share| format!("{}% throughput", percent(share)));
     let target = target
-        .or(shared("run.target_bler").map(|bler| format!("{}% BLER", percent(bler))))
+        .or(shared(TARGET_BLER.name).map(|bler| format!("{}% BLER", percent(bler))))
         .unwrap_or("the target".to_owned());
     let y_label = if as_loss {
         format!("Coupling loss at {target} (dB)")

@@ -3,9 +3,10 @@
 use super::curves::axis_cells;
 use super::table::{Cell, Table, row};
 use crate::results::{Curve, Results};
+use crate::scenario::run_settings::{TARGET_BLER, TARGET_THROUGHPUT};
 use crate::scenario::{VARIANT, label};
 
-pub(super) const REPETITIONS: &str = "link.repetitions";
+pub(super) const REPETITIONS: &str = crate::link::grant::REPETITIONS.name;
 
 pub(super) fn table(results: &Results) -> Table {
     let columns = ["required_snr_db", "snr_low_db", "snr_high_db", "mcl_db"];
@@ -29,8 +30,8 @@ pub(super) fn table(results: &Results) -> Table {
             last_stage.min_by(|a, b| (a.snr_db - snr_db).abs().total_cmp(&(b.snr_db - snr_db).abs()))
         });
         let number = |key: &str| curve.settings.get(key).and_then(toml::Value::as_float);
-        let known = number("run.target_throughput")
-            .or(number("run.target_bler").filter(|_| !facts.harq).map(|bler| 1.0 - bler));
+        let known = number(TARGET_THROUGHPUT.name)
+            .or(number(TARGET_BLER.name).filter(|_| !facts.harq).map(|bler| 1.0 - bler));
         let rate = nearest
             .zip(facts.peak_kbit_per_s)
             .map(|(point, peak)| peak * known.unwrap_or(point.throughput()));

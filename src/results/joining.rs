@@ -1,8 +1,11 @@
 //! Joining results: an earlier run with the one that resumes it, and shards with each other.
 
 use super::{Curve, Kind, Results, Stop};
+use crate::channel::MODEL;
 use crate::input::describe;
+use crate::scenario::run_settings::SEED;
 use crate::scenario::{expand, push_new};
+use crate::trial::ENGINE;
 use crate::{Error, Result};
 use std::collections::{BTreeMap, HashMap};
 
@@ -15,7 +18,7 @@ fn identities(results: &Results) -> Vec<Identity> {
     let fresh = expand(&results.scenario).map(|expanded| expanded.cases).unwrap_or_default();
     let identity = |(index, curve): (usize, &Curve)| {
         let decides = |key: &str| {
-            matches!(key, "run.seed" | "run.engine")
+            [SEED.name, ENGINE.name].contains(&key)
                 || !(key.starts_with("run.") || key.starts_with("budget."))
         };
         let settings =
@@ -26,9 +29,9 @@ fn identities(results: &Results) -> Vec<Identity> {
             identity.entry(key.clone()).or_insert_with(|| value.to_string());
         }
         if let Some(profile) =
-            curve.setting("channel.model").and_then(|model| results.scenario.profiles.get(&model))
+            curve.setting(MODEL.name).and_then(|model| results.scenario.profiles.get(&model))
         {
-            identity.insert("channel.model".to_owned(), serde_json::json!(profile).to_string());
+            identity.insert(MODEL.name.to_owned(), serde_json::json!(profile).to_string());
         }
         identity
     };

@@ -9,6 +9,7 @@ use super::session::Session;
 use super::sweep::{HIGHEST_SNR_DB, bracket};
 use crate::Result;
 use crate::results::{Counts, Point, Ratio, Requirement, Stop};
+use crate::scenario::run_settings::{MAX_BLOCKS, MAX_SECONDS};
 use crate::scenario::{SNR_RANGE_DB, Target};
 use std::time::Instant;
 
@@ -55,7 +56,7 @@ pub(super) fn find_requirement(session: &mut Session) -> Result<f64> {
         let late = case.run.max_seconds.is_some_and(|seconds| started.elapsed().as_secs_f64() > seconds);
         if enough || late || search.trials >= most_trials {
             if half_width > SLACK * case.run.precision_db {
-                let limit = if late { "run.max_seconds" } else { "run.max_blocks" };
+                let limit = if late { MAX_SECONDS.name } else { MAX_BLOCKS.name };
                 search.session.warn(&format!("{limit} stopped the search at \u{b1}{half_width:.2} dB"));
             }
             break Some(found);

@@ -1,8 +1,10 @@
 //! From a scenario to its curves: one checked case for each combination of the axes.
 
-use super::file::{Scenario, remove_with_rival};
-use super::run_settings::{RunSettings, read_budget};
+use super::budget::read_budget;
+use super::file::{Scenario, VARIANT, remove_with_rival};
+use super::run_settings::{RunSettings, SNR_DB};
 use crate::input::{Settings, plain_text};
+use crate::link;
 use crate::link::{CycleTraffic, Link, Traffic};
 use crate::schedule::Plan;
 use crate::trial::{Facts, compile, compile_radio};
@@ -12,8 +14,6 @@ use std::sync::Arc;
 use toml::{Table, Value};
 
 const MAX_CURVES: usize = 10_000;
-/// The column that names a curve's variant.
-pub(crate) const VARIANT: &str = "variant";
 
 /// One curve, checked.
 pub(crate) struct Case {
@@ -57,7 +57,7 @@ fn combinations(scenario: &Scenario) -> Result<Vec<(Table, Table)>> {
         let named =
             (!scenario.variants.is_empty()).then(|| (VARIANT.to_owned(), Value::from(label.as_str())));
         let mut curves = vec![(named.into_iter().collect::<Table>(), settings.clone())];
-        for (key, list) in settings.iter().filter(|(key, _)| *key != "run.snr_db") {
+        for (key, list) in settings.iter().filter(|(key, _)| *key != SNR_DB.name) {
             let Some(values) = list.as_array() else { continue };
             if values.is_empty() {
                 return Err(Error::setting(key, list, "a list needs at least one value"));
@@ -116,7 +116,7 @@ pub(crate) fn expand(scenario: &Scenario) -> Result<Expanded> {
             } else if !is_storable(&given[key]) {
                 return Err(settings.refuse(key, "must be a finite number, text, true or false"));
             } else {
-                let link_type = resolved.get("link.type").map(Value::to_string).unwrap_or_default();
+                let link_type = resolved.get(link::TYPE.name).map(Value::to_string).unwrap_or_default();
                 unread.push((
                     key.clone(),
                     settings.ignored(key).ok_or_else(|| {

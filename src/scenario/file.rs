@@ -1,12 +1,17 @@
 //! A scenario as written: dotted keys with single values or lists.
 
 use super::keys;
-use crate::channel::{Profile, Profiles};
-use crate::input::{describe, plain_text, stored, text};
+use crate::channel::{MODEL, Profiles, load_profile};
+use crate::input::{Allowed, describe, plain_text, stored, text};
 use crate::{Error, Result};
 use serde::{Deserialize, Serialize};
 use std::path::{Path, PathBuf};
 use toml::{Table, Value};
+
+pub(super) const TITLE: &str = "title";
+/// The list of variants, and the column that names a curve's variant.
+pub(crate) const VARIANT: &str = "variant";
+pub(super) const LABEL: &str = "label";
 
 /// What to simulate: a link, a channel, a receiver and the rules of the run.
 ///
@@ -49,8 +54,8 @@ impl Scenario {
         let mut scenario = Self { folder: folder.to_owned(), ..Self::default() };
         for (key, value) in text::parse_toml(source)? {
             match (key.to_lowercase().as_str(), value) {
-                ("title", value) => scenario.title = plain_text(&value),
-                ("variant", Value::Array(variants)) => {
+                (TITLE, value) => scenario.title = plain_text(&value),
+                (VARIANT, Value::Array(variants)) => {
                     variants.into_iter().try_for_each(|variant| scenario.push_variant(variant))?;
                 }
                 (_, value) => flatten(&key, value, &mut scenario.settings)?,
@@ -62,11 +67,11 @@ impl Scenario {
 
     fn push_variant(&mut self, variant: Value) -> Result<()> {
         let Value::Table(variant) = variant else {
-            return Err(Error::setting("variant", variant, "must be a table, written [[variant]]"));
+            return Err(Error::setting(VARIANT, variant, "must be a table, written [[variant]]"));
         };
         let (mut label, mut settings) = (format!("variant {}", self.variants.len() + 1), Table::new());
         for (key, value) in variant {
-            if key.eq_ignore_ascii_case("label") {
+            if key.eq_ignore_ascii_case(LABEL) {
                 label = plain_text(&value);
             } else {
                 flatten(&key, value, &mut settings)?;
@@ -94,13 +99,15 @@ impl Scenario {
                 .map_or(value.trim().into(), words)
         };
         // A range of SNRs can look like a time of day, and a bitmap like a number.
-        let is_bitmap = |parsed: &Value| parsed.is_integer() && key.ends_with("valid_subframes");
+        let takes_bits =
+            |name: String| keys::declarations_of(&name).any(|key| matches!(key.allowed, Allowed::Bits(_)));
+        let is_bitmap = |parsed: &Value| parsed.is_integer() && keys::canonical(key).is_ok_and(takes_bits);
         let value = parsed.filter(|parsed| !parsed.is_datetime() && !is_bitmap(parsed)).unwrap_or_else(bare);
-        if key.eq_ignore_ascii_case("title") {
+        if key.eq_ignore_ascii_case(TITLE) {
             self.title = plain_text(&value);
             return Ok(());
         }
-        if key.eq_ignore_ascii_case("variant") {
+        if key.eq_ignore_ascii_case(VARIANT) {
             return self.keep_variant(&plain_text(&value));
         }
         let key = keys::canonical(key)?;
@@ -122,7 +129,7 @@ impl Scenario {
             .variants
             .iter()
             .find(|(known, _)| known == label)
-            .ok_or_else(|| Error::setting("variant", label, allowed))?;
+            .ok_or_else(|| Error::setting(VARIANT, label, allowed))?;
         self.variants = vec![kept.clone()];
         Ok(())
     }
@@ -130,28 +137,15 @@ impl Scenario {
     /// Reads the profile files that are named but not yet held, from the first of `folders` that has them.
     fn load_profiles(&mut self, folders: &[&Path]) -> Result<()> {
         let tables = self.variants.iter().map(|(_, settings)| settings).chain([&self.settings]);
-        let models = tables.filter_map(|settings| settings.get("channel.model"));
-        for name in models
-            .flat_map(|model| model.as_array().map_or(std::slice::from_ref(model), Vec::as_slice))
-            .filter_map(Value::as_str)
-        {
-            if Profile::built_in(name).is_some() || self.profiles.contains_key(name) {
-                continue;
-            }
-            let paths: Vec<PathBuf> =
-                folders.iter().map(|folder| folder.join(name.replace('\\', "/"))).collect();
-            // A bare word that names no file is reported later, with the names that exist.
-            let looks_like_path = name.contains(['.', '/', '\\']);
-            if let Some(path) =
-                paths.iter().find(|path| path.is_file()).or(looks_like_path.then(|| &paths[0]))
-            {
-                let source = text::read(path, text::MAX_SETTINGS_BYTES)
-                    .map_err(|error| Error::setting("channel.model", format!("{name:?}"), error))?;
-                self.profiles.insert(
-                    name.to_owned(),
-                    Profile::parse(&source).map_err(|error| error.within(path.display()))?,
-                );
-            }
+        let models = tables.filter_map(|settings| settings.get(MODEL.name));
+        let items =
+            models.flat_map(|model| model.as_array().map_or(std::slice::from_ref(model), Vec::as_slice));
+        for name in items.filter_map(Value::as_str) {
+            load_profile(&mut self.profiles, name, folders).map_err(|error| match error {
+                // A path that leads nowhere is a mistake in the scenario.
+                Error::Io { .. } => Error::setting(MODEL.name, format!("{name:?}"), error),
+                _ => error,
+            })?;
         }
         Ok(())
     }
@@ -159,10 +153,9 @@ impl Scenario {
 
 /// Removes `key`, and the key that says the same thing another way.
 pub(super) fn remove_with_rival(settings: &mut Table, key: &str) {
-    const RIVALS: [[&str; 2]; 2] = [["link.tbs", "link.mcs"], ["run.target_bler", "run.target_throughput"]];
-    let rivals = RIVALS.iter().filter(|pair| pair.contains(&key)).flatten();
-    for key in rivals.chain([&key]) {
-        settings.remove(*key);
+    let pairs = keys::entries().iter().filter_map(|entry| Some([entry.key.about.rival?, entry.key.name]));
+    for key in pairs.filter(|pair| pair.contains(&key)).flatten().chain([key]) {
+        settings.remove(key);
     }
 }
 

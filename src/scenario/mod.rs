@@ -1,12 +1,16 @@
 //! From a scenario's file to its checked cases, and the conformance points.
 
+pub(crate) mod budget;
 mod case;
 #[cfg(feature = "cli")]
 pub(crate) mod conformance;
 mod file;
 pub(crate) mod keys;
-mod run_settings;
+pub(crate) mod run_settings;
+mod snrs;
 
-pub(crate) use case::{Case, VARIANT, expand, label, only_curve, push_new};
+pub(crate) use case::{Case, expand, label, only_curve, push_new};
 pub use file::Scenario;
-pub(crate) use run_settings::{RunSettings, SNR_RANGE_DB, Target};
+pub(crate) use file::VARIANT;
+pub(crate) use run_settings::{RunSettings, Target};
+pub(crate) use snrs::SNR_RANGE_DB;

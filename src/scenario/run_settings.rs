@@ -1,13 +1,43 @@
-//! The `[run]` and `[budget]` sections.
+//! The `[run]` section.
 
-use crate::input::{Settings, plain_text, text};
-use crate::trial::Facts;
+use super::snrs::Snrs;
+use crate::input::{Choice, Key, Number, Settings, Whole, keys};
 use crate::{Backend, Result};
-use std::ops::RangeInclusive;
-use toml::Value;
 
-const MAX_POINTS: usize = 1000;
-pub(crate) const SNR_RANGE_DB: RangeInclusive<f64> = -80.0..=100.0;
+const USUAL_TARGET_BLER: f64 = 0.1;
+const LARGEST_COUNT: u64 = 1 << 62;
+
+keys! {
+    pub(super) KEYS = "run";
+    /// The SNRs at which each curve is measured. `auto` finds each curve's waterfall, and a step to suit it.
+    pub(super) SNR_DB: Snrs = Key::new("run.snr_db", Snrs).unit("dB").shown();
+    /// A point stops at the trial that brings this many errors.
+    MIN_ERRORS: Whole<u64> = Key::whole("run.min_errors", 1..=LARGEST_COUNT).or(100).shown();
+    /// A point also stops at this many blocks. With continuous traffic or a cycle, it counts transmissions
+    /// of a block.
+    pub(crate) MAX_BLOCKS: Whole<u64> = Key::whole("run.max_blocks", 1..=LARGEST_COUNT).or(100_000).shown();
+    /// A point also stops after this time, and a search starts no further stage. It is the only rule that
+    /// depends on the machine.
+    pub(crate) MAX_SECONDS: Number = Key::number("run.max_seconds", 0.001..=1e8).unit("s");
+    /// The floor of a curve. A point stops at `run.min_errors` / `run.min_bler` blocks, and the first point
+    /// below the floor ends the curve.
+    MIN_BLER: Number = Key::number("run.min_bler", 0.0..=1.0)
+        .by_default("`run.target_bler` / 10 with `auto` SNRs; otherwise 0, which is no floor");
+    /// The BLER that `nblink coverage` searches for.
+    pub(crate) TARGET_BLER: Number = Key::number("run.target_bler", 1e-9..=0.99).or(USUAL_TARGET_BLER).shown();
+    /// Searches for this share of the peak throughput, instead of a BLER.
+    pub(crate) TARGET_THROUGHPUT: Number =
+        Key::number("run.target_throughput", 0.01..=0.9999).instead_of(TARGET_BLER.name);
+    /// Half the width of the search's 95% interval.
+    pub(crate) PRECISION_DB: Number = Key::number("run.precision_db", 0.005..=5.0).or(0.1).unit("dB");
+    /// Chooses the random numbers. The same seed gives the same counts.
+    pub(crate) SEED: Whole<u64> = Key::whole("run.seed", 0..=i64::MAX as u64).or(1).shown();
+    /// The instruction set, of those that the CPU has. `auto` is the fastest.
+    BACKEND: Choice<()> = Key::choice(
+        "run.backend",
+        &[("auto", ()), ("avx512", ()), ("avx2", ()), ("sse4.2", ()), ("neon", ()), ("portable", ())],
+    );
+}
 
 /// What a coverage search aims at.
 #[derive(Clone, Copy, Debug)]
@@ -34,90 +64,25 @@ pub(crate) struct RunSettings {
 
 impl RunSettings {
     pub fn read(settings: &mut Settings) -> Result<Self> {
-        let snrs_db = read_snrs(settings)?;
-        let throughput = settings.optional_number("run.target_throughput", 0.01..=0.9999)?;
-        if throughput.is_some() && settings.has("run.target_bler") {
-            return Err(settings.refuse("run.target_throughput", "cannot be combined with run.target_bler"));
+        let snrs_db = settings.get(SNR_DB)?;
+        let throughput = settings.optional(TARGET_THROUGHPUT)?;
+        if throughput.is_some() && settings.has(TARGET_BLER) {
+            return Err(settings.refuse(TARGET_THROUGHPUT, format!("cannot be combined with {TARGET_BLER}")));
         }
-        let target_bler =
-            if throughput.is_some() { 0.1 } else { settings.number("run.target_bler", 1e-9..=0.99, 0.1)? };
-        let backends = Backend::available().into_iter().map(|backend| (backend.name(), backend));
+        let target_bler = if throughput.is_some() { USUAL_TARGET_BLER } else { settings.get(TARGET_BLER)? };
+        let usual_floor = if snrs_db.is_some() { 0.0 } else { target_bler / 10.0 };
+        let mut backends = vec![("auto", Backend::best())];
+        backends.extend(Backend::available().into_iter().map(|backend| (backend.name(), backend)));
         Ok(Self {
-            min_errors: settings.integer("run.min_errors", 1..=1 << 62, 100)?,
-            max_blocks: settings.integer("run.max_blocks", 1..=1 << 62, 100_000)?,
-            max_seconds: settings.optional_number("run.max_seconds", 0.001..=1e8)?,
-            min_bler: settings.number(
-                "run.min_bler",
-                0.0..=1.0,
-                if snrs_db.is_some() { 0.0 } else { target_bler / 10.0 },
-            )?,
+            min_errors: settings.get(MIN_ERRORS)?,
+            max_blocks: settings.get(MAX_BLOCKS)?,
+            max_seconds: settings.optional(MAX_SECONDS)?,
+            min_bler: settings.get(MIN_BLER.or(usual_floor))?,
             target: throughput.map_or(Target::Bler(target_bler), Target::Throughput),
-            precision_db: settings.number("run.precision_db", 0.005..=5.0, 0.1)?,
-            seed: settings.integer("run.seed", 0..=i64::MAX as u64, 1)?,
-            backend: settings.choice(
-                "run.backend",
-                &[("auto", Backend::best())].into_iter().chain(backends).collect::<Vec<_>>(),
-            )?,
+            precision_db: settings.get(PRECISION_DB)?,
+            seed: settings.get(SEED)?,
+            backend: settings.get(BACKEND.among(&backends))?,
             snrs_db,
         })
     }
-}
-
-/// Rounds away the error of a float step, and the sign of zero.
-pub(crate) fn tidy(snr_db: f64) -> f64 {
-    (snr_db * 1e9).round() / 1e9 + 0.0
-}
-
-fn read_snrs(settings: &mut Settings) -> Result<Option<Vec<f64>>> {
-    const KEY: &str = "run.snr_db";
-    let given = settings.raw(KEY).cloned().unwrap_or("auto".into());
-    if given.as_str().is_some_and(|text| text.trim().eq_ignore_ascii_case("auto")) {
-        settings.record(KEY, "auto");
-        return Ok(None);
-    }
-    let mut snrs = Vec::new();
-    for item in given.as_array().map_or(std::slice::from_ref(&given), Vec::as_slice) {
-        snrs.extend(expand_snrs(item).map_err(|allowed| settings.refuse(KEY, allowed))?);
-        if snrs.len() > MAX_POINTS {
-            return Err(settings.refuse(KEY, format!("has over {MAX_POINTS} points")));
-        }
-    }
-    if snrs.is_empty() {
-        return Err(settings.refuse(KEY, "needs at least one value"));
-    }
-    snrs.sort_by(f64::total_cmp);
-    snrs.dedup();
-    settings.record(KEY, snrs.clone());
-    Ok(Some(snrs))
-}
-
-/// One number, or "first:step:last".
-fn expand_snrs(item: &Value) -> std::result::Result<Vec<f64>, String> {
-    let numbers: Option<Vec<f64>> =
-        text::plain(&plain_text(item)).split(':').map(|part| part.trim().parse().ok()).collect();
-    let (first, step, last) = match numbers.as_deref() {
-        Some(&[only]) => (only, 1.0, only),
-        Some(&[first, last]) => (first, 1.0, last),
-        Some(&[first, step, last]) => (first, step, last),
-        _ => return Err("must be \"auto\", a number, a list of numbers or \"first:step:last\"".into()),
-    };
-    if !SNR_RANGE_DB.contains(&first) || !SNR_RANGE_DB.contains(&last) {
-        return Err(format!("must be from {} to {} dB", SNR_RANGE_DB.start(), SNR_RANGE_DB.end()));
-    }
-    let steps = ((last - first) / step + 1e-9).floor();
-    if step == 0.0 || !step.is_finite() || steps < 0.0 {
-        return Err("needs a step that is not zero and leads from the first value to the last".into());
-    }
-    Ok((0..=steps.min(MAX_POINTS as f64) as usize).map(|index| tidy(first + index as f64 * step)).collect())
-}
-
-/// The coupling loss at which the SNR is 0 dB, if the scenario has a budget.
-pub(crate) fn read_budget(settings: &mut Settings, facts: &Facts) -> Result<Option<f64>> {
-    let given = settings.has("budget.tx_power_dbm") || settings.has("budget.noise_figure_db");
-    let Some(bandwidth_hz) = facts.bandwidth_hz.filter(|_| given) else { return Ok(None) };
-    // The defaults are those of TR 45.820, with the base station's power that of a boosted in-band carrier.
-    let (power_dbm, noise_figure_db) = if facts.uplink { (23.0, 3.0) } else { (35.0, 5.0) };
-    let power_dbm = settings.number("budget.tx_power_dbm", -100.0..=100.0, power_dbm)?;
-    let noise_figure_db = settings.number("budget.noise_figure_db", 0.0..=50.0, noise_figure_db)?;
-    Ok(Some(power_dbm - (-174.0 + 10.0 * bandwidth_hz.log10() + noise_figure_db)))
 }

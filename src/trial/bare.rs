@@ -2,15 +2,23 @@
 
 use super::experiment::{BATCH, Experiment, Facts, Worker, snr_guess_db};
 use super::outcome::{AirTime, Delivery, Outcome};
+use super::radio::ENGINE;
 use crate::Result;
 use crate::channel::noise_variance;
 use crate::channel::random::{Purpose, Trial};
 use crate::coding::{Bits, BlockDecoder, BlockEncoder, Code, Decoded, DecoderSettings, Family};
-use crate::input::Settings;
+use crate::input::{Choice, Key, Settings, keys};
 use crate::receiver::read_decoder;
+use crate::receiver::settings::ESTIMATOR;
 use crate::simd::{Backend, Chunk, zeros};
 use std::f32::consts::FRAC_1_SQRT_2;
 use std::ops::Range;
+
+keys! {
+    pub(crate) KEYS = "bare-trial";
+    /// A bare code has no channel but noise.
+    MODEL: Choice<()> = Key::choice(crate::channel::MODEL.name, &[("awgn", ())]);
+}
 
 pub(super) struct BareCode {
     code: Code,
@@ -26,8 +34,8 @@ impl BareCode {
 
 /// A bare code has one channel and one receiver, which a scenario may still name.
 pub(super) fn read_awgn_only(settings: &mut Settings) -> Result<()> {
-    settings.optional_choice("channel.model", &[("awgn", ())])?;
-    settings.ignore(&["receiver.estimator", "run.engine"], "on a bare code");
+    settings.optional(MODEL)?;
+    settings.ignore(&[ESTIMATOR.name, ENGINE.name], "on a bare code");
     Ok(())
 }
 

@@ -12,6 +12,8 @@ mod downlink;
 mod guide;
 mod input;
 mod iq;
+#[cfg(feature = "cli")]
+mod keys;
 mod ltem;
 mod recordings;
 mod runner;

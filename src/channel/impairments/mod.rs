@@ -5,16 +5,18 @@ mod offsets;
 mod retuning;
 
 pub(crate) use description::{Impairment, Offsets};
+pub(crate) use offsets::{FREQUENCY_OFFSET_HZ, TIMING_OFFSET_US};
 
 use super::random::Occasion;
 use crate::Result;
-use crate::input::Settings;
+use crate::input::{Group, Settings};
 use crate::schedule::Transmission;
 use num_complex::Complex32;
 
 type Reader = fn(&mut Settings) -> Result<Box<dyn Impairment>>;
 
-const ALL: &[Reader] = &[offsets::read, retuning::read];
+/// Each with its keys, if it has any.
+const ALL: &[(Reader, Option<&Group>)] = &[(offsets::read, Some(offsets::KEYS)), (retuning::read, None)];
 
 /// The impairments of one sender, acting together.
 #[derive(Debug, Default)]
@@ -28,7 +30,11 @@ impl Clone for Impairments {
 
 impl Impairments {
     pub fn read(settings: &mut Settings) -> Result<Self> {
-        ALL.iter().map(|read| read(settings)).collect::<Result<_>>().map(Self)
+        ALL.iter().map(|(read, _)| read(settings)).collect::<Result<_>>().map(Self)
+    }
+
+    pub fn groups() -> Vec<&'static Group> {
+        ALL.iter().filter_map(|(_, keys)| *keys).collect()
     }
 
     /// See [`Impairment::reach`].

@@ -1,13 +1,12 @@
 //! The fields that `nblink dci` knows, and their values as keys and text.
 
-use super::numbers;
-use crate::Result;
-use crate::input::{Settings, plain_text};
+use crate::input::{Key, Settings, plain_text};
 use crate::signalling::dci::{
     AckDelay, Allocation, AllocationField, BundleCase, BundleField, CeMode, DelayField, Delays, Direction,
     EightBlocks, Extensions, Field, McsLevel, McsLevelField, ModeAGrant, ModeAHarq, ModeBGrant, ModeBHarq,
     NbDci, NbFormat, PdschDelay, Processes, RvHopping, RvHoppingField, Share, comma_list,
 };
+use crate::{Error, Result};
 
 pub(super) type Pairs = Vec<(&'static str, String)>;
 type Build = fn(&mut Settings) -> Result<Box<dyn TextField>>;
@@ -24,7 +23,7 @@ pub(super) fn entries() -> impl Iterator<Item = Entry> {
     let entries: [(&str, &str, Build); 19] = [
         ("mode-a", "proposed: processes, NDIs and number of blocks", |_| boxed(ModeAHarq)),
         ("rv-hopping", "proposed: RV in the hopping flag", |settings| {
-            boxed(RvHoppingField { repeated: settings.integer("repetitions", 1..=32, 1u8)? > 1 })
+            boxed(RvHoppingField { repeated: settings.get(Key::whole("repetitions", 1..=32u8).or(1))? > 1 })
         }),
         ("mode-b-dl", "proposed: MCS, processes and NDIs, downlink", |_| boxed(ModeBHarq(Downlink))),
         ("mode-b-ul", "proposed: MCS, processes and NDIs, uplink", |_| boxed(ModeBHarq(Uplink))),
@@ -60,22 +59,26 @@ fn boxed(field: impl Keys + 'static) -> Result<Box<dyn TextField>> {
 }
 
 fn blocks(settings: &mut Settings) -> Result<usize> {
-    settings.integer("blocks", 1..=8, 8)
+    settings.get(Key::whole("blocks", 1..=8).or(8))
 }
 
 fn proposed_bundling(settings: &mut Settings) -> Result<Box<dyn TextField>> {
     let blocks = blocks(settings)?;
-    let case = if settings.listed("case", &[1u8, 2], 1)? == 1 { BundleCase::One } else { BundleCase::Two };
+    let case = if settings.get(Key::listed("case", &[1u8, 2]).or(1))? == 1 {
+        BundleCase::One
+    } else {
+        BundleCase::Two
+    };
     let eight =
-        if settings.flag("small_last", false)? { EightBlocks::SmallLast } else { EightBlocks::SmallFirst };
+        if settings.get(Key::flag("small_last"))? { EightBlocks::SmallLast } else { EightBlocks::SmallFirst };
     boxed(BundleField::proposed(blocks, case, eight)?)
 }
 
 fn extensions(settings: &mut Settings) -> Result<Extensions> {
     Ok(Extensions {
-        multi_tb: settings.flag("multi_tb", false)?,
-        two_processes: settings.flag("two_processes", false)?,
-        resource_reservation: settings.flag("resource_reservation", false)?,
+        multi_tb: settings.get(Key::flag("multi_tb"))?,
+        two_processes: settings.get(Key::flag("two_processes"))?,
+        resource_reservation: settings.get(Key::flag("resource_reservation"))?,
     })
 }
 
@@ -119,6 +122,12 @@ impl<F: Keys> TextField for F {
     }
 }
 
+pub(super) fn numbers<T: std::str::FromStr>(key: &str, text: &str) -> Result<Vec<T>> {
+    let numbers: Option<Vec<T>> = text.split(',').map(|number| number.trim().parse().ok()).collect();
+    numbers
+        .ok_or_else(|| Error::setting(key, text, "must be small whole numbers parted by commas, such as 2,3"))
+}
+
 /// A list that must be given. The field itself says which values it allows.
 fn list<T: std::str::FromStr>(settings: &mut Settings, key: &str) -> Result<Vec<T>> {
     let missing = || settings.refuse(key, format!("add {key}=VALUE; `nblink dci table` shows the values"));
@@ -127,13 +136,13 @@ fn list<T: std::str::FromStr>(settings: &mut Settings, key: &str) -> Result<Vec<
     numbers(key, &text)
 }
 
-fn number(settings: &mut Settings, key: &str) -> Result<u8> {
-    let number = settings.optional_integer(key, 0..=u8::MAX).ok().flatten();
+fn number(settings: &mut Settings, key: &'static str) -> Result<u8> {
+    let number = settings.optional(Key::whole(key, 0..=u8::MAX)).ok().flatten();
     number.ok_or_else(|| settings.refuse(key, "give one of the numbers that `nblink dci table` shows"))
 }
 
-fn number_or_zero(settings: &mut Settings, key: &str) -> Result<u8> {
-    if settings.has(key) { number(settings, key) } else { settings.integer(key, 0..=0, 0) }
+fn number_or_zero(settings: &mut Settings, key: &'static str) -> Result<u8> {
+    if settings.has(key) { number(settings, key) } else { settings.get(Key::whole(key, 0..=0).or(0)) }
 }
 
 fn pairs<const N: usize>(numbers: [(&'static str, u8); N]) -> Pairs {
@@ -169,7 +178,7 @@ impl Keys for ModeAHarq {
 
 impl Keys for RvHoppingField {
     fn read(&self, settings: &mut Settings) -> Result<RvHopping> {
-        Ok(RvHopping { rv: number_or_zero(settings, "rv")?, hopping: settings.flag("hopping", false)? })
+        Ok(RvHopping { rv: number_or_zero(settings, "rv")?, hopping: settings.get(Key::flag("hopping"))? })
     }
 
     fn write(&self, value: RvHopping) -> Pairs {
@@ -220,7 +229,7 @@ impl Keys for BundleField {
 
 impl Keys for DelayField {
     fn read(&self, settings: &mut Settings) -> Result<Delays> {
-        let pdsch = PdschDelay::ALL[settings.listed("option", &[0, 1, 2], 0usize)?];
+        let pdsch = PdschDelay::ALL[settings.get(Key::listed("option", &[0usize, 1, 2]).or(0))?];
         let ack = if self.is_counted() {
             AckDelay::Counted { y: number(settings, "y")?, z: number(settings, "z")? }
         } else {
@@ -250,7 +259,7 @@ fn kind(message: NbDci) -> &'static str {
 impl Keys for NbFormat {
     fn read(&self, settings: &mut Settings) -> Result<NbDci> {
         let kinds: Vec<_> = self.messages().map(|message| (kind(message), message)).collect();
-        let (mut message, mut failure) = (settings.choice("message", &kinds)?, None);
+        let (mut message, mut failure) = (settings.get(Key::choice("message", &kinds))?, None);
         message.visit(*self, |part, value| match number_or_zero(settings, part.name) {
             Ok(number) => *value = number,
             Err(error) => failure = Some(error),

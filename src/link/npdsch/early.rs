@@ -1,12 +1,30 @@
 //! The early NB-PDSCH design, a RAN1 proposal from before the standard.
 
 use crate::Result;
-use crate::input::Settings;
+use crate::input::{Choice, Key, Settings, Whole, keys};
 use crate::link::tbs::{self, Format};
 use crate::modem::Modulation;
 use crate::schedule::calendar::Pause;
 
 const LARGEST_TBS: usize = 680;
+
+keys! {
+    pub(super) KEYS = "early-npdsch";
+    /// `early-design` has the proposal's sizes: MCS 0 to 4, over 1 to 16 subframes.
+    pub(super) EARLY_TABLE: Choice<bool> = tbs::TABLE.among(&[("standard", false), ("early-design", true)]);
+    /// The standard sends each part of a codeword up to four times in a row. `codeword` sends the whole
+    /// codeword, and then again.
+    pub(super) BY_CODEWORD: Choice<bool> =
+        Key::choice("link.repetition_order", &[("standard", false), ("codeword", true)]);
+    /// How many repetitions share a scrambling sequence.
+    pub(super) SCRAMBLING_PERIOD: Whole<usize> = Key::whole("link.scrambling_period", 1..=2048)
+        .by_default("4; in `codeword` order 1, or 2 for a single subframe");
+    /// The period of discontinuous transmission.
+    DTX_PERIOD_MS: Whole<u32> =
+        Key::listed("link.dtx_period_ms", &[20, 40, 80, 160, 320, 640, 1280, 2560]).unit("ms");
+    /// Only the first so many sixteenths of `link.dtx_period_ms` are used, rounded up to whole subframes.
+    DTX_SIXTEENTHS: Whole<u32> = Key::whole("link.dtx_sixteenths", 1..=16).or(8);
+}
 
 /// Five levels from the even rows of LTE's table, with subframes in place of resource blocks.
 pub(super) fn formats() -> Vec<Format> {
@@ -27,12 +45,11 @@ pub(super) fn scrambling_period(subframes: usize) -> usize {
 
 /// Discontinuous transmission: only the first sixteenths of each period may be used.
 pub(super) fn read_discontinuity(settings: &mut Settings) -> Result<Option<Pause>> {
-    settings.ignore(&["link.dtx_sixteenths"], "without link.dtx_period_ms");
-    let periods = [20, 40, 80, 160, 320, 640, 1280, 2560];
-    let Some(period) = settings.optional_listed::<u32>("link.dtx_period_ms", &periods)? else {
+    settings.ignore(&[DTX_SIXTEENTHS.name], "without link.dtx_period_ms");
+    let Some(period) = settings.optional(DTX_PERIOD_MS)? else {
         return Ok(None);
     };
-    let sixteenths = settings.integer("link.dtx_sixteenths", 1..=16, 8)?;
+    let sixteenths = settings.get(DTX_SIXTEENTHS)?;
     Ok(Some(Pause { period, silent: (period * sixteenths).div_ceil(16)..period }))
 }
 

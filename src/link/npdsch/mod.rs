@@ -1,53 +1,75 @@
 //! NPDSCH: its settings (TS 36.213 16.4.1) and, in `plan`, its subframes.
 
 mod early;
+mod interferer;
 mod plan;
 
-use super::carrier::{self, Carrier};
-use super::harq::Harq;
+pub(crate) use interferer::SIR_DB;
+
+use super::carrier::{self, ANCHOR, CONTROL_SYMBOLS, Carrier, RANDOMISATION};
+use super::compiled::Link;
+use super::grant::{self, RNTI, read_two_blocks};
+use super::harq::{self, Harq};
+use super::link_type::{LinkType, Medium};
 use super::tbs::{self, Format};
-use super::{DEFAULT_RNTI, Link, read_rnti};
+use super::{bitmap, origin};
 use crate::Result;
-use crate::input::Settings;
+use crate::input::{Choice, Key, Settings, Whole, keys};
 use crate::modem::Modulation;
 use crate::schedule::repetition::Order;
-use crate::signal::Sender;
+use plan::{Carries, Npdsch};
 
 /// TS 36.213 Table 16.4.1.3-2.
-pub(super) const REPETITIONS: [usize; 16] =
+const UNICAST_REPETITIONS: [usize; 16] =
     [1, 2, 4, 8, 16, 32, 64, 128, 192, 256, 384, 512, 768, 1024, 1536, 2048];
 const SI_RNTI: u32 = 0xffff;
 /// 12 ms to the ACK, its 2 ms, 3 ms to switch, 1 ms of NPDCCH and 4 ms to the data (16.4.1, 16.4.2, 16.6).
 const SHORTEST_HARQ_GAP_MS: u64 = 22;
 
-#[derive(Clone, Copy, Debug, PartialEq)]
-enum Carries {
-    Unicast,
-    SystemInformation,
-    Sib1,
+pub(super) const NPDSCH: LinkType = LinkType {
+    title: "NPDSCH",
+    read,
+    medium: Medium::Radio,
+    groups: &[
+        KEYS,
+        tbs::KEYS,
+        early::KEYS,
+        grant::TWO_BLOCK_KEYS,
+        carrier::SIGNAL_KEYS,
+        carrier::KEYS,
+        bitmap::KEYS,
+        origin::KEYS,
+        grant::IDENTITY_KEYS,
+        harq::KEYS,
+        interferer::KEYS,
+    ],
+    start: &[(tbs::TBS.name, "328"), (SUBFRAMES.name, "4"), (REPETITIONS.name, "[1, 16]")],
+};
+
+keys! {
+    KEYS = "npdsch";
+    /// The subframes that a block takes: 1 to 6, 8 or 10. Only the early design has the others.
+    SUBFRAMES: Whole<usize> = tbs::SUBFRAMES.within(1..=16);
+    /// The row of the table of sizes, I_TBS: QPSK up to 13 and 16QAM up to 21; in-band up to 10 and 17. 16QAM
+    /// has no repetition.
+    MCS: Whole<usize> = tbs::MCS.within(0..=21);
+    /// How often a block is sent: a power of two, 192, 384, 768 or 1536. SIB1-NB has 4, 8 or 16, and an SI
+    /// message any number.
+    REPETITIONS: Whole<usize> = grant::REPETITIONS.by_default("1; 4 for SIB1-NB");
+    /// `si` and `sib1` are system information on the BCCH, with its own sizes, order and scrambling.
+    CARRIES: Choice<Carries> = Key::choice(
+        "link.carries",
+        &[("unicast", Carries::Unicast), ("si", Carries::SystemInformation), ("sib1", Carries::Sib1)],
+    );
+    /// The time between the repetitions of an SI message; 0 is back to back.
+    SI_PERIOD_FRAMES: Whole<u64> = Key::listed("link.si_period_frames", &[0, 2, 4, 8, 16]).or(0).unit("frames");
+    /// `early-13` scrambles BCCH like unicast, as before March 2017.
+    EARLY_RELEASE: Choice<bool> = carrier::EARLY_RELEASE;
 }
 
-#[derive(Clone, Debug)]
-struct Npdsch {
-    carrier: Carrier,
-    carries: Carries,
-    rnti: u32,
-    format: Format,
-    order: Order,
-    /// Repetitions that share one scrambling sequence.
-    scrambling_period: usize,
-    /// Whether the scrambling has the BCCH formula, which early Rel-13 lacked.
-    bcch_scrambling: bool,
-    randomised: bool,
-    /// Frames from one repetition of an SI message to the next; 0 sends them back to back.
-    si_period_frames: u64,
-}
-
-pub(super) fn read(settings: &mut Settings) -> Result<Link> {
+fn read(settings: &mut Settings) -> Result<Link> {
     let mut carrier = Carrier::read(settings)?;
-    let carries =
-        [("unicast", Carries::Unicast), ("si", Carries::SystemInformation), ("sib1", Carries::Sib1)];
-    let carries = settings.choice("link.carries", &carries)?;
+    let carries = settings.get(CARRIES)?;
     let (link, harq) = if carries == Carries::Unicast {
         carrier.calendar.pauses.extend(early::read_discontinuity(settings)?);
         (Npdsch::read_unicast(settings, carrier)?, Harq::read(settings, SHORTEST_HARQ_GAP_MS)?)
@@ -56,18 +78,8 @@ pub(super) fn read(settings: &mut Settings) -> Result<Link> {
     };
     link.carrier.check_calendar(settings)?;
     let mut radio = link.carrier.link(link.plan(&harq), harq.traffic());
-    settings.ignore(
-        &["interferer.cell_id", "interferer.rnti", "interferer.subframe_offset"],
-        "without interferer.sir_db",
-    );
-    if let Some(sir_db) = settings.optional_number("interferer.sir_db", -40.0..=100.0)? {
-        let cell_id =
-            settings.integer("interferer.cell_id", 0..=503, (link.carrier.origin.cell_id + 1) % 504)?;
-        let rnti = settings.integer("interferer.rnti", 0..=0xffff, link.rnti ^ 1)?;
-        let offset = settings.integer("interferer.subframe_offset", 0..=10_239, 0)?;
-        let plan = link.interfering_plan(radio.plan(), cell_id, rnti, offset);
-        radio.senders.push(Sender::new(plan, 10f32.powf(-sir_db as f32 / 20.0)));
-    }
+    let interferer = interferer::read(settings, &link, radio.plan())?;
+    radio.senders.extend(interferer);
     Ok(radio.into())
 }
 
@@ -86,36 +98,22 @@ fn standard_formats(in_band: bool) -> Vec<Format> {
 
 fn choose_format(settings: &mut Settings, carrier: &Carrier, formats: &[Format]) -> Result<Format> {
     let elements = carrier.grid.layout().data.len();
-    tbs::choose(settings, formats, "link.subframes", |format| {
-        format.column * elements * format.modulation.bits()
-    })
-}
-
-/// Whether the signal follows the text of before March 2017.
-pub(super) fn read_early_release(settings: &mut Settings) -> Result<bool> {
-    settings.choice("link.release", &[("current", false), ("early-13", true)])
-}
-
-/// One or two blocks (TS 36.213 16.4.1, 16.5.1), and whether they alternate by cycles.
-pub(super) fn read_two_blocks(settings: &mut Settings) -> Result<(usize, bool)> {
-    Ok((settings.integer("link.blocks", 1..=2, 1)?, settings.flag("link.interleaved", false)?))
+    tbs::choose(settings, formats, SUBFRAMES, |format| format.column * elements * format.modulation.bits())
 }
 
 impl Npdsch {
     fn read_unicast(settings: &mut Settings, carrier: Carrier) -> Result<Self> {
-        let early_table =
-            settings.choice("link.tbs_table", &[("standard", false), ("early-design", true)])?;
+        let early_table = settings.get(early::EARLY_TABLE)?;
         let formats = if early_table { early::formats() } else { standard_formats(carrier.in_band()) };
         let format = choose_format(settings, &carrier, &formats)?;
-        let repetitions = settings.listed("link.repetitions", &REPETITIONS, 1)?;
+        let repetitions = settings.get(REPETITIONS.among(&UNICAST_REPETITIONS))?;
         if format.modulation == Modulation::Qam16 && repetitions > 1 {
             return Err(settings.refuse(
-                "link.repetitions",
+                REPETITIONS,
                 format!("must be 1, since {} bits in {} subframes need 16QAM", format.tbs, format.column),
             ));
         }
-        let by_codeword =
-            settings.choice("link.repetition_order", &[("standard", false), ("codeword", true)])?;
+        let by_codeword = settings.get(early::BY_CODEWORD)?;
         let copies = if by_codeword { 1 } else { repetitions.min(4) };
         let usual_period = if by_codeword { early::scrambling_period(format.column) } else { 4 };
         let (blocks, interleaved) = read_two_blocks(settings)?;
@@ -123,12 +121,12 @@ impl Npdsch {
         Ok(Self {
             carrier,
             carries: Carries::Unicast,
-            rnti: read_rnti(settings, DEFAULT_RNTI)?,
+            rnti: settings.get(RNTI)?,
             format,
             order: Order { blocks, repetitions, parts: format.column, copies, interleaving },
-            scrambling_period: settings.integer("link.scrambling_period", 1..=2048, usual_period)?,
+            scrambling_period: settings.get(early::SCRAMBLING_PERIOD.or(usual_period))?,
             bcch_scrambling: false,
-            randomised: settings.flag("link.interference_randomisation", false)?,
+            randomised: settings.get(RANDOMISATION)?,
             si_period_frames: 0,
         })
     }
@@ -148,30 +146,30 @@ impl Npdsch {
             implied: true,
         };
         if !carrier.calendar.anchor {
-            return Err(settings.refuse("link.carrier", "must be anchor for BCCH"));
+            return Err(settings.refuse(ANCHOR, "must be anchor for BCCH"));
         }
         // BCCH ignores gaps.
         carrier.calendar.pauses.clear();
         let (mut parts_per_column, mut si_period_frames) = (1, 0);
         let repetitions = if carries == Carries::Sib1 {
             if carrier.in_band() && carrier.grid.first_data_symbol != 3 {
-                return Err(settings.refuse("link.control_symbols", "must be 3 for SIB1-NB"));
+                return Err(settings.refuse(CONTROL_SYMBOLS, "must be 3 for SIB1-NB"));
             }
-            let repetitions = settings.listed("link.repetitions", &[4, 8, 16], 4)?;
-            let sib1 = carrier::read_sib1(settings, carrier.origin.cell_id, repetitions)?;
+            let repetitions = settings.get(REPETITIONS.among(&[4, 8, 16]).or(4))?;
+            let sib1 = carrier::read_sib1(settings, carrier.origin.cell_id, repetitions as u32)?;
             carrier.calendar.sib1 = Some(sib1);
             parts_per_column += usize::from(sib1.additional);
-            repetitions as usize
+            repetitions
         } else {
-            si_period_frames = settings.listed("link.si_period_frames", &[0, 2, 4, 8, 16], 0)?;
-            settings.integer("link.repetitions", 1..=2048, 1)?
+            si_period_frames = settings.get(SI_PERIOD_FRAMES)?;
+            settings.get(REPETITIONS)?
         };
         let format =
             choose_format(settings, &carrier, &sizes.iter().enumerate().map(format).collect::<Vec<_>>())?;
         Ok(Self {
             carrier,
             carries,
-            rnti: read_rnti(settings, SI_RNTI)?,
+            rnti: settings.get(RNTI.or(SI_RNTI))?,
             format,
             order: Order {
                 blocks: 1,
@@ -181,7 +179,7 @@ impl Npdsch {
                 interleaving: None,
             },
             scrambling_period: 1,
-            bcch_scrambling: !read_early_release(settings)?,
+            bcch_scrambling: !settings.get(EARLY_RELEASE)?,
             randomised: false,
             si_period_frames,
         })

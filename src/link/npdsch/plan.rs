@@ -1,12 +1,36 @@
 //! When each part of an NPDSCH block is sent, and with which sequences (TS 36.211 10.2.3).
 
-use super::{Carries, Npdsch};
 use crate::coding::Family;
 use crate::link::carrier::Carrier;
+use crate::link::grant::{narrowband_c_init, transport_code};
 use crate::link::harq::Harq;
-use crate::link::{narrowband_c_init, transport_code};
+use crate::link::tbs::Format;
 use crate::schedule::calendar::{Sib1, Subframe};
+use crate::schedule::repetition::{Order, Place};
 use crate::schedule::{Content, Plan, Unit};
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) enum Carries {
+    Unicast,
+    SystemInformation,
+    Sib1,
+}
+
+#[derive(Clone, Debug)]
+pub(super) struct Npdsch {
+    pub carrier: Carrier,
+    pub carries: Carries,
+    pub rnti: u32,
+    pub format: Format,
+    pub order: Order,
+    /// Repetitions that share one scrambling sequence.
+    pub scrambling_period: usize,
+    /// Whether the scrambling has the BCCH formula, which early Rel-13 lacked.
+    pub bcch_scrambling: bool,
+    pub randomised: bool,
+    /// Frames from one repetition of an SI message to the next; 0 sends them back to back.
+    pub si_period_frames: u64,
+}
 
 impl Npdsch {
     pub(super) fn plan(&self, harq: &Harq) -> Plan {
@@ -65,7 +89,7 @@ impl Npdsch {
         let order = self.order;
         // Each sequence takes its start value from the first subframe that uses it.
         let mut c_inits = vec![None; order.blocks * order.repetitions];
-        let unit = |(place, &subframe): (crate::schedule::repetition::Place, &Subframe)| {
+        let unit = |(place, &subframe): (Place, &Subframe)| {
             let sequence = (place.cycle * order.copies + place.index % order.copies) / self.scrambling_period;
             let c_init = *c_inits[place.block * order.repetitions + sequence]
                 .get_or_insert_with(|| self.c_init(subframe));

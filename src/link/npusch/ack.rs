@@ -1,10 +1,12 @@
 //! NPUSCH format 2: one bit, 1 for ACK, repeated over four slots (TS 36.212 6.3.3).
 
-use super::{Allocation, REPETITIONS};
+use super::allocation::{self, Allocation, REPETITIONS};
 use crate::Result;
 use crate::coding::{Bits, Code, Family};
-use crate::input::Settings;
-use crate::link::{Link, RadioLink, Traffic, uplink};
+use crate::input::{Choice, Flag, Key, Settings, Whole, keys};
+use crate::link::compiled::{Link, RadioLink, Traffic};
+use crate::link::link_type::{LinkType, Medium};
+use crate::link::{grant, origin, tbs, uplink};
 use crate::modem::ofdm::turn;
 use crate::modem::uplink::{SingleTonePilots, gold_byte};
 use crate::modem::{Modulation, Numerology};
@@ -12,13 +14,33 @@ use crate::schedule::{Content, Plan, Unit};
 
 const RESOURCE_UNIT_SLOTS: usize = 4;
 
-pub(in crate::link) fn read(settings: &mut Settings) -> Result<Link> {
+pub(in crate::link) const NPUSCH2: LinkType = LinkType {
+    title: "NPUSCH format 2: missed ACKs at 1% false ACKs",
+    read,
+    medium: Medium::Radio,
+    groups: &[KEYS, allocation::KEYS, origin::KEYS, grant::IDENTITY_KEYS],
+    start: &[(REPETITIONS.name, "[1, 16]")],
+};
+
+keys! {
+    KEYS = "npusch2";
+    /// With `ack` an error is a missed ACK. With `nack` or `nothing` it is a false ACK.
+    pub(crate) SENDS: Choice<Option<bool>> =
+        Key::choice("link.sends", &[("ack", Some(true)), ("nack", Some(false)), ("nothing", None)]).shown();
+    /// Format 2 has one tone.
+    TONES: Whole<usize> = uplink::TONES.among(&[1]).or(1);
+    /// Format 2 has one modulation.
+    MODULATION: Choice<()> = Key::choice(tbs::MODULATION.name, &[("bpsk", ())]);
+    /// False leaves out the π/2 and keeps the phase continuous.
+    PHASE_ROTATION: Flag = uplink::PHASE_ROTATION;
+}
+
+fn read(settings: &mut Settings) -> Result<Link> {
     let allocation = Allocation::read(settings, &[1])?;
     let Allocation { numerology, origin, .. } = allocation;
-    let repetitions = settings.listed("link.repetitions", &REPETITIONS, 1)?;
-    let sends =
-        settings.choice("link.sends", &[("ack", Some(true)), ("nack", Some(false)), ("nothing", None)])?;
-    settings.optional_choice("link.modulation", &[("bpsk", ())])?;
+    let repetitions = settings.get(REPETITIONS)?;
+    let sends = settings.get(SENDS)?;
+    settings.optional(MODULATION)?;
     let layout = allocation.layout(if numerology == Numerology::Khz15 { &[2, 3, 4] } else { &[0, 1, 2] });
     let (slots, parts) = (allocation.unit_slots(), RESOURCE_UNIT_SLOTS / allocation.unit_slots());
     let mut plan = Plan {

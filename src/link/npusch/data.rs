@@ -1,22 +1,63 @@
 //! NPUSCH format 1.
 
-use super::{Allocation, REPETITIONS};
+use super::allocation::{self, Allocation, REPETITIONS};
 use crate::Result;
 use crate::coding::Family;
-use crate::input::Settings;
-use crate::link::harq::Harq;
-use crate::link::npdsch::read_two_blocks;
+use crate::input::{Settings, Whole, keys};
+use crate::link::compiled::{Link, RadioLink};
+use crate::link::grant::{self, read_two_blocks, transport_code};
+use crate::link::harq::{self, Harq};
+use crate::link::link_type::{LinkType, Medium};
+use crate::link::origin;
 use crate::link::tbs::{self, Format};
-use crate::link::uplink::{self, Counter};
-use crate::link::{Link, RadioLink, transport_code};
+use crate::link::uplink::{self, Counter, PHASE_ROTATION, SYMBOL_COUNTER};
 use crate::modem::uplink::{SequenceGroup, SingleTonePilots, multi_tone_pilots};
 use crate::modem::{Modulation, Numerology};
+use crate::receiver::decoder;
 use crate::schedule::calendar::Subframe;
 use crate::schedule::repetition::Order;
 use crate::schedule::{Content, Plan, Unit};
 
 /// 3 ms to switch, 1 ms of NPDCCH and 8 ms to the data (TS 36.213 16.5.1, 16.6).
 const SHORTEST_HARQ_GAP_MS: u64 = 12;
+/// The tone counts at 15 kHz, the default first.
+const WIDTHS: [usize; 4] = [12, 6, 3, 1];
+
+pub(in crate::link) const NPUSCH: LinkType = LinkType {
+    title: "NPUSCH format 1",
+    read,
+    medium: Medium::Radio,
+    groups: &[
+        KEYS,
+        allocation::KEYS,
+        tbs::KEYS,
+        uplink::KEYS,
+        grant::TWO_BLOCK_KEYS,
+        origin::KEYS,
+        grant::IDENTITY_KEYS,
+        harq::KEYS,
+        decoder::TURBO_KEYS,
+    ],
+    start: &[
+        (TONES.name, "1"),
+        (tbs::TBS.name, "120"),
+        (RESOURCE_UNITS.name, "2"),
+        (REPETITIONS.name, "[1, 16]"),
+    ],
+};
+
+keys! {
+    KEYS = "npusch";
+    /// How many subcarriers are used.
+    TONES: Whole<usize> = uplink::TONES.among(&WIDTHS).by_default("12; 1 at 3.75 kHz");
+    /// The resource units that a block takes.
+    RESOURCE_UNITS: Whole<usize> = tbs::RESOURCE_UNITS.among(&[1, 2, 3, 4, 5, 6, 8, 10]);
+    /// The row of the table of sizes: up to 10 on one tone. On several it is I_TBS, with QPSK up to 13 and
+    /// then 16QAM, which has no repetition.
+    MCS: Whole<usize> = tbs::MCS.within(0..=21);
+    /// The first redundancy version. Each retransmission starts with the other.
+    RV: Whole<u8> = grant::RV.among(&[0, 2]).example("2");
+}
 
 struct Npusch {
     allocation: Allocation,
@@ -53,18 +94,18 @@ fn formats(tones: usize) -> Vec<Format> {
     cells.filter_map(format).collect()
 }
 
-pub(in crate::link) fn read(settings: &mut Settings) -> Result<Link> {
-    let allocation = Allocation::read(settings, &[12, 6, 3, 1])?;
+fn read(settings: &mut Settings) -> Result<Link> {
+    let allocation = Allocation::read(settings, &WIDTHS)?;
     let Allocation { tones, numerology, origin, .. } = allocation;
     let layout = allocation.layout(if numerology == Numerology::Khz15 { &[3] } else { &[4] });
     // TS 36.211 Table 10.1.2.3-1.
     let resource_unit = if tones == 1 { 16 } else { 24 / tones } / allocation.unit_slots();
     let coded_bits =
         |format: &Format| format.column * resource_unit * layout.data.len() * format.modulation.bits();
-    let format = tbs::choose(settings, &formats(tones), "link.resource_units", coded_bits)?;
-    let repetitions = settings.listed("link.repetitions", &REPETITIONS, 1)?;
+    let format = tbs::choose(settings, &formats(tones), RESOURCE_UNITS, coded_bits)?;
+    let repetitions = settings.get(REPETITIONS)?;
     if format.modulation == Modulation::Qam16 && repetitions > 1 {
-        return Err(settings.refuse("link.repetitions", "must be 1 with 16QAM"));
+        return Err(settings.refuse(REPETITIONS, "must be 1 with 16QAM"));
     }
     let (blocks, interleaved) = read_two_blocks(settings)?;
     let parts = format.column * resource_unit;
@@ -80,7 +121,7 @@ pub(in crate::link) fn read(settings: &mut Settings) -> Result<Link> {
     );
     let mut plan = Plan { blocks, parts, ..plan };
     let mut counter = Counter::PER_BLOCK;
-    settings.ignore(&["link.phase_rotation", "link.symbol_counter"], "on several tones");
+    settings.ignore(&[PHASE_ROTATION.name, SYMBOL_COUNTER.name], "on several tones");
     if tones == 1 {
         plan.rotation = Some(uplink::read_rotation(
             settings,
@@ -96,7 +137,7 @@ pub(in crate::link) fn read(settings: &mut Settings) -> Result<Link> {
         allocation,
         order,
         resource_unit,
-        rv_dci: settings.listed("link.rv", &[0, 2], 0)? / 2,
+        rv_dci: usize::from(settings.get(RV)? / 2),
         group: uplink::read_group(settings, origin.cell_id, tones, false)?,
         shift_turns: uplink::read_narrowband_shift(settings, tones)?,
         counter,

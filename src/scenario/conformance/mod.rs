@@ -1,6 +1,6 @@
 //! The minimum-performance points of TS 36.101 and TS 36.104, as scenarios.
 
-use super::Scenario;
+use super::file::Scenario;
 use crate::input::{plain_text, text};
 use crate::{Error, Result};
 use toml::Value;

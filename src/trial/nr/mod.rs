@@ -8,16 +8,28 @@ use super::experiment::{Experiment, Facts, Worker, snr_guess_db};
 use super::harq::HarqWorker;
 use crate::Result;
 use crate::channel::validity::{Leakage, Symbols};
-use crate::channel::{ChannelSettings, Profiles};
+use crate::channel::{self, ChannelSettings, Profiles};
 use crate::coding::DecoderSettings;
-use crate::input::Settings;
+use crate::input::{Choice, Key, Number, Settings, keys};
 use crate::link::NrLink;
-use crate::receiver::read_decoder;
+use crate::receiver::{self, read_decoder};
 use crate::schedule::timetable::Timetable;
 use crate::simd::Backend;
 use air::AirModel;
 use carrier::{MOST_BLOCKS, NrCarrier};
 use std::sync::Arc;
+
+keys! {
+    pub(crate) KEYS = "nr-trial";
+    /// The NR link has no frequency offset.
+    FREQUENCY_OFFSET_HZ: Number = Key::number(channel::FREQUENCY_OFFSET_HZ.name, 0.0..=0.0).or(0.0).unit("Hz");
+    /// The NR link has no timing offset.
+    TIMING_OFFSET_US: Number = Key::number(channel::TIMING_OFFSET_US.name, 0.0..=0.0).or(0.0).unit("µs");
+    /// The NR link's receiver knows the channel.
+    ESTIMATOR: Choice<()> = Key::choice(receiver::settings::ESTIMATOR.name, &[("perfect", ())]);
+    /// The NR link has no waveform.
+    ENGINE: Choice<()> = Key::choice(super::radio::ENGINE.name, &[("grid", ())]);
+}
 
 pub(super) struct NrTransport {
     link: NrLink,
@@ -29,18 +41,17 @@ impl NrTransport {
     pub fn read(settings: &mut Settings, link: NrLink, profiles: &Profiles) -> Result<Self> {
         let channel = ChannelSettings::read(settings, profiles)?;
         let offsets = channel.impairments.reach();
-        for (key, offset) in [
-            ("channel.frequency_offset_hz", offsets.frequency_hz),
-            ("channel.timing_offset_us", offsets.delay_us),
-        ] {
+        for (key, offset) in
+            [(FREQUENCY_OFFSET_HZ, offsets.frequency_hz), (TIMING_OFFSET_US, offsets.delay_us)]
+        {
             if offset != 0.0 {
                 return Err(
                     settings.refuse(key, "must be 0 on the NR link, whose receiver knows the channel")
                 );
             }
         }
-        settings.choice("receiver.estimator", &[("perfect", ())])?;
-        settings.optional_choice("run.engine", &[("grid", ())])?;
+        settings.get(ESTIMATOR)?;
+        settings.optional(ENGINE)?;
         Ok(Self { decoder: read_decoder(settings, &link.segmentation.part_code())?, link, channel })
     }
 }

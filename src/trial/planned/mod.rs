@@ -7,8 +7,10 @@ use super::experiment::{Experiment, Facts, Worker, snr_guess_db};
 use super::harq::HarqWorker;
 use super::radio::{Engine, Radio};
 use crate::channel::validity::{Leakage, Symbols};
+use crate::channel::{DOPPLER_HZ, FREQUENCY_OFFSET_HZ, TIMING_OFFSET_US};
 use crate::link::Traffic;
 use crate::receiver::ReceiverSettings;
+use crate::receiver::settings::{MAX_DOPPLER_HZ, MAX_FREQUENCY_OFFSET_HZ, MAX_TIMING_OFFSET_US};
 use crate::simd::Backend;
 use carrier::PlannedCarrier;
 
@@ -70,12 +72,19 @@ impl Experiment for Radio {
         if let ReceiverSettings::Practical(limits) = self.receiver {
             let offsets = self.channel.impairments.reach();
             let pairs = [
-                ("doppler_hz", self.channel.doppler_hz, limits.doppler_hz),
-                ("frequency_offset_hz", offsets.frequency_hz, limits.frequency_offset_hz),
-                ("timing_offset_us", offsets.delay_us, limits.timing_offset_us),
+                (DOPPLER_HZ, self.channel.doppler_hz, MAX_DOPPLER_HZ, limits.doppler_hz),
+                (
+                    FREQUENCY_OFFSET_HZ,
+                    offsets.frequency_hz,
+                    MAX_FREQUENCY_OFFSET_HZ,
+                    limits.frequency_offset_hz,
+                ),
+                (TIMING_OFFSET_US, offsets.delay_us, MAX_TIMING_OFFSET_US, limits.timing_offset_us),
             ];
-            for (key, value, limit) in pairs.into_iter().filter(|(_, value, limit)| value > limit) {
-                warnings.push(format!("channel.{key} = {value} is beyond receiver.max_{key} = {limit}"));
+            for (key, value, limit_key, limit) in
+                pairs.into_iter().filter(|(_, value, _, limit)| value > limit)
+            {
+                warnings.push(format!("{key} = {value} is beyond {limit_key} = {limit}"));
             }
         }
         warnings

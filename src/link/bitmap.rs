@@ -1,0 +1,48 @@
+//! Keys that say which subframes are valid.
+
+use crate::Result;
+use crate::input::{Allowed, Key, Kind, Parsed, Reading, Settings, describe, keys};
+use crate::schedule::calendar::Bitmap;
+use toml::Value;
+
+const LENGTHS: &[usize] = &[10, 40];
+
+keys! {
+    pub(super) KEYS = "valid-subframes";
+    /// A digit for each subframe of one or four frames, such as "1111101111". Those with 0 are left out.
+    pub(super) VALID_SUBFRAMES: Subframes =
+        Key::new("link.valid_subframes", Subframes).by_default("all").example("\"1111101111\"");
+}
+
+/// The type of a key whose value is a bitmap of subframes.
+#[derive(Clone, Copy)]
+pub(super) struct Subframes;
+
+impl Kind for Subframes {
+    type Value = Bitmap;
+
+    fn parse(&self, given: &Value) -> Parsed<Bitmap> {
+        let digits = given.as_str().ok_or("must be text in quotes")?.replace([' ', '_'], "");
+        let is_binary = digits.chars().all(|digit| digit == '0' || digit == '1');
+        if !LENGTHS.contains(&digits.len()) || !is_binary || !digits.contains('1') {
+            return Err(format!("must be {} digits 0 and 1, with at least one 1", describe(LENGTHS)));
+        }
+        Ok(Reading {
+            value: Bitmap(digits.chars().map(|digit| digit == '1').collect()),
+            stored: given.clone(),
+        })
+    }
+
+    fn default(&self) -> Option<Reading<Bitmap>> {
+        None
+    }
+
+    fn allowed(&self) -> Allowed {
+        Allowed::Bits(LENGTHS)
+    }
+}
+
+/// Without the key, every subframe is valid.
+pub(super) fn read_bitmap(settings: &mut Settings, key: Key<Subframes>) -> Result<Bitmap> {
+    Ok(settings.optional(key)?.unwrap_or_default())
+}

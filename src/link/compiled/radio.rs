@@ -1,0 +1,34 @@
+//! A physical channel, compiled.
+
+use super::traffic::Traffic;
+use crate::modem::downlink::DownlinkGrid;
+use crate::schedule::Plan;
+use crate::signal::Sender;
+use std::sync::Arc;
+
+pub(crate) struct RadioLink {
+    /// Everything that is on the air, in the same units. The receiver wants the first.
+    pub senders: Vec<Sender>,
+    pub traffic: Traffic,
+    pub uplink: bool,
+    /// The grid of the NB-IoT anchor carrier that the link is on, if it is on one.
+    pub(in crate::link) anchor: Option<DownlinkGrid>,
+    /// What is legal about this link but probably not meant.
+    pub warnings: Vec<String>,
+}
+
+impl RadioLink {
+    pub(in crate::link) fn downlink(plan: Plan, traffic: Traffic) -> Self {
+        let senders = vec![Sender::new(plan, 1.0)];
+        Self { senders, traffic, uplink: false, anchor: None, warnings: Vec::new() }
+    }
+
+    pub(in crate::link) fn uplink(plan: Plan, traffic: Traffic) -> Self {
+        Self { uplink: true, ..Self::downlink(plan, traffic) }
+    }
+
+    /// The plan of the wanted sender.
+    pub fn plan(&self) -> &Arc<Plan> {
+        &self.senders[0].plan
+    }
+}

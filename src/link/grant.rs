@@ -1,0 +1,41 @@
+//! What the grants of several links have in common: whom they address, and how many blocks they bring.
+
+use crate::Result;
+use crate::coding::{Code, Crc, Family};
+use crate::input::{Flag, Key, Settings, Whole, keys};
+
+pub(super) const DEFAULT_RNTI: u32 = 0x1000;
+
+keys! {
+    pub(super) IDENTITY_KEYS = "identity";
+    /// The terminal's identity, which scrambles its data or masks the CRC of its DCI.
+    pub(super) RNTI: Whole<u32> =
+        Key::whole("link.rnti", 0..=0xffff).or(DEFAULT_RNTI).by_default("4096; 65535 for BCCH, 65534 for DCI N2");
+}
+
+keys! {
+    pub(super) TWO_BLOCK_KEYS = "two-blocks";
+    /// Transport blocks from one grant.
+    pub(super) BLOCKS: Whole<usize> = Key::whole("link.blocks", 1..=2).or(1).example("2");
+    /// Whether the blocks of a grant take turns.
+    pub(super) INTERLEAVED: Flag = Key::flag("link.interleaved").example("true");
+}
+
+// Each link that has these gives them its own values and help.
+pub(crate) const REPETITIONS: Key<Whole<usize>> = Key::whole("link.repetitions", 1..=2048).or(1);
+pub(super) const RV: Key<Whole<u8>> = Key::whole("link.rv", 0..=3).or(0);
+
+/// One or two blocks (TS 36.213 16.4.1, 16.5.1), and whether they alternate by cycles.
+pub(super) fn read_two_blocks(settings: &mut Settings) -> Result<(usize, bool)> {
+    Ok((settings.get(BLOCKS)?, settings.get(INTERLEAVED)?))
+}
+
+/// The scrambling of NPDSCH and NPUSCH (TS 36.211 10.2.3.1, 10.1.3.1).
+pub(super) fn narrowband_c_init(rnti: u32, frame: u32, subframe: u32, cell_id: u32) -> u32 {
+    (rnti << 14) + ((frame % 2) << 13) + (subframe << 9) + cell_id
+}
+
+/// A transport block with its CRC24A.
+pub(super) fn transport_code(family: Family, tbs: usize) -> Code {
+    Code { family, payload_bits: tbs, crc: Some(Crc::Crc24A), crc_mask: 0 }
+}

@@ -1,0 +1,30 @@
+//! The `[interferer]` section: another cell sends the same kind of block in the same subframes.
+
+use super::plan::Npdsch;
+use crate::Result;
+use crate::input::{Key, Number, Settings, Whole, keys};
+use crate::schedule::Plan;
+use crate::signal::Sender;
+
+keys! {
+    pub(super) KEYS = "interferer";
+    /// The mean signal-to-interference ratio, which turns the interferer on. The SNR stays that to noise alone.
+    pub(crate) SIR_DB: Number = Key::number("interferer.sir_db", -40.0..=100.0).unit("dB");
+    /// The identity of the interfering cell.
+    CELL_ID: Whole<u32> = Key::whole("interferer.cell_id", 0..=503).by_default("the one after `link.cell_id`");
+    /// The identity of the terminal that the interfering cell serves.
+    RNTI: Whole<u32> =
+        Key::whole("interferer.rnti", 0..=0xffff).by_default("`link.rnti` with its last bit flipped");
+    /// How far the interfering cell's subframe numbers are ahead.
+    SUBFRAME_OFFSET: Whole<u64> = Key::whole("interferer.subframe_offset", 0..=10_239).or(0);
+}
+
+/// The sender that disturbs `victim`, the plan of `link`, if there is one.
+pub(super) fn read(settings: &mut Settings, link: &Npdsch, victim: &Plan) -> Result<Option<Sender>> {
+    settings.ignore(&[CELL_ID.name, RNTI.name, SUBFRAME_OFFSET.name], "without interferer.sir_db");
+    let Some(sir_db) = settings.optional(SIR_DB)? else { return Ok(None) };
+    let cell_id = settings.get(CELL_ID.or((link.carrier.origin.cell_id + 1) % 504))?;
+    let rnti = settings.get(RNTI.or(link.rnti ^ 1))?;
+    let plan = link.interfering_plan(victim, cell_id, rnti, settings.get(SUBFRAME_OFFSET)?);
+    Ok(Some(Sender::new(plan, 10f32.powf(-sir_db as f32 / 20.0))))
+}
