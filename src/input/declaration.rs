@@ -119,9 +119,8 @@ impl Declaration {
             }
             Allowed::Bits(lengths) => format!("{} digits 0 and 1, in quotes", describe(lengths)),
             Allowed::Series { min, max } => {
-                format!(
-                    "{quote}auto{quote}, or a number, a list or {quote}first:step:last{quote} within {min} to {max}{unit}"
-                )
+                let [auto, range] = ["auto", "first:step:last"].map(|form| format!("{quote}{form}{quote}"));
+                format!("{auto}, or a number, a list or {range} within {min} to {max}{unit}")
             }
         }
     }
