@@ -46,3 +46,11 @@ impl Kind for Subframes {
 pub(super) fn read_bitmap(settings: &mut Settings, key: Key<Subframes>) -> Result<Bitmap> {
     Ok(settings.optional(key)?.unwrap_or_default())
 }
+
+/// A warning if the `bitmap` of an LTE-M uplink is longer than a frame.
+pub(super) fn long_uplink_bitmap(key: Key<Subframes>, bitmap: &Bitmap) -> Option<String> {
+    let digits = bitmap.0.len();
+    (digits > 10).then(|| {
+        format!("{key} has {digits} digits, but an uplink has only 10 (TS 36.331 fdd-UplinkSubframeBitmapBR)")
+    })
+}

@@ -84,6 +84,11 @@ impl Mode {
     fn accumulation(self) -> usize {
         if self == Self::A { 1 } else { 4 }
     }
+
+    /// How often a HARQ-ACK can be sent, the least first (TS 36.331 pucch-NumRepetitionCE).
+    pub(super) fn pucch_repetitions(self) -> &'static [usize] {
+        if self == Self::A { &[1, 2, 4, 8] } else { &[4, 8, 16, 32, 64, 128] }
+    }
 }
 
 #[derive(Clone, Copy, Debug)]

@@ -3,7 +3,7 @@
 use super::plan::Pdsch;
 use crate::Result;
 use crate::input::{Choice, Flag, Key, Settings, Text, Whole, fold_name, keys, plain_text};
-use crate::link::bitmap::{Subframes, read_bitmap};
+use crate::link::bitmap::{Subframes, long_uplink_bitmap, read_bitmap};
 use crate::link::compiled::{CycleTraffic, Link, RadioLink, Traffic};
 use crate::link::grant::REPETITIONS;
 use crate::link::harq::MAX_TRANSMISSIONS;
@@ -53,7 +53,7 @@ keys! {
     BUNDLES: Text = Key::text("cycle.bundles", bundle_names, "any sizes, such as \"2,3,3\"").or(NAMED_BUNDLES[0].0);
     /// How often a HARQ-ACK is sent: up to 8 in mode A, and from 4 in mode B.
     PUCCH_REPETITIONS: Whole<usize> =
-        Key::listed("cycle.pucch_repetitions", &[1, 2, 4, 8, 16, 32]).by_default("the least");
+        Key::listed("cycle.pucch_repetitions", &[1, 2, 4, 8, 16, 32, 64, 128]).by_default("the least");
     /// The r_max of the search space, which the MPDCCH fills.
     MPDCCH_REPETITIONS: Whole<usize> =
         Key::listed("cycle.mpdcch_repetitions", &[1, 2, 4, 8, 16, 32, 64, 128, 256]).or(1);
@@ -121,6 +121,7 @@ pub(super) fn read(settings: &mut Settings, pdsch: &Pdsch) -> Result<Link> {
     let (timetable, slots) = unroll(&cycle, &rules.scheduling, offset_ms, transmissions);
 
     let mut warnings = pdsch.schedule.warnings();
+    warnings.extend(forbidden(&rules));
     let grants: Vec<usize> = cycle.blocks.iter().map(|block| cycle.place(block.mpdcch[0])).collect();
     let shared = cycle.blocks.iter().any(|block| grants.contains(&cycle.place(block.pdsch[0])));
     if shared && pdsch.format.column > PRBS_BESIDE_MPDCCH {
@@ -133,6 +134,22 @@ pub(super) fn read(settings: &mut Settings, pdsch: &Pdsch) -> Result<Link> {
     let traffic =
         CycleTraffic { rules, cycle, timetable: Arc::new(timetable), versions: pdsch.schedule.versions };
     Ok(RadioLink { warnings, ..RadioLink::downlink(plan, Traffic::Cycle(Arc::new(traffic))) }.into())
+}
+
+/// What the rules have that no cell can configure.
+fn forbidden(rules: &Rules) -> Vec<String> {
+    let mut warnings = Vec::from_iter(long_uplink_bitmap(UPLINK_VALID_SUBFRAMES, &rules.uplink));
+    if let Scheduling::OneGrant(OneGrant { search_space, .. }) = &rules.scheduling {
+        let double_period = search_space.repetitions as u64 * search_space.double_g;
+        if !double_period.is_multiple_of(2) {
+            warnings.push(format!(
+                "{MPDCCH_REPETITIONS} times {DOUBLE_G} is {}, but TS 36.213 9.1.5 allows only whole numbers; \
+                 search spaces start every {double_period} ms here",
+                double_period as f64 / 2.0
+            ));
+        }
+    }
+    warnings
 }
 
 fn read_per_block(settings: &mut Settings, pdsch: &Pdsch) -> Result<PerBlock> {
@@ -161,8 +178,8 @@ fn read_per_block(settings: &mut Settings, pdsch: &Pdsch) -> Result<PerBlock> {
 fn read_one_grant(settings: &mut Settings, pdsch: &Pdsch) -> Result<OneGrant> {
     settings.ignore(&PER_BLOCK_KEYS.names(), "with cycle.scheduling = \"one-grant\"");
     let (grant, mode_a) = (&pdsch.schedule.grant, pdsch.cell.mode == Mode::A);
-    let allowed = if mode_a { [1, 2, 4, 8] } else { [4, 8, 16, 32] };
-    let pucch_repetitions = settings.get(PUCCH_REPETITIONS.among(&allowed).or(allowed[0]))?;
+    let allowed = pdsch.cell.mode.pucch_repetitions();
+    let pucch_repetitions = settings.get(PUCCH_REPETITIONS.among(allowed).or(allowed[0]))?;
     let case = BundleCase::of(grant.order.repetitions, grant.order.interleaving.is_some(), pucch_repetitions);
     let bundles = read_bundles(settings, grant.order.blocks, case)?;
     if !mode_a && bundles.len() < grant.order.blocks {
