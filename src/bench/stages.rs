@@ -45,7 +45,7 @@ pub fn stage_runner(scenario: &Scenario, snr_db: f64, stage: Stage) -> Result<im
             Stage::Propagation => propagate(&mut chain, &Occasion::planned(trial, 0)),
             Stage::Estimation => {
                 std::hint::black_box(
-                    chain.estimators.first_mut().map(|estimator| estimator.estimate(&chain.received)),
+                    chain.estimators.get(0).map(|estimator| estimator.estimate(&chain.received)),
                 );
             }
             Stage::Combining => chain.combiner.add(

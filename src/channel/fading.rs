@@ -78,7 +78,16 @@ impl FadingModel {
     /// The memory that one thread's [`Fading`] would take.
     pub fn bytes(channel: &ChannelSettings, ports: usize, span: f64) -> usize {
         let row = ports * channel.rx_antennas * chunks_for(channel.taps.len()) * size_of::<Chunk>();
-        Self::knots(channel, span) * (row + 8 * size_of::<Complex32>())
+        let knots = Self::knots(channel, span);
+        // An FFT has its series, its scratch space and its twiddle factors.
+        knots * row + 3 * fft_size(knots) * size_of::<Complex32>()
+    }
+
+    /// Roughly how long a draw takes if it makes the whole span, and otherwise 0.
+    pub fn whole_draw_us(channel: &ChannelSettings, ports: usize, span: f64) -> f64 {
+        let (knots, processes) =
+            (Self::knots(channel, span), ports * channel.rx_antennas * channel.taps.len());
+        if knots > MOST_DIRECT_KNOTS { 0.01 * (processes * fft_size(knots)) as f64 } else { 0.0 }
     }
 
     /// Whether any draw makes the whole span. The attempts of a trial should then follow each other, so
@@ -113,9 +122,13 @@ fn tones(knots: usize) -> Synthesis {
     Synthesis::Tones { basis, count: 2 * pairs }
 }
 
+/// A period of several spans keeps the end of a transmission unrelated to its start.
+fn fft_size(knots: usize) -> usize {
+    (3 * knots).next_power_of_two()
+}
+
 fn spectrum(knots: usize) -> Synthesis {
-    // A period of several spans keeps the end of a transmission unrelated to its start.
-    let size = (3 * knots).next_power_of_two();
+    let size = fft_size(knots);
     let edge = (size as f64 / KNOTS_PER_PERIOD) as i64;
     let power_below = |bin: f64| (bin / edge as f64).clamp(-1.0, 1.0).asin() / PI;
     let amplitude = |bin: i64| (power_below(bin as f64 + 0.5) - power_below(bin as f64 - 0.5)).sqrt() as f32;

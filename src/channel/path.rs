@@ -55,6 +55,15 @@ impl PathModel {
         })
     }
 
+    /// The memory that one thread's [`Path`] would take.
+    pub fn thread_bytes(plan: &Plan, channel: &ChannelSettings, span: f64) -> usize {
+        let (layout, links) = (&plan.layout, plan.layout.ports * channel.rx_antennas);
+        let chunks =
+            |attempt| Pieces::new(layout, attempt, channel.fastest_hz(), f64::INFINITY).chunks(links);
+        let response_chunks = plan.attempts.iter().map(chunks).max().unwrap_or(0);
+        FadingModel::bytes(channel, layout.ports, span) + response_chunks * size_of::<Chunk>()
+    }
+
     pub fn links(&self) -> usize {
         self.plan.layout.ports * self.channel.rx_antennas
     }
@@ -70,7 +79,7 @@ pub(crate) struct Path {
     impairments: Impairments,
     pub offsets: Offsets,
     steering: Memo<Transform>,
-    responses: Vec<Response>,
+    response: Response,
     at_nodes: Vec<Chunk>,
     terms: Vec<Chunk>,
 }
@@ -86,11 +95,7 @@ impl Path {
             impairments: model.channel.impairments.clone(),
             offsets: Offsets::default(),
             steering: Memo::new(),
-            responses: model
-                .pieces
-                .iter()
-                .map(|pieces| Response::new(Arc::clone(pieces), model.links()))
-                .collect(),
+            response: Response::new(Arc::clone(&model.pieces[0]), model.links()),
             at_nodes: rows.clone(),
             terms: rows,
             model: Arc::clone(model),
@@ -132,8 +137,9 @@ impl Path {
     /// Works out the gain of every element of the attempt.
     pub fn compute_response(&mut self) {
         let (model, width) = (Arc::clone(&self.model), self.row_chunks());
-        let (pieces, piece_chunks) =
-            (&model.pieces[self.attempt], self.responses[self.attempt].piece_chunks());
+        let pieces = &model.pieces[self.attempt];
+        self.response.reshape(pieces);
+        let piece_chunks = self.response.piece_chunks();
         let mut at_nodes = std::mem::take(&mut self.at_nodes);
         let (used, delay_s) = (pieces.terms() * width, self.offsets.delay_s());
         for (index, piece) in pieces.pieces.iter().enumerate() {
@@ -147,7 +153,7 @@ impl Path {
                 width,
                 &mut self.terms[..used],
             );
-            let out = &mut self.responses[self.attempt].coefficients[index * piece_chunks..][..piece_chunks];
+            let out = &mut self.response.coefficients[index * piece_chunks..][..piece_chunks];
             self.steering.get(delay_s, || model.steering(delay_s)).apply(
                 self.backend,
                 &self.terms[..used],
@@ -155,11 +161,11 @@ impl Path {
             );
         }
         self.at_nodes = at_nodes;
-        self.responses[self.attempt].set_offset(self.backend, self.offsets.frequency_hz);
+        self.response.set_offset(self.backend, self.offsets.frequency_hz);
     }
 
     /// The result of [`Self::compute_response`].
     pub fn response(&self) -> &Response {
-        &self.responses[self.attempt]
+        &self.response
     }
 }

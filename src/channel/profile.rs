@@ -139,6 +139,16 @@ impl Tap {
         let mean: f64 = taps.iter().map(|tap| tap.power * tap.delay_s).sum();
         (mean, taps.iter().map(|tap| tap.power * (tap.delay_s - mean).powi(2)).sum::<f64>().sqrt())
     }
+
+    /// The delay that a synchronised receiver takes for zero, as a cell search or a timing advance would
+    /// set it. That is the first tap's, unless that tap is so weak and early that the mean delay would lie
+    /// beyond the spread, where the receiver does not look for it.
+    pub fn time_origin_s(taps: &[Self]) -> f64 {
+        const MARGIN_S: f64 = 0.1e-6;
+        let (mean, spread) = Self::moments(taps);
+        let first = taps.iter().map(|tap| tap.delay_s).fold(f64::INFINITY, f64::min);
+        first.max(mean - spread - MARGIN_S)
+    }
 }
 
 #[cfg(test)]
@@ -154,6 +164,10 @@ mod tests {
             let (_, spread) = Tap::moments(&profile.taps(if profile.is_normalised() { 1000.0 } else { 1.0 }));
             let expected = f64::from(spreads_ns.get(index).copied().unwrap_or(1000));
             assert!((spread * 1e9 - expected).abs() <= 0.5, "{name}: {spread}");
+            assert_eq!(
+                Tap::time_origin_s(&profile.taps(if profile.is_normalised() { 1e4 } else { 1.0 })),
+                0.0
+            );
         }
         let files = std::fs::read_dir(concat!(env!("CARGO_MANIFEST_DIR"), "/channel_models")).unwrap();
         assert_eq!(files.count(), BUILT_IN.len());

@@ -102,6 +102,7 @@ impl Stream {
 }
 
 /// Circular Gaussian values by the Box-Muller method. The tails reach 6.6 standard deviations.
+#[derive(Clone)]
 pub(crate) struct Gaussian {
     state: [[u32; LANES]; 4],
 }

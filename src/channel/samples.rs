@@ -23,13 +23,14 @@ impl WaveformEngine {
 
     /// What the antennas get from `air`, with noise of `variance`.
     pub fn radiate<'a>(&'a mut self, air: &'a mut Air, gaussian: Gaussian, variance: f32) -> Samples<'a> {
-        Samples { engine: self, air, gaussian, variance }
+        Samples { engine: self, air, first_gaussian: gaussian.clone(), gaussian, variance }
     }
 }
 
 pub(crate) struct Samples<'a> {
     engine: &'a mut WaveformEngine,
     pub air: &'a mut Air,
+    first_gaussian: Gaussian,
     gaussian: Gaussian,
     variance: f32,
 }
@@ -64,5 +65,9 @@ impl SampleSource for Samples<'_> {
         let path = &self.air.wanted().path;
         let start = path.model.plan.attempts[path.attempt].units[unit].start;
         self.read_at(start, out);
+    }
+
+    fn rewind(&mut self) {
+        self.gaussian = self.first_gaussian.clone();
     }
 }

@@ -83,6 +83,13 @@ impl ChannelSettings {
         })
     }
 
+    /// This channel with its delays counted from [`Tap::time_origin_s`], so that a common one changes nothing.
+    pub fn synchronised(mut self) -> Self {
+        let origin_s = Tap::time_origin_s(&self.taps);
+        self.taps.iter_mut().for_each(|tap| tap.delay_s -= origin_s);
+        self
+    }
+
     /// The highest frequency at which fading and impairments change the gain.
     pub fn fastest_hz(&self) -> f64 {
         self.doppler_hz + self.impairments.fastest_hz()

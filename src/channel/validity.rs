@@ -7,18 +7,25 @@ use std::f64::consts::PI;
 /// The error, in dB of SNR, from which a run warns.
 const TOLERATED_DB: f64 = 0.15;
 
-/// The shape of the OFDM symbols.
+/// The shape of the OFDM symbols, and where the receiver puts its FFT window.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Symbols {
     pub subcarriers: usize,
     pub spacing_hz: f64,
     pub prefix_s: f64,
+    /// The delay that falls in the middle of the prefix.
+    pub centre_s: f64,
 }
 
 impl Symbols {
-    pub fn of(layout: &Layout) -> Self {
-        let prefix_s = layout.numerology.prefix(1) as f64 / SAMPLE_RATE_HZ;
-        Self { subcarriers: layout.width, spacing_hz: layout.numerology.spacing_hz(), prefix_s }
+    /// The front end centres the prefix on the mean delay of `taps`.
+    pub fn of(layout: &Layout, taps: &[Tap]) -> Self {
+        Self {
+            subcarriers: layout.width,
+            spacing_hz: layout.numerology.spacing_hz(),
+            prefix_s: layout.numerology.prefix(1) as f64 / SAMPLE_RATE_HZ,
+            centre_s: Tap::moments(taps).0,
+        }
     }
 }
 
@@ -34,17 +41,16 @@ pub(crate) struct Leakage {
 impl Leakage {
     /// `offset_removed` tells whether the receiver can remove the frequency offset before its FFT.
     pub fn new(symbols: Symbols, channel: &ChannelSettings, offset_removed: bool) -> Self {
-        let (Symbols { subcarriers, spacing_hz, prefix_s }, offsets) = (symbols, channel.impairments.reach());
+        let (Symbols { subcarriers, spacing_hz, prefix_s, centre_s }, offsets) =
+            (symbols, channel.impairments.reach());
         let offset_hz = if offset_removed { 0.0 } else { offsets.frequency_hz };
         let shift_squared = offset_hz.powi(2) + channel.fastest_hz().powi(2) / 2.0;
         let carriers = ((PI / spacing_hz).powi(2) * shift_squared / 3.0).min(0.9);
-        // The receiver centres the prefix on the mean delay.
-        let (mean, _) = Tap::moments(&channel.taps);
         // One tone cannot tell it the timing offset.
         let unknown_s = if subcarriers == 1 { offsets.delay_s() } else { 0.0 };
         let (mut lost, mut interference) = (carriers, if subcarriers > 1 { carriers } else { 0.0 });
         for tap in &channel.taps {
-            let overrun_s = (tap.delay_s - mean).abs() + unknown_s - prefix_s / 2.0;
+            let overrun_s = (tap.delay_s - centre_s).abs() + unknown_s - prefix_s / 2.0;
             let outside = (overrun_s * spacing_hz).clamp(0.0, 1.0);
             let missed = tap.power * outside * (2.0 - outside);
             lost += missed;

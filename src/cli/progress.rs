@@ -1,7 +1,7 @@
 //! Shows a run's progress on standard error, and stops it at Ctrl-C.
 
-use super::common::note;
-use crate::{Error, Point, Progress, Result};
+use super::common::{note, warn};
+use crate::{Error, Point, Progress, Result, Results};
 use indicatif::{ProgressBar, ProgressStyle};
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
@@ -15,6 +15,8 @@ pub(super) struct Display {
     bar: ProgressBar,
     started: Instant,
     logged: Option<(usize, Instant)>,
+    /// Those that have been shown.
+    pub warnings: Vec<String>,
 }
 
 impl Display {
@@ -31,10 +33,20 @@ impl Display {
             bar: ProgressBar::new(1).with_style(style.progress_chars("=> ")),
             started: Instant::now(),
             logged: None,
+            warnings: Vec::new(),
+        }
+    }
+
+    /// Shows the warnings of `results` that are new.
+    pub fn warn_of(&mut self, results: &Results) {
+        for warning in results.warnings().iter().skip(self.warnings.len()) {
+            self.bar.suspend(|| warn(warning));
+            self.warnings.push(warning.clone());
         }
     }
 
     pub fn update(&mut self, progress: &Progress) -> Result<()> {
+        self.warn_of(progress.results);
         let curves = progress.results.curves();
         self.show((progress.curve, curves.len()), &curves[progress.curve].label(), progress.point)
     }

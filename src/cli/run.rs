@@ -64,11 +64,11 @@ impl RunArgs {
 
     /// Runs into `folder` with progress, and prints the table.
     pub fn carry_out(&self, run: Run, folder: &Path) -> Result<Results> {
-        let early = run.results.warnings.clone();
-        early.iter().for_each(warn);
         let mut display = Display::new();
+        display.warn_of(&run.results);
         let results =
             Folder::new(folder).force(self.force).carry_out(run, &mut |progress| display.update(progress));
+        let said = display.warnings.clone();
         let elapsed = display.finish();
         let results = results.inspect_err(|error| {
             if matches!(error, Error::Interrupted) {
@@ -76,7 +76,7 @@ impl RunArgs {
             }
         })?;
         print(&results)?;
-        results.warnings.iter().filter(|warning| !early.contains(warning)).for_each(warn);
+        results.warnings.iter().filter(|warning| !said.contains(warning)).for_each(warn);
         note(format!("wrote {} in {:.1} s ({})", folder.display(), elapsed.as_secs_f64(), results.backend));
         Ok(results)
     }

@@ -255,6 +255,7 @@ impl Receiver {
                 attempt,
                 &mut Playback { antennas, transmission, first },
                 &mut self.received,
+                Some(estimator),
             );
             let found = estimator.estimate(&self.received);
             if !plan.combine_attempts {

@@ -1,28 +1,33 @@
 //! From samples to resource elements: places the FFT window and demodulates.
 
-use super::{Estimator, EstimatorDesign, Limits};
+use super::{Estimator, EstimatorDesigns, Estimators, Limits};
 use crate::modem::SAMPLE_RATE_HZ;
 use crate::modem::ofdm::Demodulator;
 use crate::schedule::Plan;
 use crate::signal::{GUARD_SAMPLES, Received, SampleSource};
 use crate::simd::Backend;
 use num_complex::Complex32;
+use std::ops::Range;
 use std::sync::Arc;
 
 /// Units whose samples are kept while timing and frequency are first estimated.
 const ACQUISITION_UNITS: usize = 128;
+/// A tuning is kept if a better one moves the window by no more than this many samples, which is well
+/// inside the prefix, and the frequency by no more than this share of a subcarrier: -35 dB of leakage.
+const KEPT_SAMPLES: isize = 1;
+const KEPT_SUBCARRIERS: f64 = 0.01;
 
 /// What all trials share: an estimator for the start of each attempt.
-pub(crate) struct FrontEndDesign(Vec<Arc<EstimatorDesign>>);
+pub(crate) struct FrontEndDesign(EstimatorDesigns);
 
 impl FrontEndDesign {
     /// `limits` is `None` for a receiver that is told the timing.
     pub fn new(plan: &Plan, antennas: usize, limits: Option<&Limits>) -> Self {
-        let design = |(attempt, limits): (&crate::schedule::Transmission, &Limits)| {
-            let head = plan.with_units(attempt.units.iter().take(ACQUISITION_UNITS).copied().collect());
-            Arc::new(EstimatorDesign::new(&head, &head.attempts[0], antennas, limits))
-        };
-        Self(plan.attempts.iter().zip(limits.into_iter().cycle()).map(design).collect())
+        let mut heads = plan.without_attempts();
+        for attempt in plan.attempts.iter().filter(|_| limits.is_some()) {
+            heads.push_attempt(attempt.units.iter().take(ACQUISITION_UNITS).copied().collect());
+        }
+        Self(EstimatorDesigns::new(&heads, antennas, limits))
     }
 }
 
@@ -30,7 +35,9 @@ pub(crate) struct FrontEnd {
     plan: Arc<Plan>,
     backend: Backend,
     demodulator: Demodulator,
-    acquirers: Vec<Estimator>,
+    acquirers: Estimators,
+    /// The place of the window in samples, and the frequency offset that is removed.
+    tuning: (isize, f64),
     /// Samples for one unit with its guards, on all antennas.
     unit_length: usize,
     samples: Vec<Complex32>,
@@ -44,7 +51,8 @@ impl FrontEnd {
         Self {
             backend,
             demodulator: Demodulator::new(&plan.layout, backend),
-            acquirers: design.0.iter().map(|design| Estimator::new(design, backend)).collect(),
+            acquirers: Estimators::new(&design.0, backend),
+            tuning: (0, 0.0),
             unit_length,
             samples: vec![Complex32::ZERO; kept * unit_length],
             plan: Arc::clone(plan),
@@ -54,27 +62,70 @@ impl FrontEnd {
     /// Centres the prefix on a channel of mean delay `delay_s`, and removes the effect of `offset_hz`
     /// within each symbol.
     pub fn tune(&mut self, delay_s: f64, offset_hz: f64) {
-        let window = (delay_s * SAMPLE_RATE_HZ - self.plan.layout.numerology.prefix(1) as f64 / 2.0).round();
-        let window = window.clamp(-(GUARD_SAMPLES as f64), GUARD_SAMPLES as f64);
-        self.demodulator.tune(&self.plan.layout, window as isize, offset_hz);
+        self.tuning = (self.window_for(delay_s), offset_hz);
+        self.demodulator.tune(&self.plan.layout, self.tuning.0, offset_hz);
     }
 
-    /// Demodulates an attempt. A practical receiver tunes itself on the first units, and then
-    /// demodulates them again; any other uses the last [`Self::tune`].
-    pub fn receive(&mut self, attempt: usize, source: &mut dyn SampleSource, received: &mut Received) {
+    fn window_for(&self, delay_s: f64) -> isize {
+        let window = (delay_s * SAMPLE_RATE_HZ - self.plan.layout.numerology.prefix(1) as f64 / 2.0).round();
+        window.clamp(-(GUARD_SAMPLES as f64), GUARD_SAMPLES as f64) as isize
+    }
+
+    /// Demodulates an attempt. A receiver without an `estimator` for it uses the last [`Self::tune`].
+    ///
+    /// Any other tunes itself on the first units. In deep coverage those hold too little signal, so it
+    /// then measures the whole attempt, and goes through that again if it was tuned wrongly.
+    pub fn receive(
+        &mut self,
+        attempt: usize,
+        source: &mut dyn SampleSource,
+        received: &mut Received,
+        estimator: Option<&mut Estimator>,
+    ) {
         let units = self.plan.attempts[attempt].units.len();
-        let head = if self.acquirers.is_empty() { 0 } else { units.min(ACQUISITION_UNITS) };
-        if head > 0 {
-            self.tune(0.0, 0.0);
-            for unit in 0..head {
-                source.read_unit(unit, &mut self.samples[unit * self.unit_length..][..self.unit_length]);
-                self.demodulate(attempt, unit, unit, received);
-            }
-            let found = self.acquirers[attempt].estimate(received);
+        let Some(estimator) = estimator else { return self.stream(attempt, 0..units, source, received) };
+        let head = units.min(ACQUISITION_UNITS);
+        self.acquire(attempt, head, source, received);
+        if head == units {
+            return;
+        }
+        self.stream(attempt, head..units, source, received);
+        let (found, (window, offset_hz)) = (estimator.estimate(received), self.tuning);
+        let subcarriers = (found.offset_hz - offset_hz).abs() / self.plan.layout.numerology.spacing_hz();
+        if (self.window_for(found.delay_s) - window).abs() > KEPT_SAMPLES || subcarriers > KEPT_SUBCARRIERS {
+            self.tune(found.delay_s, found.offset_hz);
+            source.rewind();
+            self.stream(attempt, 0..units, source, received);
+        }
+    }
+
+    /// Tunes on the first `head` units, whose samples are kept, and demodulates them.
+    fn acquire(
+        &mut self,
+        attempt: usize,
+        head: usize,
+        source: &mut dyn SampleSource,
+        received: &mut Received,
+    ) {
+        self.tune(0.0, 0.0);
+        for unit in 0..head {
+            source.read_unit(unit, &mut self.samples[unit * self.unit_length..][..self.unit_length]);
+            self.demodulate(attempt, unit, unit, received);
+        }
+        if let Some(found) = self.acquirers.get(attempt).map(|acquirer| acquirer.estimate(received)) {
             self.tune(found.delay_s, found.offset_hz);
             (0..head).for_each(|unit| self.demodulate(attempt, unit, unit, received));
         }
-        for unit in head..units {
+    }
+
+    fn stream(
+        &mut self,
+        attempt: usize,
+        units: Range<usize>,
+        source: &mut dyn SampleSource,
+        received: &mut Received,
+    ) {
+        for unit in units {
             source.read_unit(unit, &mut self.samples[..self.unit_length]);
             self.demodulate(attempt, unit, 0, received);
         }

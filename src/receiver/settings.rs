@@ -52,6 +52,14 @@ impl Limits {
         0.48 * SAMPLE_RATE_HZ / layout.pilot_period as f64
     }
 
+    /// Nor can they tell apart delays that differ by the inverse of their spacing.
+    pub fn largest_delay_us(layout: &Layout) -> f64 {
+        match layout.snapshots[0].elements[0][..] {
+            [first, second, ..] => 0.5e6 / (layout.frequency_hz(second) - layout.frequency_hz(first)),
+            _ => f64::INFINITY,
+        }
+    }
+
     /// The limits that the scenario states; `defaults` fill in the rest.
     pub fn read(settings: &mut Settings, layout: &Layout, defaults: Self) -> Result<Self> {
         let largest_hz = Self::largest_offset_hz(layout);
@@ -83,6 +91,13 @@ impl Limits {
 }
 
 impl ReceiverSettings {
+    pub fn limits(&self) -> Option<&Limits> {
+        match self {
+            Self::Perfect => None,
+            Self::Practical(limits) => Some(limits),
+        }
+    }
+
     pub fn read(settings: &mut Settings, layout: &Layout, defaults: Limits) -> Result<Self> {
         if settings.get(ESTIMATOR)? {
             Limits::read(settings, layout, defaults).map(Self::Practical)

@@ -107,8 +107,20 @@ impl ToneFinder {
     /// It is the mean of the posterior around its peak, so weak evidence is not taken at its word.
     pub fn find(&mut self, limit: f64, weights: f64) -> f64 {
         self.weigh_lags();
-        let size = self.power.len() as f64;
-        let (mut centre, mut half_width) = (self.highest_bin(limit) as f64 / size, FIRST_ZOOM_BINS / size);
+        let (bin, size) = (self.highest_bin(limit), self.power.len());
+        let found = self.zoom(bin as f64 / size as f64, limit, weights);
+        if 2 * bin.unsigned_abs() < size {
+            return found;
+        }
+        // The spectrum is a circle, so the bin at half a cycle stands for both ends of the range.
+        let opposite = self.zoom(-bin as f64 / size as f64, limit, weights);
+        let heights = self.heights(&std::array::from_fn(|index| if index == 0 { found } else { opposite }));
+        if heights[1] > heights[0] { opposite } else { found }
+    }
+
+    /// The mean of the posterior near `centre`, on ever finer grids.
+    fn zoom(&self, mut centre: f64, limit: f64, weights: f64) -> f64 {
+        let mut half_width = FIRST_ZOOM_BINS / self.power.len() as f64;
         for _ in 0..MOST_ZOOMS {
             let low = (centre - half_width).max(-limit);
             let high = (centre + half_width).min(limit);

@@ -67,6 +67,9 @@ impl Folder {
         let _lock = self.lock()?;
         if let Some(earlier) = self.earlier(results.kind)? {
             earlier.check_superseded_by(results).map_err(|error| self.in_the_way(error))?;
+            if earlier.revision < results.revision {
+                self.keep_outdated(&earlier)?;
+            }
         }
         self.write_tables(results)?;
         self.write_figures(results)
@@ -75,7 +78,8 @@ impl Folder {
     pub(crate) fn carry_out(&self, mut run: Run, observer: Observer) -> Result<Results> {
         let _lock = self.lock()?;
         if let Some(earlier) = self.earlier(run.results.kind)? {
-            run.resume(earlier).map_err(|error| self.in_the_way(error))?;
+            run.resume(&earlier).map_err(|error| self.in_the_way(error))?;
+            run.results.warnings.extend(self.keep_outdated(&earlier)?);
         }
         self.write_tables(&run.results)?;
         let mut due = Instant::now() + SAVE_INTERVAL;
@@ -125,6 +129,26 @@ impl Folder {
         Results::from_file(json)
             .map(Some)
             .map_err(|error| self.in_the_way(format!("it holds results that cannot be resumed ({error})")))
+    }
+
+    /// Copies the files of `earlier` if a correction has outdated any of its counts, and says so.
+    fn keep_outdated(&self, earlier: &Results) -> Result<Vec<String>> {
+        let copy = |number: usize, extension: &str| {
+            self.file(earlier.kind, &format!("outdated-{number}.{extension}"))
+        };
+        let number = (1..).find(|&number| !copy(number, "json").exists()).unwrap_or(0);
+        let name = copy(number, "json").file_name().unwrap_or_default().display().to_string();
+        let warnings = earlier.outdated(&format!("and are run again; {name} keeps them"));
+        for extension in ["csv", "json"].into_iter().filter(|_| !warnings.is_empty()) {
+            let original = self.file(earlier.kind, extension);
+            if original.exists() {
+                files::replace(
+                    &copy(number, extension),
+                    std::fs::read(&original).map_err(Error::io(&original))?,
+                )?;
+            }
+        }
+        Ok(warnings)
     }
 
     fn write_tables(&self, results: &Results) -> Result<()> {

@@ -13,7 +13,8 @@ type Identity = BTreeMap<String, String>;
 
 /// For each curve, the settings that decide what a trial gives; the others only decide which trials are run.
 ///
-/// They are resolved afresh, so that results from before a key existed get its default.
+/// They are resolved afresh, so that results from before a key existed get its default. An outdated
+/// curve is known by the fresh settings alone, since the correction may have changed a default.
 fn identities(results: &Results) -> Vec<Identity> {
     let fresh = expand(&results.scenario).map(|expanded| expanded.cases).unwrap_or_default();
     let identity = |(index, curve): (usize, &Curve)| {
@@ -21,8 +22,10 @@ fn identities(results: &Results) -> Vec<Identity> {
             [SEED.name, ENGINE.name].contains(&key)
                 || !(key.starts_with("run.") || key.starts_with("budget."))
         };
-        let settings =
-            curve.settings.iter().chain(fresh.get(index).into_iter().flat_map(|case| &case.resolved));
+        let resolved = fresh.get(index).map(|case| &case.resolved);
+        let stored =
+            (resolved.is_none() || results.correction_of(curve).is_none()).then_some(&curve.settings);
+        let settings = stored.into_iter().chain(resolved).flatten();
         let mut identity = Identity::new();
         // A run setting that is an axis tells curves apart too.
         for (key, value) in settings.filter(|(key, _)| decides(key) || curve.axes.contains_key(*key)) {
@@ -66,8 +69,20 @@ fn note_versions(other: &Results, results: &mut Results) {
     }
 }
 
-/// Moves the points of `earlier` into `results`. Fails if any of them would be lost.
-pub(crate) fn carry_over(earlier: Results, results: &mut Results) -> Result<()> {
+/// Records that `results` also holds counts from the back ends of `other`.
+fn note_backends(other: &Results, results: &mut Results) {
+    let mut names = Vec::new();
+    results
+        .backend
+        .split(", ")
+        .chain(other.backend.split(", "))
+        .for_each(|name| push_new(&mut names, name.to_owned()));
+    results.backend = names.join(", ");
+}
+
+/// Moves the points of `earlier` into `results`, but for those that are outdated. Fails if any others
+/// would be lost.
+pub(crate) fn carry_over(earlier: &Results, results: &mut Results) -> Result<()> {
     if earlier.shard != results.shard {
         return Err(Error::Invalid(format!(
             "it holds {}, not {}",
@@ -75,8 +90,8 @@ pub(crate) fn carry_over(earlier: Results, results: &mut Results) -> Result<()> 
             shard_name(results.shard)
         )));
     }
-    note_versions(&earlier, results);
-    let (stored, identities) = (identities(&earlier), identities(results));
+    note_versions(earlier, results);
+    let (stored, identities) = (identities(earlier), identities(results));
     let mut free: HashMap<_, Vec<usize>> = HashMap::new();
     identities
         .iter()
@@ -90,15 +105,19 @@ pub(crate) fn carry_over(earlier: Results, results: &mut Results) -> Result<()> 
                 difference(own, &identities)
             )));
         };
-        results.curves[index].points.clone_from(&curve.points);
+        if earlier.correction_of(curve).is_none() {
+            results.curves[index].points.clone_from(&curve.points);
+            note_backends(earlier, results);
+        }
     }
     Ok(())
 }
 
 impl Results {
     /// Fails unless `newer` has every point of these results, with at least as many trials.
-    pub(crate) fn check_superseded_by(self, newer: &Self) -> Result<()> {
+    pub(crate) fn check_superseded_by(&self, newer: &Self) -> Result<()> {
         let mut kept = newer.clone();
+        kept.curves.iter_mut().for_each(|curve| curve.points.clear());
         carry_over(self, &mut kept)?;
         let covers = |curve: &Curve, old: &super::Point| {
             curve.points.iter().any(|new| new.snr_db == old.snr_db && new.counts.trials >= old.counts.trials)
@@ -127,6 +146,12 @@ impl Results {
             return Err(Error::Invalid("only the results of `run` can be merged".into()));
         }
 
+        let is_behind = |results: &&&Self| shards.iter().any(|other| other.revision > results.revision);
+        if let Some(shard) = shards.iter().filter(is_behind).find(|results| !results.outdated("").is_empty())
+        {
+            let reasons = shard.outdated("and cannot be joined with newer ones; run that shard again");
+            return Err(Error::Invalid(format!("{}: {}", shard_name(shard.shard), reasons[0])));
+        }
         let (expected, count) = (identities(first), first.shard.map_or(1, |(_, count)| count));
         let mut merged = Self::clone(first);
         for (previous, &next) in shards.iter().zip(&shards[1..]) {
@@ -148,7 +173,9 @@ impl Results {
                 )));
             }
             merged.finished &= next.finished;
+            merged.revision = merged.revision.max(next.revision);
             note_versions(next, &mut merged);
+            note_backends(next, &mut merged);
             next.warnings.iter().for_each(|warning| push_new(&mut merged.warnings, warning.clone()));
         }
         for (index, curve) in merged.curves.iter_mut().enumerate() {

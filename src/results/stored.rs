@@ -1,9 +1,10 @@
 //! The results of a run or a coverage search, as `results.json` and `coverage.json` store them.
 
 use super::Counts;
+use super::corrections::REVISION;
 use crate::input::plain_text;
 use crate::input::stored::{self, FORMAT, PROGRAM};
-use crate::scenario::{Scenario, label};
+use crate::scenario::{Scenario, label, push_new};
 use crate::trial::Facts;
 use crate::{Error, Result};
 use serde::{Deserialize, Serialize};
@@ -26,6 +27,9 @@ pub struct Results {
     format: u64,
     pub(crate) kind: Kind,
     pub(crate) program: String,
+    /// Of the models that made the counts.
+    #[serde(default)]
+    pub(crate) revision: u64,
     snr_definition: String,
     pub(crate) backend: String,
     /// Which share of the trials these are, if not all: (i, n), from 1.
@@ -89,12 +93,19 @@ pub struct Requirement {
     pub snr_high_db: f64,
 }
 
+impl Requirement {
+    pub(crate) fn half_width_db(&self) -> f64 {
+        (self.snr_high_db - self.snr_low_db) / 2.0
+    }
+}
+
 impl Results {
     pub(crate) fn new(kind: Kind, scenario: &Scenario) -> Self {
         Self {
             format: FORMAT,
             kind,
             program: PROGRAM.to_owned(),
+            revision: REVISION,
             snr_definition: SNR_DEFINITION.to_owned(),
             backend: String::new(),
             shard: None,
@@ -114,7 +125,7 @@ impl Results {
 
     /// Reads what [`Self::to_json`] wrote.
     pub fn from_json(json: &str) -> Result<Self> {
-        let results: Self = stored::parse(json)?;
+        let mut results: Self = stored::parse(json)?;
         let possible =
             |counts: &Counts| [counts.errors, counts.waste].iter().all(|ratio| ratio.events <= ratio.total);
         let sound = |curve: &Curve| {
@@ -122,6 +133,9 @@ impl Results {
         };
         if !results.curves.iter().all(sound) {
             return Err(Error::Invalid("the counts are damaged".into()));
+        }
+        for warning in results.outdated("and may be wrong; run them again") {
+            push_new(&mut results.warnings, warning);
         }
         Ok(results)
     }
@@ -146,6 +160,12 @@ impl Curve {
     /// Its place on the scenario's axes, such as `repetitions = 16`; empty if there are none.
     pub fn label(&self) -> String {
         label(&self.axes, false)
+    }
+
+    /// `text` as a warning about this curve.
+    pub(crate) fn warning(&self, text: &str) -> String {
+        let label = self.label();
+        if label.is_empty() { text.to_owned() } else { format!("{label}: {text}") }
     }
 
     /// The value that a dotted key had, defaults included.

@@ -1,5 +1,6 @@
 //! Takes a scenario through its curves, keeping the results whole at every moment.
 
+use super::background::Background;
 use super::remote::{RemoteWorker, Setup};
 use super::sampler::Sampler;
 use super::session::{Observer, Progress, Session};
@@ -8,13 +9,17 @@ use crate::input::Settings;
 use crate::input::stored::PROGRAM;
 use crate::results::{Curve, Kind, Results, carry_over};
 use crate::scenario::{Case, Scenario, expand, push_new};
-use crate::trial::{Worker, compile};
+use crate::trial::{Experiment, Worker, compile};
 use crate::{Error, Result};
+use std::sync::Arc;
+use std::time::Duration;
 
 const MAX_THREADS: usize = 4096;
 /// The work to hand a thread, and another machine, at a time.
 const LOCAL_SHARE_US: f64 = 2e4;
 const REMOTE_SHARE_US: f64 = 5e5;
+/// How long a stopped run waits for its own threads.
+const LOCAL_PATIENCE: Duration = Duration::from_millis(300);
 
 /// Simulates the BLER curves of `scenario`.
 ///
@@ -87,7 +92,7 @@ impl Run {
     }
 
     /// Takes over the counts of an earlier run of the same scenario.
-    pub fn resume(&mut self, earlier: Results) -> Result<()> {
+    pub fn resume(&mut self, earlier: &Results) -> Result<()> {
         carry_over(earlier, &mut self.results)
     }
 
@@ -109,25 +114,10 @@ impl Run {
             .map_err(|error| Error::setting("threads", threads, error))?;
         for (index, case) in self.cases.iter().enumerate() {
             let profiles = &self.results.scenario.profiles;
-            let experiment = compile(&mut Settings::new(case.given.clone()), profiles)?;
-            let (workers, share_us) = match remote {
-                None => (experiment.workers(case.run.seed, case.run.backend, threads), LOCAL_SHARE_US),
-                Some(executor) => {
-                    let setup = Setup {
-                        program: PROGRAM.to_owned(),
-                        settings: case.given.clone(),
-                        profiles: profiles.clone(),
-                    };
-                    let worker = |_| {
-                        Box::new(RemoteWorker { executor: executor.clone(), setup: setup.clone() })
-                            as Box<dyn Worker>
-                    };
-                    ((0..threads).map(worker).collect(), REMOTE_SHARE_US)
-                }
-            };
-            let most = ((share_us / case.facts.trial_us) as u64).clamp(1, 1 << 14);
-            let sampler = Sampler { pool: &pool, workers, share: (most / 8).clamp(1, 32)..most };
-            let mut session = Session { case, sampler, results: &mut self.results, index, observer };
+            let experiment = Arc::from(compile(&mut Settings::new(case.given.clone()), profiles)?);
+            let sampler = self.sampler(case, &experiment, &pool);
+            let results = &mut self.results;
+            let mut session = Session { case, experiment: &*experiment, sampler, results, index, observer };
             let highest_snr_db = match session.results.kind {
                 Kind::Run => sweep::trace(&mut session)?,
                 Kind::Coverage => search::find_requirement(&mut session)?,
@@ -138,5 +128,39 @@ impl Run {
         }
         self.results.finished = true;
         Ok(())
+    }
+
+    fn sampler<'a>(
+        &self,
+        case: &Case,
+        experiment: &Arc<dyn Experiment>,
+        pool: &'a rayon::ThreadPool,
+    ) -> Sampler<'a> {
+        let share = |share_us: f64| {
+            let most = ((share_us / case.facts.trial_us) as u64).clamp(1, 1 << 14);
+            (most / 8).clamp(1, 32)..most
+        };
+        let Some(executor) = &self.options.executor else {
+            let (experiment, seed, backend) = (Arc::clone(experiment), case.run.seed, case.run.backend);
+            let threads = pool.current_num_threads().min(case.most_threads);
+            return Sampler {
+                background: Background { pool, patience: LOCAL_PATIENCE },
+                set_up: Some(Box::new(move || experiment.workers(seed, backend, threads))),
+                workers: Vec::new(),
+                share: share(LOCAL_SHARE_US),
+            };
+        };
+        let profiles = self.results.scenario.profiles.clone();
+        let setup = Setup { program: PROGRAM.to_owned(), settings: case.given.clone(), profiles };
+        let worker = |_| {
+            Box::new(RemoteWorker { executor: executor.clone(), setup: setup.clone() }) as Box<dyn Worker>
+        };
+        Sampler {
+            // An executor is the caller's code, which must not run on after the call has returned.
+            background: Background { pool, patience: Duration::MAX },
+            set_up: None,
+            workers: (0..pool.current_num_threads()).map(worker).collect(),
+            share: share(REMOTE_SHARE_US),
+        }
     }
 }

@@ -1,5 +1,7 @@
 //! Sweeps and searches, on threads or on a cluster.
 
+mod background;
+mod diagnosis;
 mod driver;
 mod options;
 mod remote;

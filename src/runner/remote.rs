@@ -4,7 +4,7 @@ use crate::channel::Profiles;
 use crate::input::Settings;
 use crate::input::stored::PROGRAM;
 use crate::scenario::RunSettings;
-use crate::trial::{Outcome, Worker, compile};
+use crate::trial::{Halt, Outcome, Worker, compile};
 use crate::{Error, Result};
 use serde::{Deserialize, Serialize};
 use std::cell::RefCell;
@@ -45,7 +45,7 @@ fn garbled(error: serde_json::Error) -> Error {
 }
 
 impl Worker for RemoteWorker {
-    fn run(&mut self, snr_db: f64, trials: Range<u64>, out: &mut Vec<Outcome>) -> Result<()> {
+    fn run(&mut self, snr_db: f64, trials: Range<u64>, out: &mut Vec<Outcome>, _: Halt) -> Result<()> {
         let job = Job { setup: self.setup.clone(), snr_db, trials: trials.clone() };
         let answer = self.executor.execute(&serde_json::to_string(&job).map_err(garbled)?)?;
         let outcomes: Vec<Outcome> = serde_json::from_str(&answer).map_err(garbled)?;
@@ -82,7 +82,7 @@ pub fn run_job(job: &str) -> Result<String> {
         }
     };
     let mut outcomes = Vec::new();
-    worker.run(job.snr_db, job.trials, &mut outcomes)?;
+    worker.run(job.snr_db, job.trials, &mut outcomes, &|| false)?;
     LAST.set(Some((job.setup, worker)));
     serde_json::to_string(&outcomes).map_err(garbled)
 }

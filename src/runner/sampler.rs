@@ -1,14 +1,14 @@
 //! Runs the trials of one SNR point on all workers, and counts them in trial order.
 
+use super::background::Background;
 use crate::results::Counts;
 use crate::trial::{BATCH, Outcome, Worker};
 use crate::{Error, Result};
 use std::collections::BTreeMap;
 use std::ops::Range;
-use std::sync::{Mutex, MutexGuard, PoisonError, mpsc};
-use std::time::{Duration, Instant};
-
-const REPORT_INTERVAL: Duration = Duration::from_millis(100);
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::time::Instant;
 
 /// When a point has enough trials. The point stops at the very trial that meets a rule.
 #[derive(Clone, Copy, Debug)]
@@ -17,12 +17,18 @@ pub(super) struct Goal {
     pub first: u64,
     pub trials: u64,
     pub errors: u64,
+    /// It spares the first trial, so that a point is never empty.
     pub deadline: Option<Instant>,
 }
 
 impl Goal {
-    pub fn trials(trials: u64) -> Self {
-        Self { first: 0, trials, errors: u64::MAX, deadline: None }
+    pub fn trials(trials: u64, deadline: Option<Instant>) -> Self {
+        Self { first: 0, trials, errors: u64::MAX, deadline }
+    }
+
+    /// Whether it is too late for the trials from number `start` on.
+    fn is_late(&self, start: u64) -> bool {
+        start > 0 && self.deadline.is_some_and(|deadline| Instant::now() >= deadline)
     }
 
     pub fn is_met(&self, counts: &Counts) -> bool {
@@ -30,14 +36,27 @@ impl Goal {
     }
 }
 
+type Workers = Vec<Box<dyn Worker>>;
+
 pub(super) struct Sampler<'a> {
-    pub pool: &'a rayon::ThreadPool,
-    pub workers: Vec<Box<dyn Worker>>,
+    pub background: Background<'a>,
+    /// Makes the workers, when the first trial is wanted.
+    pub set_up: Option<Box<dyn FnOnce() -> Workers + Send>>,
+    pub workers: Workers,
     /// The fewest and the most trials to hand out at a time.
     pub share: Range<u64>,
 }
 
 /// What the workers of one point share.
+struct Shared {
+    snr_db: f64,
+    goal: Goal,
+    share: Range<u64>,
+    workers: u64,
+    stopped: AtomicBool,
+    ledger: Mutex<Ledger>,
+}
+
 struct Ledger {
     counts: Counts,
     /// Trials handed out, counted like `counts.trials`.
@@ -50,8 +69,7 @@ struct Ledger {
 
 impl Ledger {
     fn claim(&mut self, goal: &Goal, share: &Range<u64>, workers: u64) -> Option<Range<u64>> {
-        let late = self.issued > 0 && goal.deadline.is_some_and(|deadline| Instant::now() >= deadline);
-        if goal.is_met(&self.counts) || self.issued >= goal.trials || self.failure.is_some() || late {
+        if goal.is_met(&self.counts) || self.issued >= goal.trials || goal.is_late(self.issued) {
             return None;
         }
         // Shares shrink toward the expected end, so that little is run past it.
@@ -61,7 +79,8 @@ impl Ledger {
         let size = (expected.saturating_sub(self.issued) / (2 * workers)).clamp(share.start, share.end);
         let size = if size > BATCH as u64 { size - size % BATCH as u64 } else { size };
         let start = self.issued;
-        self.issued = goal.trials.min(start + size);
+        let is_spared = start == 0 && goal.deadline.is_some();
+        self.issued = goal.trials.min(start + if is_spared { 1 } else { size });
         Some(start..self.issued)
     }
 
@@ -78,8 +97,38 @@ impl Ledger {
     }
 }
 
-fn lock(ledger: &Mutex<Ledger>) -> MutexGuard<'_, Ledger> {
-    ledger.lock().unwrap_or_else(PoisonError::into_inner)
+impl Shared {
+    fn ledger(&self) -> MutexGuard<'_, Ledger> {
+        self.ledger.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    fn is_stopped(&self) -> bool {
+        self.stopped.load(Ordering::Relaxed)
+    }
+
+    fn stop(&self) {
+        self.stopped.store(true, Ordering::Relaxed);
+    }
+
+    fn work(&self, worker: &mut dyn Worker) {
+        let (goal, mut ledger) = (&self.goal, self.ledger());
+        while let Some(Range { start, end }) =
+            ledger.claim(goal, &self.share, self.workers).filter(|_| !self.is_stopped())
+        {
+            let mut outcomes = ledger.spare.pop().unwrap_or_default();
+            drop(ledger);
+            let halt = || self.is_stopped() || goal.is_late(start);
+            let result = worker.run(self.snr_db, goal.first + start..goal.first + end, &mut outcomes, &halt);
+            ledger = self.ledger();
+            match result {
+                Ok(()) => ledger.commit(goal, start, outcomes),
+                Err(error) => {
+                    ledger.failure.get_or_insert(error);
+                    self.stop();
+                }
+            }
+        }
+    }
 }
 
 impl Sampler<'_> {
@@ -92,6 +141,9 @@ impl Sampler<'_> {
         counts: &mut Counts,
         report: &mut dyn FnMut(&Counts) -> Result<()>,
     ) -> Result<()> {
+        if let Some(set_up) = self.set_up.take() {
+            self.workers = self.background.run([set_up], || report(counts))?.into_iter().flatten().collect();
+        }
         let ledger = Ledger {
             issued: counts.trials,
             counts: counts.clone(),
@@ -99,49 +151,28 @@ impl Sampler<'_> {
             spare: Vec::new(),
             failure: None,
         };
-        let (ledger, share, workers) = (&Mutex::new(ledger), &self.share, self.workers.len() as u64);
-        let (working, all_done) = mpsc::channel::<()>();
-        self.pool.in_place_scope(|scope| {
-            for worker in &mut self.workers {
-                let working = working.clone();
-                scope.spawn(move |_| {
-                    work(worker.as_mut(), snr_db, &goal, ledger, |ledger| {
-                        ledger.claim(&goal, share, workers)
-                    });
-                    drop(working);
-                });
-            }
-            drop(working);
-            while all_done.recv_timeout(REPORT_INTERVAL) == Err(mpsc::RecvTimeoutError::Timeout) {
-                let so_far = lock(ledger).counts.clone();
-                if let Err(error) = report(&so_far) {
-                    lock(ledger).failure.get_or_insert(error);
-                    break;
-                }
+        let shared = Arc::new(Shared {
+            snr_db,
+            goal,
+            share: self.share.clone(),
+            workers: self.workers.len() as u64,
+            stopped: AtomicBool::new(false),
+            ledger: Mutex::new(ledger),
+        });
+        let jobs = self.workers.drain(..).map(|mut worker| {
+            let shared = Arc::clone(&shared);
+            move || {
+                shared.work(worker.as_mut());
+                worker
             }
         });
-        let mut ledger = lock(ledger);
-        *counts = std::mem::take(&mut ledger.counts);
-        ledger.failure.take().map_or_else(|| report(counts), Err)
-    }
-}
-
-fn work(
-    worker: &mut dyn Worker,
-    snr_db: f64,
-    goal: &Goal,
-    ledger: &Mutex<Ledger>,
-    claim: impl Fn(&mut Ledger) -> Option<Range<u64>>,
-) {
-    let mut guard = lock(ledger);
-    while let Some(trials) = claim(&mut guard) {
-        let mut outcomes = guard.spare.pop().unwrap_or_default();
-        drop(guard);
-        let result = worker.run(snr_db, goal.first + trials.start..goal.first + trials.end, &mut outcomes);
-        guard = lock(ledger);
-        match result {
-            Ok(()) => guard.commit(goal, trials.start, outcomes),
-            Err(error) => drop(guard.failure.get_or_insert(error)),
-        }
+        let returned = self.background.run(jobs, || {
+            let so_far = shared.ledger().counts.clone();
+            report(&so_far).inspect_err(|_| shared.stop())
+        });
+        counts.clone_from(&shared.ledger().counts);
+        let failure = shared.ledger().failure.take();
+        self.workers = failure.map_or(returned, Err)?;
+        report(counts)
     }
 }

@@ -7,10 +7,10 @@
 use super::sampler::Goal;
 use super::session::Session;
 use super::sweep::{HIGHEST_SNR_DB, bracket};
-use crate::Result;
 use crate::results::{Counts, Point, Ratio, Requirement, Stop};
 use crate::scenario::run_settings::{MAX_BLOCKS, MAX_SECONDS};
 use crate::scenario::{SNR_RANGE_DB, Target};
+use crate::{Error, Result};
 use std::time::Instant;
 
 /// Failures expected at the target in the first stage, and the fewest that an answer rests on.
@@ -26,11 +26,14 @@ struct Search<'a, 'b> {
     level: f64,
     ratio: fn(&Counts) -> Ratio,
     trials: u64,
+    deadline: Option<Instant>,
+    /// Whether the deadline has cut a point short.
+    late: bool,
 }
 
 /// Stores the curve's requirement, and returns the highest SNR that it involves.
 pub(super) fn find_requirement(session: &mut Session) -> Result<f64> {
-    let (case, started) = (session.case, Instant::now());
+    let (case, deadline) = (session.case, session.deadline());
     let (level, ratio): (f64, fn(&Counts) -> Ratio) = match case.run.target {
         Target::Bler(bler) => (bler, |counts| counts.errors),
         Target::Throughput(share) => (1.0 - share, |counts| counts.waste),
@@ -39,27 +42,30 @@ pub(super) fn find_requirement(session: &mut Session) -> Result<f64> {
     let worth = (case.facts.blocks as f64).sqrt();
     let trials_for = |events: f64| (events / level.min(1.0 - level) / worth).ceil() as u64;
     let most_trials = case.run.max_blocks.div_ceil(case.facts.blocks as u64);
-    let mut search = Search { session, level, ratio, trials: trials_for(FIRST_EVENTS).min(most_trials) };
+    let trials = trials_for(FIRST_EVENTS).min(most_trials);
+    let mut search = Search { session, level, ratio, trials, deadline, late: false };
     let (mut centre_db, mut step_db) = (case.facts.snr_guess_db.round(), 1.0);
-    let requirement = loop {
-        let Some(found) = search.stage(centre_db, step_db)? else {
+    let mut requirement: Option<Requirement> = None;
+    loop {
+        let found = search.stage(centre_db, step_db);
+        if search.late {
+            // The answer is that of the last whole stage.
+            break;
+        }
+        requirement = found?;
+        let Some(found) = requirement else {
             // Few trials can miss a crossing that lies just above an error floor.
             let more = trials_for(LEAST_EVENTS).min(most_trials);
             if search.trials >= more {
-                break None;
+                break;
             }
             search.trials = more;
             continue;
         };
-        let half_width = (found.snr_high_db - found.snr_low_db) / 2.0;
+        let half_width = found.half_width_db();
         let enough = half_width <= case.run.precision_db && search.trials >= trials_for(LEAST_EVENTS);
-        let late = case.run.max_seconds.is_some_and(|seconds| started.elapsed().as_secs_f64() > seconds);
-        if enough || late || search.trials >= most_trials {
-            if half_width > SLACK * case.run.precision_db {
-                let limit = if late { MAX_SECONDS.name } else { MAX_BLOCKS.name };
-                search.session.warn(&format!("{limit} stopped the search at \u{b1}{half_width:.2} dB"));
-            }
-            break Some(found);
+        if enough || search.trials >= most_trials {
+            break;
         }
         // The width falls with the root of the number of trials; aim a little past the precision.
         let growth = (1.15 * (half_width / case.run.precision_db).powi(2)).clamp(1.25, MOST_GROWTH);
@@ -68,9 +74,17 @@ pub(super) fn find_requirement(session: &mut Session) -> Result<f64> {
         // Powers of two let a stage go on from the points of the last.
         step_db = expected_width.log2().ceil().exp2().clamp(1.0 / 256.0, 1.0);
         (centre_db, search.trials) = (found.snr_db, next);
-    };
-    if requirement.is_none() {
-        session.warn("no SNR brings the link across the target");
+    }
+    let limit = if search.late { MAX_SECONDS.name } else { MAX_BLOCKS.name };
+    match requirement.map(|found| found.half_width_db()) {
+        Some(half_width) if half_width > SLACK * case.run.precision_db => {
+            session.warn(&format!("{limit} stopped the search at \u{b1}{half_width:.2} dB"));
+        }
+        Some(_) => {}
+        None if search.late => {
+            session.warn(&format!("{MAX_SECONDS} stopped the search before its first estimate"))
+        }
+        None => session.warn_of_floor("no SNR brings the link across the target"),
     }
     session.curve().requirement = requirement;
     Ok(requirement.map_or(HIGHEST_SNR_DB, |found| found.snr_db))
@@ -139,8 +153,13 @@ impl Search<'_, '_> {
                 self.session.insert(snr_db + 0.0, 0, counts)
             }
         };
-        self.session.extend(place, Goal::trials(self.trials))?;
+        self.session.extend(place, Goal::trials(self.trials, self.deadline))?;
         let point = &mut self.session.curve().points[place];
+        self.late = point.counts.trials < self.trials;
+        if self.late {
+            // This ends the stage, and the search then looks at `late`.
+            return Err(Error::Interrupted);
+        }
         point.stop = Stop::Blocks;
         Ok(point.counts.clone())
     }

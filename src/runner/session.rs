@@ -4,6 +4,8 @@ use super::sampler::{Goal, Sampler};
 use crate::Result;
 use crate::results::{Counts, Curve, Point, Results, Stop};
 use crate::scenario::{Case, push_new};
+use crate::trial::Experiment;
+use std::time::{Duration, Instant};
 
 /// Where a run has got to.
 #[derive(Debug)]
@@ -23,6 +25,7 @@ pub(crate) type Observer<'a> = &'a mut dyn FnMut(&Progress) -> Result<()>;
 /// The work on one curve.
 pub(super) struct Session<'a> {
     pub case: &'a Case,
+    pub experiment: &'a dyn Experiment,
     pub sampler: Sampler<'a>,
     pub results: &'a mut Results,
     pub index: usize,
@@ -38,12 +41,22 @@ impl Session<'_> {
         self.results.shard.unwrap_or((1, 1))
     }
 
+    /// When `run.max_seconds` will be up, counted from now.
+    pub fn deadline(&self) -> Option<Instant> {
+        self.case.run.max_seconds.map(|seconds| Instant::now() + Duration::from_secs_f64(seconds))
+    }
+
+    /// Warns of a `sign` that more SNR does not help, with its likely cause.
+    pub fn warn_of_floor(&mut self, sign: &str) {
+        match self.experiment.floor_cause() {
+            Some(cause) => self.warn(&format!("{sign}; likely cause: {cause}")),
+            None => self.warn(sign),
+        }
+    }
+
     pub fn warn(&mut self, warning: &str) {
-        let label = self.curve().label();
-        push_new(
-            &mut self.results.warnings,
-            if label.is_empty() { warning.to_owned() } else { format!("{label}: {warning}") },
-        );
+        let warning = self.curve().warning(warning);
+        push_new(&mut self.results.warnings, warning);
     }
 
     /// Adds a point to the curve, in its place, and returns that place.
@@ -81,7 +94,7 @@ impl Session<'_> {
     /// The counts of the first `trials` trials at `snr_db`, which the results do not keep.
     pub fn probe(&mut self, snr_db: f64, trials: u64) -> Result<Counts> {
         let mut counts = Counts::default();
-        self.sampler.extend(snr_db, Goal::trials(trials), &mut counts, &mut |counts| {
+        self.sampler.extend(snr_db, Goal::trials(trials, self.deadline()), &mut counts, &mut |counts| {
             let point = Point {
                 snr_db,
                 stop: Stop::Unfinished,

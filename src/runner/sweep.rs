@@ -1,11 +1,11 @@
 //! Traces one BLER curve: which SNRs, and how many trials at each.
 
+use super::diagnosis::odd_sign;
 use super::sampler::Goal;
 use super::session::Session;
 use crate::results::{Counts, Kind, Stop};
 use crate::scenario::{Case, SNR_RANGE_DB};
 use crate::{Error, Result};
-use std::time::{Duration, Instant};
 
 /// An automatic curve gives up here: a link that has not reached its floor never will.
 pub(super) const HIGHEST_SNR_DB: f64 = 50.0;
@@ -45,11 +45,18 @@ pub(super) fn trace(session: &mut Session) -> Result<f64> {
         let at_floor = session.shard().1 == 1 && (bler < run.min_bler || (automatic && bler == 0.0));
         let level = automatic && history.len() > 8 && bler < 0.5 && bler > 0.85 * history[history.len() - 7];
         if level || (automatic && snr_db >= HIGHEST_SNR_DB && !at_floor) {
-            session.warn(&format!("the BLER levels off at about {bler:.2}, and does not reach run.min_bler"));
+            session.warn_of_floor(&format!(
+                "the BLER levels off at about {bler:.2}, and does not reach run.min_bler"
+            ));
+            return Ok(highest_db);
         }
-        if at_floor || level {
+        if at_floor {
             break;
         }
+    }
+    let guess_db = session.case.facts.snr_guess_db;
+    if let Some(sign) = odd_sign(&session.curve().points, guess_db) {
+        session.warn_of_floor(&sign);
     }
     Ok(highest_db)
 }
@@ -65,7 +72,7 @@ fn measure(session: &mut Session, snr_db: f64) -> Result<Counts> {
         first: boundary(shard - 1),
         trials: boundary(shard) - boundary(shard - 1),
         errors: run.min_errors.div_ceil(shards),
-        deadline: run.max_seconds.map(|seconds| Instant::now() + Duration::from_secs_f64(seconds)),
+        deadline: session.deadline(),
     };
     let found = session.curve().points.iter().position(|point| point.snr_db == snr_db);
     let place = found.unwrap_or_else(|| session.insert(snr_db, goal.first, Counts::default()));

@@ -2,10 +2,14 @@
 
 use super::budget::read_budget;
 use super::file::{Scenario, VARIANT, remove_with_rival};
+use super::memory::read_most_threads;
 use super::run_settings::{RunSettings, SNR_DB};
 use crate::input::{Settings, plain_text};
 use crate::link;
 use crate::link::{CycleTraffic, Link, Traffic};
+use crate::receiver::settings::{
+    MAX_DELAY_SPREAD_US, MAX_DOPPLER_HZ, MAX_FREQUENCY_OFFSET_HZ, MAX_TIMING_OFFSET_US,
+};
 use crate::schedule::Plan;
 use crate::trial::{Facts, compile, compile_radio};
 use crate::{Error, Result};
@@ -25,6 +29,8 @@ pub(crate) struct Case {
     pub run: RunSettings,
     pub facts: Facts,
     pub loss_at_0_db: Option<f64>,
+    /// As many as fit in memory.
+    pub most_threads: usize,
 }
 
 pub(crate) struct Expanded {
@@ -108,7 +114,12 @@ pub(crate) fn expand(scenario: &Scenario) -> Result<Expanded> {
         let facts = experiment.facts();
         let loss_at_0_db = read_budget(&mut settings, &facts)?;
         let run = RunSettings::read(&mut settings)?;
-        experiment.warnings().into_iter().for_each(|warning| push_new(&mut warnings, warning));
+        let (most_threads, too_large) = read_most_threads(&mut settings, &facts).map_err(in_curve)?;
+        experiment
+            .warnings()
+            .into_iter()
+            .chain(too_large)
+            .for_each(|warning| push_new(&mut warnings, warning));
         let resolved = settings.resolved().clone();
         for key in given.keys() {
             if resolved.contains_key(key) {
@@ -133,13 +144,34 @@ pub(crate) fn expand(scenario: &Scenario) -> Result<Expanded> {
             run,
             facts,
             loss_at_0_db,
+            most_threads,
         });
     }
     // A key only has to matter to one curve, so that the link's type or mode can be an axis.
     for (key, reason) in unread.into_iter().filter(|(key, _)| !used.contains(key)) {
         push_new(&mut warnings, format!("{key} has no effect {}", reason?));
     }
+    warnings.extend(several_receivers(&cases));
     Ok(Expanded { axes, cases, warnings })
+}
+
+/// A warning if the curves have different receivers that the scenario did not ask for.
+fn several_receivers(cases: &[Case]) -> Option<String> {
+    let differs = |key: &&str| {
+        let defaulted = cases.iter().filter(|case| !case.given.contains_key(*key));
+        let limits: BTreeSet<String> =
+            defaulted.filter_map(|case| case.resolved.get(*key)).map(plain_text).collect();
+        limits.len() > 1
+    };
+    let limits = [MAX_DOPPLER_HZ, MAX_DELAY_SPREAD_US, MAX_FREQUENCY_OFFSET_HZ, MAX_TIMING_OFFSET_US];
+    let keys: Vec<&str> = limits.iter().map(|key| key.name).filter(differs).collect();
+    (!keys.is_empty()).then(|| {
+        format!(
+            "each curve has a receiver of its own, built for its channel, which flatters the milder channels; \
+             to compare them with one receiver, set {}",
+            keys.join(" and ")
+        )
+    })
 }
 
 impl Scenario {

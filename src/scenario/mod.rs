@@ -6,6 +6,7 @@ mod case;
 pub(crate) mod conformance;
 mod file;
 pub(crate) mod keys;
+mod memory;
 pub(crate) mod run_settings;
 mod snrs;
 

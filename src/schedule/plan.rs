@@ -201,11 +201,18 @@ impl Plan {
         (0..self.layout.data.len()).map(|element| sequence[position(element)]).collect()
     }
 
-    /// This plan with only `units` as its one transmission.
-    pub fn with_units(&self, units: Vec<Unit>) -> Self {
-        let mut plan = Self { attempts: Vec::new(), ..self.clone() };
-        plan.push_attempt(units);
-        plan
+    /// This plan with no transmission yet.
+    pub fn without_attempts(&self) -> Self {
+        Self {
+            layout: self.layout.clone(),
+            turn_positions: self.turn_positions.clone(),
+            rotation: self.rotation.clone(),
+            fixed_payload: self.fixed_payload.clone(),
+            pilots: self.pilots.clone(),
+            fixed_grids: self.fixed_grids.clone(),
+            attempts: Vec::new(),
+            ..*self
+        }
     }
 
     /// The place in the circular buffer, before wrapping, of the first bit of data symbol `symbol`.

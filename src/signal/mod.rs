@@ -56,6 +56,9 @@ impl Received {
 /// Where a receiver's samples come from: the waveform engine or a recording.
 pub(crate) trait SampleSource {
     /// Writes the samples of `unit` with [`GUARD_SAMPLES`] on either side, one antenna after the
-    /// other. Units are asked for once each, in time order.
+    /// other. Units are asked for in time order.
     fn read_unit(&mut self, unit: usize, out: &mut [Complex32]);
+
+    /// Goes back to the first unit, so that the same samples can be read again.
+    fn rewind(&mut self) {}
 }

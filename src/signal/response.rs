@@ -5,7 +5,7 @@
 
 use crate::modem::{Layout, SAMPLE_RATE_HZ};
 use crate::schedule::Transmission;
-use crate::simd::{Backend, Chunk, Elements, LANES, Vector, math, zeros};
+use crate::simd::{Backend, Chunk, Elements, LANES, Vector, chunks_for, math, zeros};
 use fearless_simd::{f32x8, prelude::*};
 use nalgebra::DMatrix;
 use std::f64::consts::PI;
@@ -88,6 +88,11 @@ impl Pieces {
         self.nodes.len()
     }
 
+    /// Chunks for the coefficients of `links` links.
+    pub fn chunks(&self, links: usize) -> usize {
+        self.pieces.len() * self.terms() * links * self.tile_chunks
+    }
+
     /// Chunks after which the gains of a unit repeat.
     pub fn period(&self) -> usize {
         self.sampled_times.len()
@@ -107,16 +112,26 @@ pub(crate) struct Response {
 
 impl Response {
     pub fn new(pieces: Arc<Pieces>, links: usize) -> Self {
-        Self {
-            coefficients: vec![
-                Chunk::ZERO;
-                pieces.pieces.len() * pieces.terms() * links * pieces.tile_chunks
-            ],
-            unit_phasors: zeros(pieces.unit_times.len()),
-            element_phasors: zeros(pieces.element_times.len()),
-            pieces,
-            links,
+        let element_phasors = zeros(pieces.element_times.len());
+        let mut response =
+            Self { coefficients: Vec::new(), unit_phasors: Vec::new(), element_phasors, pieces, links };
+        response.make_room();
+        response
+    }
+
+    /// Makes this the response of another attempt of the same plan.
+    pub fn reshape(&mut self, pieces: &Arc<Pieces>) {
+        if !Arc::ptr_eq(&self.pieces, pieces) {
+            self.pieces = Arc::clone(pieces);
+            self.make_room();
         }
+    }
+
+    fn make_room(&mut self) {
+        let chunks = self.pieces.chunks(self.links);
+        self.coefficients.reserve_exact(chunks.saturating_sub(self.coefficients.len()));
+        self.coefficients.resize(chunks, Chunk::ZERO);
+        self.unit_phasors.resize(chunks_for(self.pieces.unit_times.len()), Chunk::ZERO);
     }
 
     /// Chunks of `coefficients` for each piece.

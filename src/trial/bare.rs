@@ -1,6 +1,6 @@
 //! Trials of a bare code: the whole circular buffer, once, as QPSK over AWGN.
 
-use super::experiment::{BATCH, Experiment, Facts, Worker, snr_guess_db};
+use super::experiment::{BATCH, Experiment, Facts, Halt, Worker, snr_guess_db};
 use super::outcome::{AirTime, Delivery, Outcome};
 use super::radio::ENGINE;
 use crate::Result;
@@ -48,6 +48,7 @@ impl Experiment for BareCode {
             snr_guess_db: snr_guess_db(bits, self.code.buffer_len() / 2),
             trial_us: bits as f64
                 * if self.decoder.exact && self.code.family != Family::TailBiting { 3.0 } else { 0.02 },
+            thread_bytes: BATCH * self.code.buffer_len() * size_of::<f32>(),
             ..Facts::default()
         }
     }
@@ -85,11 +86,11 @@ struct BareWorker {
 }
 
 impl Worker for BareWorker {
-    fn run(&mut self, snr_db: f64, trials: Range<u64>, out: &mut Vec<Outcome>) -> Result<()> {
+    fn run(&mut self, snr_db: f64, trials: Range<u64>, out: &mut Vec<Outcome>, halt: Halt) -> Result<()> {
         let (length, variance) = (self.code.buffer_len(), noise_variance(snr_db));
         // The LLR is 2 sqrt(2) / variance times the received value.
         let scale = 4.0 * FRAC_1_SQRT_2 / variance;
-        for first in trials.clone().step_by(BATCH) {
+        for first in trials.clone().step_by(BATCH).take_while(|_| !halt()) {
             let count = BATCH.min((trials.end - first) as usize);
             for ((index, payload), soft) in
                 (first..).zip(&mut self.payloads[..count]).zip(self.soft.chunks_exact_mut(length))

@@ -6,16 +6,14 @@ use crate::channel::random::{Occasion, Purpose};
 use crate::channel::samples::WaveformEngine;
 use crate::channel::{Air, AirDesign, Tap, noise_variance};
 use crate::coding::Bits;
-use crate::receiver::{Combiner, Estimator, EstimatorDesign, FrontEnd, FrontEndDesign, ReceiverSettings};
+use crate::receiver::{Combiner, EstimatorDesigns, Estimators, FrontEnd, FrontEndDesign};
 use crate::signal::Received;
 use crate::simd::Backend;
-use std::sync::Arc;
 
 /// What all threads share.
 pub(crate) struct ChainDesign {
     air: AirDesign,
-    /// One for each attempt; none with perfect knowledge.
-    estimators: Vec<Arc<EstimatorDesign>>,
+    estimators: EstimatorDesigns,
     /// Only the waveform engine has samples to demodulate.
     front_end: Option<FrontEndDesign>,
 }
@@ -23,14 +21,10 @@ pub(crate) struct ChainDesign {
 impl ChainDesign {
     pub fn new(radio: &Radio) -> Self {
         let (plan, antennas) = (radio.link.plan(), radio.channel.rx_antennas);
-        let limits = match &radio.receiver {
-            ReceiverSettings::Practical(limits) => Some(limits),
-            ReceiverSettings::Perfect => None,
-        };
-        let estimator = |(attempt, limits)| Arc::new(EstimatorDesign::new(plan, attempt, antennas, limits));
+        let limits = radio.receiver.limits();
         Self {
             air: radio.air(),
-            estimators: plan.attempts.iter().zip(limits.into_iter().cycle()).map(estimator).collect(),
+            estimators: EstimatorDesigns::new(plan, antennas, limits),
             front_end: (radio.engine == Engine::Waveform)
                 .then(|| FrontEndDesign::new(plan, antennas, limits)),
         }
@@ -55,7 +49,7 @@ pub(crate) struct Chain {
     pub air: Air,
     medium: Medium,
     pub received: Received,
-    pub estimators: Vec<Estimator>,
+    pub estimators: Estimators,
     pub combiner: Combiner,
 }
 
@@ -74,7 +68,7 @@ impl Chain {
             air,
             medium,
             received: Received::new(plan, antennas),
-            estimators: design.estimators.iter().map(|design| Estimator::new(design, backend)).collect(),
+            estimators: Estimators::new(&design.estimators, backend),
             combiner: Combiner::new(plan, antennas, backend),
         }
     }
@@ -105,21 +99,22 @@ impl Chain {
         match &mut self.medium {
             Medium::Grid(engine) => engine.radiate(&mut self.air, gaussian, variance, &mut self.received),
             Medium::Waveform(engine, front_end) => {
-                if self.estimators.is_empty() {
+                let estimator = self.estimators.get(occasion.attempt);
+                if estimator.is_none() {
                     let path = &mut self.air.wanted().path;
                     path.compute_response();
                     let (mean_delay_s, _) = Tap::moments(&path.model.channel.taps);
                     front_end.tune(mean_delay_s + path.offsets.delay_s(), path.offsets.frequency_hz);
                 }
                 let mut samples = engine.radiate(&mut self.air, gaussian, variance);
-                front_end.receive(occasion.attempt, &mut samples, &mut self.received);
+                front_end.receive(occasion.attempt, &mut samples, &mut self.received, estimator);
             }
         }
     }
 
     /// Adds the LLRs of `received` to `soft`.
     fn receive(&mut self, attempt: usize, variance: f32, soft: &mut [f32]) {
-        let (noise, response) = match self.estimators.get_mut(attempt) {
+        let (noise, response) = match self.estimators.get(attempt) {
             Some(estimator) => (estimator.estimate(&self.received).noise, estimator.response()),
             None => (variance + self.air.interference(), self.air.wanted().path.response()),
         };

@@ -10,7 +10,7 @@ use std::ops::Range;
 pub(crate) const BATCH: usize = 64;
 
 /// A curve's link, channel and receiver, checked but not yet built.
-pub(crate) trait Experiment {
+pub(crate) trait Experiment: Send + Sync {
     fn facts(&self) -> Facts;
 
     /// What is legal but probably not meant.
@@ -23,14 +23,23 @@ pub(crate) trait Experiment {
         None
     }
 
+    /// What in the settings would make errors remain at any SNR, if anything would.
+    fn floor_cause(&self) -> Option<String> {
+        None
+    }
+
     /// Does the set-up that trials share, and returns one worker for each thread.
     fn workers(&self, seed: u64, backend: Backend, count: usize) -> Vec<Box<dyn Worker>>;
 }
 
+/// Tells whether the outcomes that are still to come are no longer wanted.
+pub(crate) type Halt<'a> = &'a dyn Fn() -> bool;
+
 /// Runs trials on one thread, reusing its buffers.
 pub(crate) trait Worker: Send {
     /// Appends the outcome of each of `trials`, which depends on nothing but its index and the SNR.
-    fn run(&mut self, snr_db: f64, trials: Range<u64>, out: &mut Vec<Outcome>) -> Result<()>;
+    /// Once `halt` holds, it may leave out all from some trial on.
+    fn run(&mut self, snr_db: f64, trials: Range<u64>, out: &mut Vec<Outcome>, halt: Halt) -> Result<()>;
 }
 
 /// Figures of a link that need no simulation.
@@ -56,6 +65,11 @@ pub(crate) struct Facts {
     /// Roughly how long a trial takes. It sizes batches of work, and never changes a count.
     #[serde(skip)]
     pub trial_us: f64,
+    /// Roughly the memory that all threads share, and that each needs besides.
+    #[serde(skip)]
+    pub shared_bytes: usize,
+    #[serde(skip)]
+    pub thread_bytes: usize,
 }
 
 /// An SNR a little above capacity for `bits` in `elements` resource elements.

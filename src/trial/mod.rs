@@ -12,7 +12,7 @@ mod radio;
 
 pub(crate) use bare::KEYS as BARE_KEYS;
 pub(crate) use compile::{compile, compile_radio};
-pub(crate) use experiment::{BATCH, Experiment, Facts, Worker};
+pub(crate) use experiment::{BATCH, Experiment, Facts, Halt, Worker};
 pub(crate) use nr::KEYS as NR_KEYS;
 pub(crate) use outcome::Outcome;
 pub(crate) use radio::{ENGINE, KEYS as ENGINE_KEYS, Radio};

@@ -1,16 +1,11 @@
 //! A planned link with its channel and receiver.
 
 use crate::Result;
-use crate::channel::{AirDesign, ChannelSettings, DOPPLER_HZ, FadingModel, Profiles, Tap};
+use crate::channel::{AirDesign, ChannelSettings, DOPPLER_HZ, Profiles, Tap};
 use crate::coding::DecoderSettings;
 use crate::input::{Choice, Key, Settings, keys};
 use crate::link::RadioLink;
-use crate::link::grant::REPETITIONS;
 use crate::receiver::{Limits, ReceiverSettings, read_decoder};
-use crate::simd::Chunk;
-
-/// The most memory that one thread may need for a trial's fading, and again for its signal.
-const LARGEST_BUFFER_BYTES: usize = 1 << 30;
 
 keys! {
     pub(crate) KEYS = "engine";
@@ -36,26 +31,11 @@ pub(crate) struct Radio {
 
 impl Radio {
     pub fn read(settings: &mut Settings, link: RadioLink, profiles: &Profiles) -> Result<Self> {
-        let (plan, channel) = (link.plan(), ChannelSettings::read(settings, profiles)?);
+        let (plan, channel) = (link.plan(), ChannelSettings::read(settings, profiles)?.synchronised());
         let fastest_hz = 2.0 * crate::modem::SAMPLE_RATE_HZ / plan.layout.numerology.unit_samples() as f64;
         if channel.doppler_hz > fastest_hz {
             return Err(settings
                 .refuse(DOPPLER_HZ, format!("must be at most {fastest_hz} at this subcarrier spacing")));
-        }
-        let span = link.traffic.span(plan);
-        if FadingModel::bytes(&channel, plan.layout.ports, span) > LARGEST_BUFFER_BYTES {
-            let seconds = span / crate::modem::SAMPLE_RATE_HZ;
-            return Err(settings.refuse(
-                DOPPLER_HZ,
-                format!(
-                    "needs over 1 GiB for {seconds:.0} s of fading; lower it, or shorten the transmission"
-                ),
-            ));
-        }
-        if plan.attempts[0].units.len() * plan.layout.chunks() * channel.rx_antennas * size_of::<Chunk>()
-            > LARGEST_BUFFER_BYTES
-        {
-            return Err(settings.refuse(REPETITIONS, "needs over 1 GiB for one transmission; lower it"));
         }
         // A receiver is designed for the class of channel, with room to spare around the offsets.
         let offsets = channel.impairments.reach();

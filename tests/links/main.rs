@@ -8,6 +8,7 @@ mod accuracy;
 mod command;
 mod coverage;
 mod downlink;
+mod edges;
 #[cfg(feature = "cli")]
 mod guide;
 mod input;
@@ -15,6 +16,7 @@ mod iq;
 #[cfg(feature = "cli")]
 mod keys;
 mod ltem;
+mod outdated;
 mod recordings;
 mod runner;
 mod support;

@@ -2,7 +2,7 @@
 
 use crate::input::{About, Declaration, Group, InStarter, suggestion};
 use crate::link::{self, LinkType, Medium};
-use crate::scenario::{budget, run_settings};
+use crate::scenario::{budget, memory, run_settings};
 use crate::{Error, Result, channel, receiver, trial};
 use Medium::{Awgn, Radio, Slot};
 use std::sync::LazyLock;
@@ -21,7 +21,7 @@ pub(super) fn groups_of(link: &LinkType) -> Vec<&'static Group> {
         (&[receiver::decoder::KEYS], ANY),
         (&[trial::ENGINE_KEYS], &[Radio]),
         (&[budget::KEYS], &[Radio, Slot]),
-        (&[run_settings::KEYS], ANY),
+        (&[run_settings::KEYS, memory::KEYS], ANY),
     ];
     let taken = groups.iter().filter(|(_, media)| media.contains(&link.medium));
     taken.flat_map(|(groups, _)| groups.iter().copied()).collect()

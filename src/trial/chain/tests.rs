@@ -10,6 +10,7 @@ use crate::schedule::{Plan, Transmission};
 use crate::simd::Elements;
 use crate::trial::compile_radio;
 use num_complex::Complex32;
+use std::sync::Arc;
 
 fn radio(link: &str, channel: &str, rest: &str) -> Radio {
     let scenario =
@@ -161,7 +162,8 @@ fn the_practical_receiver_finds_offset_timing_and_noise_on_every_back_end() {
         let mut chain = chain(link, "frequency_offset_hz = 137, timing_offset_us = 3", "", backend);
         for index in 0..8 {
             chain.send(1, index, 0.25);
-            let (found, path) = (chain.estimators[0].estimate(&chain.received), &chain.air.sources[0].path);
+            let (found, path) =
+                (chain.estimators.get(0).unwrap().estimate(&chain.received), &chain.air.sources[0].path);
             // Four times the Cramer-Rao bounds for 640 pilots at 6 dB, over 106 ms and 135 kHz.
             assert!((found.offset_hz - path.offsets.frequency_hz).abs() < 0.3, "{found:?}");
             assert!((found.delay_s - 3e-6f64.copysign(path.offsets.delay_us)).abs() < 0.18e-6, "{found:?}");

@@ -37,7 +37,7 @@ impl<F: Fn(Trial, usize) -> usize + Send> Carrier for Scripted<F> {
 fn count(timetable: Timetable, trials: u64, needed: impl Fn(Trial, usize) -> usize + Send) -> Counts {
     let (mut outcomes, mut counts) = (Vec::new(), Counts::default());
     let mut worker = HarqWorker::new(&Arc::new(timetable), Scripted { needed, arrived: [false; 4] }, 5);
-    worker.run(0.0, 0..trials, &mut outcomes).unwrap();
+    worker.run(0.0, 0..trials, &mut outcomes, &|| false).unwrap();
     outcomes.iter().for_each(|outcome| counts.push(outcome));
     counts
 }

@@ -5,7 +5,7 @@ use super::entity::Entity;
 use crate::Result;
 use crate::channel::random::Trial;
 use crate::schedule::timetable::{Step, Timetable};
-use crate::trial::{Outcome, Worker};
+use crate::trial::{Halt, Outcome, Worker};
 use std::ops::Range;
 use std::sync::Arc;
 
@@ -25,8 +25,8 @@ impl<C: Carrier> HarqWorker<C> {
         Self { seed, timetable: Arc::clone(timetable), carrier, entities, blocks: Vec::new() }
     }
 
-    /// Runs the trials that the first `lanes` entities have started.
-    fn follow_timetable(&mut self, lanes: usize, snr_db: f64) -> Result<()> {
+    /// Runs the trials that the first `lanes` entities have started, and tells whether they ended.
+    fn follow_timetable(&mut self, lanes: usize, snr_db: f64, halt: Halt) -> Result<bool> {
         let (timetable, carrier, entities) =
             (&*self.timetable, &mut self.carrier, &mut self.entities[..lanes]);
         let mut number = 0;
@@ -39,6 +39,9 @@ impl<C: Carrier> HarqWorker<C> {
                 Step::Grant => busy.for_each(|(_, entity)| entity.grant(timetable)),
                 Step::Send(slots) => {
                     for (lane, entity) in busy {
+                        if halt() {
+                            return Ok(false);
+                        }
                         self.blocks.clear();
                         self.blocks.extend(slots.iter().map(|&slot| entity.slots[slot]));
                         carrier.send(
@@ -55,18 +58,20 @@ impl<C: Carrier> HarqWorker<C> {
             }
         }
         assert!(entities.iter().all(Entity::is_done), "a timetable outlasts every block of its window");
-        Ok(())
+        Ok(true)
     }
 }
 
 impl<C: Carrier> Worker for HarqWorker<C> {
-    fn run(&mut self, snr_db: f64, trials: Range<u64>, out: &mut Vec<Outcome>) -> Result<()> {
+    fn run(&mut self, snr_db: f64, trials: Range<u64>, out: &mut Vec<Outcome>, halt: Halt) -> Result<()> {
         for first in trials.clone().step_by(self.entities.len()) {
             let lanes = self.entities.len().min((trials.end - first) as usize);
             for (index, entity) in (first..).zip(&mut self.entities[..lanes]) {
                 entity.start(&self.timetable, Trial { seed: self.seed, index });
             }
-            self.follow_timetable(lanes, snr_db)?;
+            if !self.follow_timetable(lanes, snr_db, halt)? {
+                break;
+            }
             out.extend(self.entities[..lanes].iter().map(|entity| entity.outcome));
         }
         Ok(())

@@ -32,6 +32,14 @@ impl AirModel {
         let fading = Arc::new(FadingModel::new(channel, 1, span));
         Self { slot, antennas: channel.rx_antennas, span, fading, response }
     }
+
+    /// Roughly the memory that one thread takes.
+    pub fn thread_bytes(channel: &ChannelSettings, slot: Slot, slots: usize) -> usize {
+        // An element has its noise, its SINR, and up to eight LLRs that are kept in a soft buffer.
+        const ELEMENT_BYTES: usize = 512;
+        FadingModel::bytes(channel, 1, slots as f64 * slot.duration_s() * SAMPLE_RATE_HZ)
+            + slot.elements() * ELEMENT_BYTES
+    }
 }
 
 /// The elements of one transmission after maximum-ratio combining, as [`Modulation::demap`] takes them.

@@ -8,7 +8,7 @@ use super::experiment::{Experiment, Facts, Worker, snr_guess_db};
 use super::harq::HarqWorker;
 use crate::Result;
 use crate::channel::validity::{Leakage, Symbols};
-use crate::channel::{self, ChannelSettings, Profiles};
+use crate::channel::{self, ChannelSettings, Profiles, Tap};
 use crate::coding::DecoderSettings;
 use crate::input::{Choice, Key, Number, Settings, keys};
 use crate::link::NrLink;
@@ -54,6 +54,11 @@ impl NrTransport {
         settings.optional(ENGINE)?;
         Ok(Self { decoder: read_decoder(settings, &link.segmentation.part_code())?, link, channel })
     }
+
+    /// The slots from a block's first transmission to the end of its last.
+    fn slots(&self) -> usize {
+        (self.link.harq.transmissions - 1) * self.link.harq.round_trip_slots + 1
+    }
 }
 
 impl Experiment for NrTransport {
@@ -69,6 +74,7 @@ impl Experiment for NrTransport {
             bandwidth_hz: Some(slot.subcarriers as f64 * slot.spacing_hz),
             snr_guess_db: snr_guess_db(bits, slot.elements() * harq.transmissions),
             trial_us: 10.0 + bits as f64 * if self.decoder.exact { 2.0 } else { 0.04 },
+            thread_bytes: AirModel::thread_bytes(&self.channel, *slot, self.slots()),
             ..Facts::default()
         }
     }
@@ -80,13 +86,23 @@ impl Experiment for NrTransport {
     fn caveat(&self, snr_db: f64) -> Option<String> {
         let slot = self.link.slot;
         let prefix_s = slot.symbol_s() - slot.spacing_hz.recip();
-        let symbols = Symbols { subcarriers: slot.subcarriers, spacing_hz: slot.spacing_hz, prefix_s };
+        // With perfect knowledge, the whole prefix can follow the first tap.
+        let centre_s = Tap::time_origin_s(&self.channel.taps) + prefix_s / 2.0;
+        let symbols =
+            Symbols { subcarriers: slot.subcarriers, spacing_hz: slot.spacing_hz, prefix_s, centre_s };
         Leakage::new(symbols, &self.channel, true).warning("the NR link", snr_db)
     }
 
+    fn floor_cause(&self) -> Option<String> {
+        let causes = [
+            (self.link.harq.missed_grant_rate, "grants are missed at any SNR (harq.missed_grant_rate)"),
+            (self.link.preemption.rate, "other traffic takes symbols at any SNR (preemption.rate)"),
+        ];
+        causes.into_iter().find(|(rate, _)| *rate > 0.0).map(|(_, cause)| cause.to_owned())
+    }
+
     fn workers(&self, seed: u64, backend: Backend, count: usize) -> Vec<Box<dyn Worker>> {
-        let slots = (self.link.harq.transmissions - 1) * self.link.harq.round_trip_slots + 1;
-        let air = Arc::new(AirModel::new(&self.channel, self.link.slot, slots));
+        let air = Arc::new(AirModel::new(&self.channel, self.link.slot, self.slots()));
         let timetable = Arc::new(Timetable::sporadic(1, self.link.harq.transmissions, MOST_BLOCKS));
         let worker = |_| -> Box<dyn Worker> {
             Box::new(HarqWorker::new(

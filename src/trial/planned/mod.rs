@@ -1,16 +1,14 @@
 //! The trials of a planned link.
 
 mod carrier;
+mod cost;
+mod doubts;
 
 use super::chain::{Chain, ChainDesign};
 use super::experiment::{Experiment, Facts, Worker, snr_guess_db};
 use super::harq::HarqWorker;
 use super::radio::{Engine, Radio};
-use crate::channel::validity::{Leakage, Symbols};
-use crate::channel::{DOPPLER_HZ, FREQUENCY_OFFSET_HZ, TIMING_OFFSET_US};
 use crate::link::Traffic;
-use crate::receiver::ReceiverSettings;
-use crate::receiver::settings::{MAX_DOPPLER_HZ, MAX_FREQUENCY_OFFSET_HZ, MAX_TIMING_OFFSET_US};
 use crate::simd::Backend;
 use carrier::PlannedCarrier;
 
@@ -19,8 +17,6 @@ impl Radio {
     fn burst_facts(&self, idle_ms: f64) -> Facts {
         let plan = self.link.plan();
         let (layout, units) = (&plan.layout, plan.attempts[0].units.len() * self.channel.rx_antennas);
-        let unit_us =
-            layout.chunks() as f64 / 40.0 + if self.engine == Engine::Waveform { 15.0 } else { 0.1 };
         let coded_bits = plan.blocks * plan.code.block_bits();
         Facts {
             blocks: plan.blocks,
@@ -34,7 +30,9 @@ impl Radio {
             bandwidth_hz: Some(plan.allocated_subcarriers() as f64 * layout.numerology.spacing_hz()),
             uplink: self.link.uplink,
             snr_guess_db: snr_guess_db(coded_bits, units * layout.data.len()),
-            trial_us: 10.0 + units as f64 * unit_us + coded_bits as f64 * 0.01,
+            trial_us: cost::burst_us(self),
+            shared_bytes: cost::shared_bytes(self),
+            thread_bytes: cost::thread_bytes(self),
         }
     }
 }
@@ -50,7 +48,7 @@ impl Experiment for Radio {
             trial_us: bursts as f64 * burst.trial_us,
             ..burst
         };
-        match &self.link.traffic {
+        let facts = match &self.link.traffic {
             Traffic::Sporadic { idle_ms } => self.burst_facts(*idle_ms),
             Traffic::Continuous { idle_ms } => {
                 stream(self.burst_facts(*idle_ms), window.latest_end() / plan.blocks)
@@ -64,42 +62,21 @@ impl Experiment for Radio {
                     ..stream(self.burst_facts(0.0), 8)
                 }
             }
-        }
+        };
+        Facts { trial_us: facts.trial_us + cost::fading_us(self), ..facts }
     }
 
     fn warnings(&self) -> Vec<String> {
-        let mut warnings = self.link.warnings.clone();
-        if let ReceiverSettings::Practical(limits) = self.receiver {
-            let offsets = self.channel.impairments.reach();
-            let pairs = [
-                (DOPPLER_HZ, self.channel.doppler_hz, MAX_DOPPLER_HZ, limits.doppler_hz),
-                (
-                    FREQUENCY_OFFSET_HZ,
-                    offsets.frequency_hz,
-                    MAX_FREQUENCY_OFFSET_HZ,
-                    limits.frequency_offset_hz,
-                ),
-                (TIMING_OFFSET_US, offsets.delay_us, MAX_TIMING_OFFSET_US, limits.timing_offset_us),
-            ];
-            for (key, value, limit_key, limit) in
-                pairs.into_iter().filter(|(_, value, _, limit)| value > limit)
-            {
-                warnings.push(format!("{key} = {value} is beyond {limit_key} = {limit}"));
-            }
-        }
-        warnings
+        self.link.warnings.iter().cloned().chain(doubts::beyond_limits(self)).collect()
     }
 
     fn caveat(&self, snr_db: f64) -> Option<String> {
-        let offset_removed = match self.receiver {
-            ReceiverSettings::Perfect => true,
-            ReceiverSettings::Practical(limits) => {
-                self.channel.impairments.reach().frequency_hz <= limits.frequency_offset_hz
-            }
-        };
-        let leakage = Leakage::new(Symbols::of(&self.link.plan().layout), &self.channel, offset_removed);
-        let warning = leakage.warning("the grid engine", snr_db).filter(|_| self.engine == Engine::Grid)?;
-        Some(format!("{warning}; check with run.engine = \"waveform\""))
+        let warning = doubts::leakage(self).warning("the grid engine", snr_db)?;
+        (self.engine == Engine::Grid).then(|| format!("{warning}; check with run.engine = \"waveform\""))
+    }
+
+    fn floor_cause(&self) -> Option<String> {
+        doubts::floor_cause(self)
     }
 
     fn workers(&self, seed: u64, backend: Backend, count: usize) -> Vec<Box<dyn Worker>> {

@@ -1,0 +1,97 @@
+//! Which stored counts are wrong, because the models that made them have been corrected since.
+//!
+//! Such counts still open, with a warning. They are never added to new ones.
+
+use super::{Curve, Results};
+use crate::channel::{Profiles, Tap};
+
+/// Results record this. It goes up with each release that corrects a count; the first had 0.
+pub(super) const REVISION: u64 = 1;
+
+struct Correction {
+    /// The first revision that has it.
+    revision: u64,
+    /// Completes "these counts are from before a correction of ...".
+    subject: &'static str,
+    /// It may hold for more curves than were wrong, but never for fewer.
+    applies: fn(&Stored) -> bool,
+}
+
+const CORRECTIONS: &[Correction] = &[
+    Correction {
+        revision: 1,
+        subject: "the counting of continuous traffic",
+        applies: |curve| {
+            curve.is("harq.traffic", "continuous") && curve.number("harq.max_transmissions") > 1.0
+        },
+    },
+    Correction {
+        revision: 1,
+        subject: "the receiver's search near the ends of its range",
+        applies: |curve| {
+            let quarter_of_pilot_rate_hz = if curve.is("link.spacing_khz", "3.75") { 125.0 } else { 500.0 };
+            let delay_range_us =
+                curve.number("receiver.max_timing_offset_us") + curve.number("receiver.max_delay_spread_us");
+            curve.number("receiver.max_frequency_offset_hz") >= quarter_of_pilot_rate_hz
+                || delay_range_us >= 9.7
+        },
+    },
+    Correction {
+        revision: 1,
+        subject: "the FFT window in long transmissions",
+        applies: |curve| {
+            let is_long = curve.curve.facts.duration_ms.is_some_and(|ms| ms > 128.0);
+            is_long && curve.is("run.engine", "waveform") && curve.is("receiver.estimator", "practical")
+        },
+    },
+    Correction {
+        revision: 1,
+        subject: "profiles with a common delay",
+        applies: |curve| {
+            let profile = curve.curve.setting("channel.model").and_then(|model| curve.profiles.get(&model));
+            let unit_ns = curve.number("channel.delay_spread_ns").max(1.0);
+            profile.is_some_and(|profile| Tap::time_origin_s(&profile.taps(unit_ns)) > 0.0)
+        },
+    },
+];
+
+/// A curve as it was stored, with every default of its time filled in.
+struct Stored<'a> {
+    curve: &'a Curve,
+    profiles: &'a Profiles,
+}
+
+impl Stored<'_> {
+    fn is(&self, key: &str, value: &str) -> bool {
+        self.curve.setting(key).is_some_and(|own| own == value)
+    }
+
+    /// 0 for a key that the curve does not have.
+    fn number(&self, key: &str) -> f64 {
+        self.curve.setting(key).and_then(|value| value.parse().ok()).unwrap_or(0.0)
+    }
+}
+
+impl Results {
+    /// What has been corrected since the counts of `curve` were made, if that may change them.
+    pub(super) fn correction_of(&self, curve: &Curve) -> Option<String> {
+        let stored = Stored { curve, profiles: &self.scenario.profiles };
+        let later = CORRECTIONS.iter().filter(|correction| correction.revision > self.revision);
+        let subjects: Vec<&str> = later
+            .filter(|correction| (correction.applies)(&stored))
+            .map(|correction| correction.subject)
+            .collect();
+        (!subjects.is_empty() && !curve.points.is_empty()).then(|| subjects.join(" and of "))
+    }
+
+    /// For each curve with outdated counts, a warning that ends in `consequence`.
+    pub(crate) fn outdated(&self, consequence: &str) -> Vec<String> {
+        let warning = |curve: &Curve| {
+            let subject = self.correction_of(curve)?;
+            Some(curve.warning(&format!(
+                "the stored counts are from before a correction of {subject}, {consequence}"
+            )))
+        };
+        self.curves.iter().filter_map(warning).collect()
+    }
+}

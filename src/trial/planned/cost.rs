@@ -1,0 +1,48 @@
+//! Roughly how much time and memory a planned link takes, worked out before any of it is spent.
+
+use crate::channel::{FadingModel, PathModel};
+use crate::receiver::EstimatorDesigns;
+use crate::simd::Chunk;
+use crate::trial::BATCH;
+use crate::trial::radio::{Engine, Radio};
+
+/// For each unit of each attempt: its place in the plan, in the paths and in the estimator's design.
+const UNIT_BYTES: usize = 800;
+/// The front end's samples, its estimators and the delay lines.
+const WAVEFORM_BYTES: usize = 64 << 20;
+
+/// One burst, without [`fading_us`].
+pub(super) fn burst_us(radio: &Radio) -> f64 {
+    let plan = radio.link.plan();
+    let grids = plan.attempts[0].units.len() * radio.channel.rx_antennas;
+    let grid_us =
+        plan.layout.chunks() as f64 / 40.0 + if radio.engine == Engine::Waveform { 15.0 } else { 0.1 };
+    10.0 + grids as f64 * grid_us + (plan.blocks * plan.code.block_bits()) as f64 * 0.01
+}
+
+/// The fading that is drawn once in a trial.
+pub(super) fn fading_us(radio: &Radio) -> f64 {
+    let plan = radio.link.plan();
+    FadingModel::whole_draw_us(&radio.channel, plan.layout.ports, radio.link.traffic.span(plan))
+}
+
+pub(super) fn shared_bytes(radio: &Radio) -> usize {
+    let plan = radio.link.plan();
+    let scrambling_bytes = plan.unit_bits() / 8;
+    let bytes =
+        plan.attempts.iter().map(|sent| sent.units.len() * UNIT_BYTES + sent.groups.len() * scrambling_bytes);
+    radio.link.senders.len() * bytes.sum::<usize>()
+}
+
+pub(super) fn thread_bytes(radio: &Radio) -> usize {
+    let (plan, antennas) = (radio.link.plan(), radio.channel.rx_antennas);
+    let path = PathModel::thread_bytes(plan, &radio.channel, radio.link.traffic.span(plan));
+    let units = plan.attempts.iter().map(|attempt| attempt.units.len()).max().unwrap_or(0);
+    let received = units * antennas * plan.layout.chunks() * size_of::<Chunk>();
+    let estimators =
+        radio.receiver.limits().map_or(0, |limits| EstimatorDesigns::thread_bytes(plan, antennas, limits));
+    // Soft buffers are held in place, and again where they are gathered for the decoder.
+    let soft = 2 * BATCH * plan.blocks * plan.code.buffer_len() * size_of::<f32>();
+    let engine = if radio.engine == Engine::Waveform { WAVEFORM_BYTES } else { 0 };
+    radio.link.senders.len() * path + received + estimators + soft + engine
+}

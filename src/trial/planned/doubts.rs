@@ -1,0 +1,86 @@
+//! What in a planned link's settings may make its results other than the user expects.
+
+use crate::channel::validity::{Leakage, Symbols};
+use crate::channel::{DOPPLER_HZ, FREQUENCY_OFFSET_HZ, TIMING_OFFSET_US, Tap};
+use crate::modem::SAMPLE_RATE_HZ;
+use crate::receiver::Limits;
+use crate::receiver::settings::{MAX_DOPPLER_HZ, MAX_FREQUENCY_OFFSET_HZ, MAX_TIMING_OFFSET_US};
+use crate::trial::radio::{Engine, Radio};
+
+/// Beyond this many Doppler periods between two pilots, interpolating them leaves a floor.
+const FASTEST_FOLLOWED: f64 = 0.05;
+
+/// Each way in which the channel is worse than the receiver is built for.
+pub(super) fn beyond_limits(radio: &Radio) -> Vec<String> {
+    let Some(limits) = radio.receiver.limits() else { return Vec::new() };
+    let offsets = radio.channel.impairments.reach();
+    let pairs = [
+        (DOPPLER_HZ, radio.channel.doppler_hz, MAX_DOPPLER_HZ, limits.doppler_hz),
+        (FREQUENCY_OFFSET_HZ, offsets.frequency_hz, MAX_FREQUENCY_OFFSET_HZ, limits.frequency_offset_hz),
+        (TIMING_OFFSET_US, offsets.delay_us, MAX_TIMING_OFFSET_US, limits.timing_offset_us),
+    ];
+    let beyond = pairs.into_iter().filter(|(_, value, _, limit)| value > limit);
+    let mut doubts: Vec<String> = beyond
+        .map(|(key, value, limit_key, limit)| format!("{key} = {value} is beyond {limit_key} = {limit}"))
+        .collect();
+    let (mean_s, spread_s) = Tap::moments(&radio.channel.taps);
+    let latest_us = offsets.delay_us + (mean_s + spread_s) * 1e6;
+    let largest_us = Limits::largest_delay_us(&radio.link.plan().layout);
+    if latest_us > largest_us {
+        doubts.push(format!(
+            "channel.timing_offset_us and the profile's delays reach {latest_us:.1} \u{b5}s, and this link's pilots \
+             cannot tell delays beyond {largest_us:.1} \u{b5}s"
+        ));
+    }
+    doubts
+}
+
+pub(super) fn leakage(radio: &Radio) -> Leakage {
+    let offset_hz = radio.channel.impairments.reach().frequency_hz;
+    let offset_removed = radio.receiver.limits().is_none_or(|limits| offset_hz <= limits.frequency_offset_hz);
+    Leakage::new(Symbols::of(&radio.link.plan().layout, &radio.channel.taps), &radio.channel, offset_removed)
+}
+
+/// The likeliest reason for errors that more SNR does not remove.
+pub(super) fn floor_cause(radio: &Radio) -> Option<String> {
+    let (plan, channel) = (radio.link.plan(), &radio.channel);
+    if radio.link.senders[0].amplitude == 0.0 {
+        return Some(
+            "nothing is sent, so these are false alarms, whose rate is the same at any SNR".to_owned(),
+        );
+    }
+    let interferer = || {
+        (radio.link.senders.len() > 1).then(|| "the interferer, whose power follows the signal's".to_owned())
+    };
+    let receiver = || {
+        let limits = radio.receiver.limits()?;
+        let spread_us = Tap::moments(&channel.taps).1 * 1e6;
+        let pilot_rate_hz = SAMPLE_RATE_HZ / plan.layout.pilot_period as f64;
+        if spread_us > limits.delay_spread_us {
+            let limit = limits.delay_spread_us;
+            Some(format!(
+                "the delay spread of {spread_us:.2} \u{b5}s is beyond receiver.max_delay_spread_us = {limit}"
+            ))
+        } else if channel.doppler_hz > FASTEST_FOLLOWED * pilot_rate_hz {
+            Some(format!(
+                "channel.doppler_hz = {} is too fast for {pilot_rate_hz} pilots a second",
+                channel.doppler_hz
+            ))
+        } else {
+            None
+        }
+    };
+    let leaks = || {
+        let matters = radio.engine == Engine::Waveform && leakage(radio).warning("", 30.0).is_some();
+        matters.then(|| {
+            "leakage between subcarriers and symbols, from Doppler, offsets or long echoes".to_owned()
+        })
+    };
+    let otherwise = if radio.receiver.limits().is_some() {
+        "channel estimation, or a code rate too high to decode; receiver.estimator = \"perfect\" tells which"
+    } else {
+        "too few of the coded bits are sent for the block to be decoded"
+    };
+    let cause = beyond_limits(radio).into_iter().next().or_else(interferer).or_else(receiver).or_else(leaks);
+    cause.or_else(|| Some(otherwise.to_owned()))
+}
