@@ -94,6 +94,86 @@ fn mode_a_matches_the_rows_of_the_proposal() {
 }
 
 #[test]
+fn seven_bits_hold_any_one_or_two_blocks() {
+    assert_eq!((exhaust(&TwoBlockHarq, every_choice(8)), share(&TwoBlockHarq)), ((128, 128), (128, 6560)));
+    for (bits, pattern) in [("1 101 010", "--1--1"), ("1 010 101", "--1--0"), ("0 111 111", "-------0")] {
+        agree(&TwoBlockHarq, bits, processes(pattern));
+    }
+}
+
+fn joint_grant(pattern: &str, rv_indices: &[u8], flag: bool) -> ModeAJointGrant {
+    let processes = processes(pattern);
+    let rv_indices = rv_indices.iter().copied().cycle().take(processes.count()).collect();
+    ModeAJointGrant { processes, rv_indices, flag }
+}
+
+#[test]
+fn the_joint_fields_of_mode_a_have_any_processes_for_five_sizes() {
+    use ModeAJointHarq::*;
+    // Of 1, 2, 4, 6 and 8 blocks there are 16, 112, 1120, 1792 and 256 choices. RVs and the flag multiply them.
+    let option_5 = 16 * 4 + 112 * 4 + 1120 + 1792 + 256;
+    for (field, codes) in [(Adopted, 4000), (AdoptedWithFlag, 4000), (Option3, 4000), (Option5, option_5)] {
+        let grants = every_choice(8).flat_map(|processes| {
+            [[0, 0], [0, 1], [1, 0], [1, 1], [2, 2], [3, 3], [4, 4]].into_iter().flat_map(move |pair| {
+                let rv_indices: Vec<u8> = pair.into_iter().cycle().take(processes.count()).collect();
+                [false, true].map(|flag| ModeAJointGrant { processes, rv_indices: rv_indices.clone(), flag })
+            })
+        });
+        assert_eq!((exhaust(&field, grants), share(&field)), ((codes, codes), (3296, 6560)), "{field:?}");
+    }
+    let flagged = |field: ModeAJointHarq| {
+        [1, 2, 4, 6, 8].map(|blocks| field.encode(&joint_grant(&"1".repeat(blocks), &[0], true)).is_ok())
+    };
+    assert_eq!((flagged(Option3), flagged(Option5)), ([true, false, false, false, true], [false; 5]));
+    let three = refusal(Option3.encode(&joint_grant("111", &[0], false)));
+    assert_eq!(three, "processes = 0,1,2: must be 1, 2, 4, 6 or 8 processes");
+}
+
+#[test]
+fn the_adopted_fields_follow_ts_36_212() {
+    use ModeAJointHarq::{Adopted, AdoptedWithFlag};
+    for (field, bits, grant) in [
+        (Adopted, "00000 101 1 10 1", joint_grant("-----1", &[2], true)),
+        // Processes 2 and 5 have the index C(5, 2) + C(2, 1) = 12.
+        (Adopted, "00 010100 10 0 1", joint_grant("--1--0", &[0, 1], false)),
+        (AdoptedWithFlag, "00 010100 10 0 1", joint_grant("--1--0", &[0], true)),
+        (AdoptedWithFlag, "00 001000 01 1 0", joint_grant("------01", &[1], false)),
+        // C(7, 4) + C(5, 3) + C(3, 2) + C(1, 1) = 49.
+        (Adopted, "0 1010101 1101", joint_grant("1-1-0-1", &[0], false)),
+        (Adopted, "110110 100110", joint_grant("100110", &[0], false)),
+        (Adopted, "111 10110001 1", joint_grant("10110001", &[1], false)),
+        (AdoptedWithFlag, "111 10110001 1", joint_grant("10110001", &[0], true)),
+    ] {
+        agree(&field, bits, grant);
+    }
+    // The formula's other face: the index counts the sets of a size backwards through their dictionary order.
+    for (blocks, offset, bits_after) in [(2, 8, 4), (4, 36, 4), (6, 27, 6)] {
+        let sets = (0..=u8::MAX).filter(|set| set.count_ones() == blocks);
+        for (index, set) in (0..).zip(sets) {
+            let grant = joint_grant(&format!("{set:08b}").replace('0', "-"), &[0], false);
+            assert_eq!(Adopted.encode(&grant).unwrap() >> bits_after, index + offset, "{set:08b}");
+        }
+    }
+
+    let (up, down) = (AdoptedModeBHarq(Direction::Uplink), AdoptedModeBHarq(Direction::Downlink));
+    for (field, states) in [(up, 880), (down, 800)] {
+        let grants =
+            (0..16).flat_map(|mcs| every_choice(5).map(move |processes| ModeBGrant { mcs, processes }));
+        assert_eq!((exhaust(&field, grants), share(&field)), ((states, states), (states, states)));
+    }
+    for (field, bits, mcs, pattern) in [
+        (down, "000 1001 10 1", 9, "--1"),
+        (down, "0 0011 101 10", 0, "10"),
+        (up, "0 1101 001 01", 10, "-0-1"),
+        (up, "10001 10 011", 2, "01-1"),
+        (down, "111000 1010", 4, "1010"),
+    ] {
+        agree(&field, bits, ModeBGrant { mcs, processes: processes(pattern) });
+    }
+    assert!(refusal(up.decode(code("111111 0100"))).contains("HARQ-ACKs"));
+}
+
+#[test]
 fn one_bit_is_the_rv_or_the_hopping_flag() {
     for (repeated, rv, hopping, total) in [(false, 2, false, 4), (true, 0, true, 8)] {
         let field = RvHoppingField { repeated };
@@ -325,6 +405,40 @@ fn two_tdd_grants_may_not_share_an_uplink_subframe() {
     assert!(clash.starts_with("subframe 17: grants 1 and 3"), "{clash}");
     assert!(refusal(check_tdd_acks(&[vec![12, 13]], Some(2))).starts_with("subframe 13: grant 1"));
     assert!(check_tdd_acks(&[], Some(7)).is_err());
+}
+
+#[test]
+fn tdd_bundling_multiplexing_and_the_dai_follow_their_truth_tables() {
+    use {Dai::*, TddAcks::*};
+    // Several blocks, and repetition of the CSI reference, the MPDCCH and the PUCCH.
+    let grant = |row: usize| {
+        let mut grant = TddGrant::default();
+        [grant.multi_block, grant.csi_repeated, grant.mpdcch_repeated, grant.pucch_repeated] =
+            [8, 4, 2, 1].map(|bit| row & bit != 0);
+        grant
+    };
+    let acks = [&[BundlingOrMultiplexing, Bundling][..], &[OnePerWindow; 6], &[OwnSubframes; 8]].concat();
+    let dai = [Used, Reserved, Absent, Absent, Reserved, Reserved, Absent, Absent];
+    for row in 0..16 {
+        let mut grant = grant(row);
+        assert_eq!((grant.acks().unwrap(), grant.dai().unwrap()), (acks[row], dai[row / 2]), "{grant:?}");
+        grant.multicast = true;
+        assert_eq!((grant.acks().unwrap(), grant.dai().unwrap()), (Unacknowledged, Absent));
+    }
+    let configured = |number| {
+        let mut grant = grant(0);
+        grant.configuration = Some(number);
+        grant.acks().ok().zip(grant.dai().ok())
+    };
+    assert_eq!(
+        [0, 1, 5, 7].map(configured),
+        [
+            Some((BundlingOrMultiplexing, Reserved)),
+            Some((BundlingOrMultiplexing, Used)),
+            Some((Bundling, Used)),
+            None
+        ]
+    );
 }
 
 #[cfg(feature = "cli")]

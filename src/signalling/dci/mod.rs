@@ -14,9 +14,11 @@
 //! ```
 
 mod bundling;
+mod combinations;
 mod delays;
 mod joint;
 mod mode_a;
+mod mode_a_joint;
 mod mode_b;
 mod narrowband;
 mod processes;
@@ -26,11 +28,12 @@ pub(crate) use bundling::MAX_BUNDLE;
 pub use bundling::{BundleCase, BundleField, EightBlocks};
 pub use delays::{AckDelay, DelayField, Delays, PdschDelay};
 pub use joint::{Allocation, AllocationField, McsLevel, McsLevelField};
-pub use mode_a::{ModeAGrant, ModeAHarq, RvHopping, RvHoppingField};
-pub use mode_b::{ModeBGrant, ModeBHarq};
+pub use mode_a::{ModeAGrant, ModeAHarq, RvHopping, RvHoppingField, TwoBlockHarq};
+pub use mode_a_joint::{ModeAJointGrant, ModeAJointHarq};
+pub use mode_b::{AdoptedModeBHarq, ModeBGrant, ModeBHarq};
 pub use narrowband::{DownlinkGrant, Extensions, NbDci, NbFormat, Paging, UplinkGrant};
 pub use processes::Processes;
-pub use tdd::check_tdd_acks;
+pub use tdd::{Dai, TddAcks, TddGrant, check_tdd_acks};
 
 use crate::{Error, Result};
 use std::fmt::Display;
@@ -69,7 +72,7 @@ pub struct Share {
 }
 
 impl Share {
-    fn of<F: Field>(field: &F, schedules: impl IntoIterator<Item = F::Value>) -> Self {
+    pub(crate) fn of<F: Field>(field: &F, schedules: impl IntoIterator<Item = F::Value>) -> Self {
         let encoded: Vec<bool> = schedules.into_iter().map(|value| field.encode(&value).is_ok()).collect();
         Self { expressed: encoded.iter().filter(|&&has_code| has_code).count(), total: encoded.len() }
     }

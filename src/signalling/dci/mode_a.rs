@@ -37,9 +37,9 @@ impl Field for ModeAHarq {
     }
 
     fn encode(&self, &ModeAGrant { processes, rv }: &ModeAGrant) -> Result<u32> {
-        if let Some(Pair { ndi, ids: [first, second] }) = Pair::new(processes) {
+        if processes.count() <= 2 {
             require("rv", rv, 0..4, "")?;
-            return Ok(ndi << 8 | first << 5 | second << 2 | u32::from(rv));
+            return Ok(TwoBlockHarq.encode(&processes)? << 2 | u32::from(rv));
         }
         require("rv", rv, [0], " with more than two blocks")?;
         let (ids, ndis) = (processes.ids(), processes.ndi_bitmap());
@@ -72,13 +72,43 @@ impl Field for ModeAHarq {
             let ids = (0..8).filter(|id| code & 0x80 >> id != 0);
             (Processes::collect(ids.map(|id| (id, code >> 8 & 1 == 1))), 0)
         } else {
-            (Pair { ndi: code >> 8, ids: [code >> 5 & 7, code >> 2 & 7] }.processes(), code as u8 & 3)
+            (TwoBlockHarq.decode(code >> 2)?, code as u8 & 3)
         };
         Ok(ModeAGrant { processes, rv })
     }
 
     fn share(&self) -> Share {
         Share::of(self, Processes::all(8).map(|processes| ModeAGrant { processes, rv: 0 }))
+    }
+}
+
+/// The proposed 7 bits of a UE that gets at most two blocks: case 3 of [`ModeAHarq`] alone, without the RV.
+///
+/// They are the first block's NDI and two ids of three bits. Equal ids mean one block. Otherwise the second
+/// block's NDI is 1 if the higher id comes first. Its share counts every choice of processes and NDIs.
+#[derive(Clone, Copy, Debug)]
+pub struct TwoBlockHarq;
+
+impl Field for TwoBlockHarq {
+    type Value = Processes;
+
+    fn bits(&self) -> u32 {
+        7
+    }
+
+    fn encode(&self, &processes: &Processes) -> Result<u32> {
+        let too_many = || Error::setting("processes", comma_list(processes.ids()), "must be one or two");
+        let Pair { ndi, ids: [first, second] } = Pair::new(processes).ok_or_else(too_many)?;
+        Ok(ndi << 6 | first << 3 | second)
+    }
+
+    fn decode(&self, code: u32) -> Result<Processes> {
+        check_width(code, self.bits())?;
+        Ok(Pair { ndi: code >> 6, ids: [code >> 3 & 7, code & 7] }.processes())
+    }
+
+    fn share(&self) -> Share {
+        Share::of(self, Processes::all(8))
     }
 }
 
