@@ -76,6 +76,30 @@ fn words_are_those_of_the_standard_and_the_proposal() {
 }
 
 #[test]
+fn only_rv_3_with_the_flush_bit_is_the_fallback_indicator() {
+    let whole = Grant { ndi: true, groups: 0b1111, mcs: Mcs::Index(9), rv: 0, flush: false };
+    for (signalling, pattern) in
+        [(Signalling::SeparateNdi, "1 xxx 01001 0"), (Signalling::ReusedNdi, "xxx 1 01001")]
+    {
+        let format = GrantFormat::new(signalling, 4).unwrap();
+        let with = |rv_and_flush| word(&pattern.replace("xxx", rv_and_flush));
+        assert_eq!(format.encode_fallback(&whole).unwrap(), with("11 1"));
+        assert_eq!(format.decode(with("11 1"), false).unwrap(), whole);
+        let others = ["01 1", "10 1", "00 1", "11 0"];
+        assert!(
+            format.is_fallback(with("11 1")) && !others.iter().any(|bits| format.is_fallback(with(bits)))
+        );
+        assert!(format.encode_fallback(&Grant { mcs: Mcs::Order(2), ..whole }).is_err());
+    }
+    for (signalling, _) in &SCHEMES[..3] {
+        let format = GrantFormat::new(*signalling, 4).unwrap();
+        assert!(
+            format.encode_fallback(&whole).is_err() && !(0..1 << 13).any(|word| format.is_fallback(word))
+        );
+    }
+}
+
+#[test]
 fn every_grant_is_read_back_or_refused_by_its_rule() {
     for (signalling, count) in SCHEMES.iter().flat_map(|scheme| (1..=8).map(|count| (scheme.0, count))) {
         let (format, all) = (GrantFormat::new(signalling, count).unwrap(), u8::MAX >> (8 - count));

@@ -16,7 +16,8 @@ pub enum Signalling {
     /// two bits and the NDI in its last.
     JointMended,
     /// NDI, RV (2), flush, and then one of two layouts. The flush bit with an RV other than 0 selects MCS (5), and
-    /// means the whole block at RV 0 without flushing. Anything else selects groups (N) and modulation (2).
+    /// means the whole block at RV 0 without flushing; RV 3 is then the [fallback
+    /// indicator](GrantFormat::encode_fallback). Anything else selects groups (N) and modulation (2).
     SeparateNdi,
     /// As [`SeparateNdi`](Self::SeparateNdi), but the NDI is only in the layout of a whole block, before the MCS.
     ReusedNdi,
@@ -29,8 +30,10 @@ pub struct GrantFormat {
     groups: usize,
 }
 
-/// With the flush bit set, this RV field selects the layout of a whole block. So do 2 and 3.
-const WHOLE_BLOCK_RV_FIELD: u32 = 1;
+/// With the flush bit set, this RV field selects the layout of a whole block. So does 2.
+const WHOLE_BLOCK_RV_FIELD: u32 = 0b01;
+/// The RV field 3 and the flush bit. They select that layout too, and ask for a single HARQ-ACK bit.
+const FALLBACK_SELECTOR: u32 = 0b111;
 
 impl GrantFormat {
     /// The format for `groups` configured groups.
@@ -90,6 +93,28 @@ impl GrantFormat {
         })
     }
 
+    /// The word for `grant` with the fallback indicator, which asks for one HARQ-ACK bit for the whole block.
+    ///
+    /// # Errors
+    /// As [`encode`](Self::encode), and unless this signalling has two layouts and `grant` is a whole block
+    /// with an MCS index.
+    pub fn encode_fallback(&self, grant: &Grant) -> Result<u32> {
+        let word = self.encode(grant)?;
+        let refuse = |allowed| Err(Error::setting("fallback", true, allowed));
+        match self.layout_selector_shift() {
+            None => refuse("must be false unless the signalling is separate-ndi or reused-ndi"),
+            Some(_) if matches!(grant.mcs, Mcs::Order(_)) => {
+                refuse("must be false unless the grant has the whole block and an MCS index")
+            }
+            Some(shift) => Ok(word | FALLBACK_SELECTOR << shift),
+        }
+    }
+
+    /// Whether `word` has the fallback indicator. [`decode`](Self::decode) reads the rest.
+    pub fn is_fallback(&self, word: u32) -> bool {
+        self.layout_selector_shift().is_some_and(|shift| word >> shift & 0b111 == FALLBACK_SELECTOR)
+    }
+
     /// What a receiver reads in `word`. Where that has no NDI, it keeps `last_ndi` from the last grant it got.
     ///
     /// # Errors
@@ -136,13 +161,18 @@ impl GrantFormat {
     }
 
     /// The set of groups that stands for a whole block.
-    pub(super) fn whole(&self) -> u8 {
+    pub(crate) fn whole(&self) -> u8 {
         first_groups(self.groups)
     }
 
     /// Whether the RV and flush fields select the layout, so that a grant with an MCS index can use neither.
-    pub(super) fn has_two_layouts(&self) -> bool {
+    pub(crate) fn has_two_layouts(&self) -> bool {
         matches!(self.signalling, Signalling::SeparateNdi | Signalling::ReusedNdi)
+    }
+
+    /// With two layouts, the number of bits after the RV field and the flush bit.
+    fn layout_selector_shift(&self) -> Option<usize> {
+        self.has_two_layouts().then(|| self.bits() - self.ndi_widths().0 - 3)
     }
 
     /// The bits for the NDI before the two layouts, and within that of a whole block.
