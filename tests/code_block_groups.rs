@@ -163,6 +163,49 @@ fn after_a_missed_grant_joint_coding_takes_a_new_block_for_the_old_unless_mended
 }
 
 #[test]
+fn with_any_rv_the_two_layout_schemes_keep_incremental_redundancy() {
+    // 7.4 bits an element need 22 dB by Shannon. Two equal copies therefore need 19 dB, and two RVs about 11.
+    let errors = |more: &str| {
+        let link = "harq.groups=4 harq.max_transmissions=2 run.snr_db=18.5 run.max_blocks=8";
+        point(&format!("{FOUR_BLOCKS} {link} {more}")).errors()
+    };
+    for name in ["separate-ndi", "reused-ndi"] {
+        let readings = ["", "harq.whole_block_rv=zero", "harq.whole_block_rv=any"];
+        assert_eq!(readings.map(|reading| errors(&format!("harq.signalling={name} {reading}"))), [8, 8, 0]);
+    }
+    // Then a separate NDI loses nothing to the adopted scheme, even when the terminal misses a block's size.
+    let counts = |more: &str| {
+        let found = point(&format!(
+            "{FOUR_BLOCKS} harq.groups=4 harq.max_transmissions=4 harq.missed_grant_rate=0.3 harq.dtx_to_ack_rate=0.5 \
+             run.snr_db=18.5 run.max_blocks=40 {more}"
+        ));
+        (found.blocks(), found.errors(), found.throughput())
+    };
+    assert_eq!(counts("harq.signalling=separate-ndi harq.whole_block_rv=any"), counts(""));
+}
+
+#[test]
+fn a_fallback_gets_one_bit_for_the_first_transmission() {
+    let link = format!("{FOUR_BLOCKS} harq.groups=4 harq.signalling=separate-ndi");
+    // Every slot loses one code block of four. After a NACK of all, four are sent again in place of one.
+    let spoilt =
+        "preemption.rate=1 preemption.symbols=1 harq.flush=true harq.max_transmissions=2 run.max_blocks=20";
+    for (fallback, code_blocks_sent) in [(false, 5.0), (true, 8.0)] {
+        let found = point(&format!("{link} {spoilt} harq.fallback={fallback}"));
+        let expected = (1.0 - found.bler()) * 4.0 / code_blocks_sent;
+        assert!(expected > 0.0 && (found.throughput() - expected).abs() < 1e-9, "{}", found.throughput());
+    }
+    // A misread silence is now always an ACK of the whole block, which loses it and the next.
+    let (missed, trials) = (0.2, 300);
+    let found = point(&format!(
+        "{link} harq.fallback=true harq.missed_grant_rate={missed} harq.dtx_to_ack_rate=1 run.max_blocks={trials}"
+    ));
+    assert!(agrees(found.bler(), 2.0 * missed / (1.0 + missed), trials / 2), "{}", found.bler());
+    let warnings = scenario(&format!("{link} harq.signalling=joint harq.fallback=true")).check().unwrap();
+    assert!(warnings[0].starts_with("harq.fallback has no effect"), "{warnings:?}");
+}
+
+#[test]
 fn a_missed_grant_that_is_noticed_costs_only_its_air_time() {
     let found = point(&format!(
         "{FOUR_BLOCKS} harq.groups=4 harq.signalling=joint harq.missed_grant_rate=0.3 run.max_blocks=400"

@@ -65,6 +65,10 @@ impl NrLink {
     pub fn warnings(&self) -> Vec<String> {
         let (harq, blocks) = (&self.harq, self.segmentation.blocks());
         let groups = harq.configured_groups;
+        let needs_two_layouts = |key: &str, is_set: bool| {
+            (is_set && !harq.format.has_two_layouts())
+                .then(|| format!("{key} has no effect unless harq.signalling is separate-ndi or reused-ndi"))
+        };
         let doubts = [
             (groups > blocks).then(|| {
                 format!("harq.groups = {groups}, but the transport block has only {blocks} code block(s)")
@@ -73,6 +77,8 @@ impl NrLink {
                 .then(|| format!("harq.groups = {groups} is not in the standard, which has 2, 4, 6 and 8")),
             (groups > 1 && harq.transmissions == 1)
                 .then(|| "harq.groups has no effect while harq.max_transmissions is 1".to_owned()),
+            needs_two_layouts("harq.fallback", harq.sender.policy.falls_back),
+            needs_two_layouts("harq.whole_block_rv", harq.sender.policy.any_whole_block_rv),
         ];
         doubts.into_iter().flatten().collect()
     }

@@ -9,7 +9,7 @@ use crate::Result;
 use crate::coding::NrSegmentation;
 use crate::input::{Choice, Flag, Key, Number, Settings, Whole, keys};
 use crate::receiver::decoder;
-use crate::signalling::groups::{GrantFormat, Grouping, MAX_GROUPS, Sender, Signalling};
+use crate::signalling::groups::{GrantFormat, Grouping, MAX_GROUPS, Policy, Sender, Signalling};
 
 const PRB_SUBCARRIERS: usize = 12;
 
@@ -47,6 +47,10 @@ keys! {
     SIGNALLING: Choice<Signalling> = Key::choice("harq.signalling", &SCHEMES).shown();
     /// Whether the base station uses the flush indicator, which drops what pre-emption has spoilt.
     FLUSH: Flag = Key::flag("harq.flush").example("true");
+    /// The RV at which `separate-ndi` and `reused-ndi` send a whole block again.
+    WHOLE_BLOCK_RV: Choice<bool> = Key::choice("harq.whole_block_rv", &[("zero", false), ("any", true)]);
+    /// Whether a block's first grant asks for one HARQ-ACK bit, in `separate-ndi` and `reused-ndi`.
+    FALLBACK: Flag = Key::flag("harq.fallback");
     /// The time from one transmission to the next. It matters only to the fading.
     ROUND_TRIP_SLOTS: Whole<usize> = Key::whole("harq.round_trip_slots", 1..=64).or(8).unit("slots");
     /// The share of grants that the terminal does not get. They count as transmissions.
@@ -93,13 +97,18 @@ fn read_harq(settings: &mut Settings, blocks: usize, mcs: (u8, u8)) -> Result<Gr
     };
     let grouping = Grouping::new(blocks, configured_groups)?;
     let format = GrantFormat::new(signalling, configured_groups)?;
+    let policy = Policy {
+        flushes: settings.get(FLUSH)?,
+        falls_back: settings.get(FALLBACK)?,
+        any_whole_block_rv: settings.get(WHOLE_BLOCK_RV)?,
+    };
     Ok(GroupHarq {
         transmissions: settings.get(MAX_TRANSMISSIONS)?,
         round_trip_slots: settings.get(ROUND_TRIP_SLOTS)?,
         configured_groups,
         grouping,
         format,
-        sender: Sender::new(format, grouping, mcs, settings.get(FLUSH)?),
+        sender: Sender::new(format, grouping, mcs, policy),
         missed_grant_rate: settings.get(MISSED_GRANT_RATE)?,
         dtx_to_ack_rate: settings.get(DTX_TO_ACK_RATE)?,
     })

@@ -19,7 +19,7 @@ mod sender;
 pub use format::{GrantFormat, Signalling};
 pub use grant::{Grant, Mcs};
 pub use grouping::Grouping;
-pub(crate) use sender::Sender;
+pub(crate) use sender::{Policy, Sender};
 
 use crate::{Error, Result};
 

@@ -1,9 +1,20 @@
 //! The base station's side of one HARQ process. The standard leaves these choices open.
 
 use super::{Grant, GrantFormat, Grouping, Mcs};
+use crate::Result;
 
 /// The redundancy version after each, which gives the usual order 0, 2, 3, 1.
 const NEXT_RV: [u8; 4] = [2, 0, 3, 1];
+
+/// What the base station makes use of.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Policy {
+    pub flushes: bool,
+    /// With two layouts: a block's first grant asks for a single HARQ-ACK bit.
+    pub falls_back: bool,
+    /// With two layouts: a whole block is sent again in the layout of groups, which has every RV.
+    pub any_whole_block_rv: bool,
+}
 
 /// Decides each grant from the feedback so far.
 #[derive(Clone, Copy, Debug)]
@@ -12,7 +23,9 @@ pub(crate) struct Sender {
     all: u8,
     /// The MCS of a whole block, and its modulation order.
     mcs: (u8, u8),
-    flushes: bool,
+    pub policy: Policy,
+    /// Whether no report on this block has been heard yet.
+    is_first: bool,
     ndi: bool,
     rv: u8,
     /// The groups that the last report did not acknowledge.
@@ -22,13 +35,24 @@ pub(crate) struct Sender {
 }
 
 impl Sender {
-    pub fn new(format: GrantFormat, grouping: Grouping, mcs: (u8, u8), flushes: bool) -> Self {
-        Self { format, all: grouping.all(), mcs, flushes, ndi: false, rv: 0, pending: 0, corrupt: 0 }
+    pub fn new(format: GrantFormat, grouping: Grouping, mcs: (u8, u8), policy: Policy) -> Self {
+        Self {
+            format,
+            all: grouping.all(),
+            mcs,
+            policy,
+            is_first: true,
+            ndi: false,
+            rv: 0,
+            pending: 0,
+            corrupt: 0,
+        }
     }
 
     /// Turns to a new transport block.
     pub fn start(&mut self, ndi: bool) {
         (self.ndi, self.rv, self.pending, self.corrupt) = (ndi, 0, self.all, 0);
+        self.is_first = true;
     }
 
     /// Whether every group seems to have arrived.
@@ -38,9 +62,12 @@ impl Sender {
 
     /// The next grant, which the format can express.
     pub fn grant(&self) -> Grant {
-        let (is_whole, flush) = (self.pending == self.all, self.flushes && self.pending & self.corrupt != 0);
+        let is_whole = self.pending == self.all;
+        let flush = self.policy.flushes && self.pending & self.corrupt != 0;
+        // Of two layouts, the one with an index has neither flushing nor an RV.
+        let needs_group_layout = flush || (self.policy.any_whole_block_rv && self.rv != 0);
         // Some of the groups take a smaller allocation, from which an index would give a wrong size.
-        let has_index = is_whole && !(flush && self.format.has_two_layouts());
+        let has_index = is_whole && !(needs_group_layout && self.format.has_two_layouts());
         // An emptied buffer needs the version that can be decoded alone.
         let needs_rv_0 = flush || (has_index && self.format.has_two_layouts());
         Grant {
@@ -50,6 +77,17 @@ impl Sender {
             rv: if needs_rv_0 { 0 } else { self.rv },
             flush,
         }
+    }
+
+    /// Whether the next grant has the fallback indicator.
+    pub fn falls_back(&self) -> bool {
+        self.is_first && self.policy.falls_back && self.format.has_two_layouts()
+    }
+
+    /// The next grant as it is sent.
+    pub fn word(&self) -> Result<u32> {
+        let grant = self.grant();
+        if self.falls_back() { self.format.encode_fallback(&grant) } else { self.format.encode(&grant) }
     }
 
     /// Takes the report on the last grant, of which the groups `preempted` lost symbols to other traffic.
@@ -63,6 +101,6 @@ impl Sender {
         if missing & !self.pending != 0 {
             (self.rv, self.corrupt) = (0, 0);
         }
-        self.pending = missing;
+        (self.pending, self.is_first) = (missing, false);
     }
 }

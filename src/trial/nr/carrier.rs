@@ -53,14 +53,16 @@ impl Carrier for NrCarrier {
         if control.uniform() >= harq.missed_grant_rate {
             let (slot, variance) = (attempt * harq.round_trip_slots, noise_variance(burst.snr_db));
             let elements = self.air.carry(&self.labels, slot, variance, stream(Purpose::Noise));
-            let response = self.terminal.receive(harq.format.encode(&grant)?, &elements)?;
+            let response = self.terminal.receive(self.sender.word()?, &elements)?;
             if let (Some(payload), Delivery::Lost) = (response.delivered, self.delivery) {
                 self.delivery = if *payload == self.payload { Delivery::Right } else { Delivery::Undetected };
             }
             self.sender.hear(response.acknowledged, preempted);
         } else if control.uniform() < harq.dtx_to_ack_rate {
-            // Noise is as likely to resemble one report as another.
-            self.sender.hear(1 + (control.uniform() * f64::from(harq.grouping.all())) as u8, preempted);
+            // Noise is as likely to resemble one report as another. Of one bit, only one report has an ACK.
+            let all = harq.grouping.all();
+            let any_with_an_ack = 1 + (control.uniform() * f64::from(all)) as u8;
+            self.sender.hear(if self.sender.falls_back() { all } else { any_with_an_ack }, preempted);
         }
         self.out_of_step = block == 0 && self.terminal.ndi() != ndi;
         Ok(())

@@ -87,7 +87,8 @@ impl Terminal {
         }
         let passed = self.grouping.set_where(|mut blocks| blocks.all(|block| self.buffers.has_passed(block)));
         if passed != self.grouping.all() {
-            return report(passed);
+            // The single bit that a fallback asks for is a NACK of every group.
+            return report(if self.format.is_fallback(word) { 0 } else { passed });
         }
         if !self.buffers.join(&mut self.payload) {
             // Some code block is wrong in spite of its CRC, and nothing tells which.
