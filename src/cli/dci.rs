@@ -1,17 +1,22 @@
 //! `nblink dci`.
 
 mod catalogue;
+mod groups;
+mod scheduling;
+mod tdd;
+mod text;
 
 use super::common::print;
-use crate::input::{Settings, describe, fold_name, suggestion};
+use crate::input::{Settings, describe, fold_name, plain_text, suggestion};
 use crate::report::table::{Cell, Row, Table, row};
 use crate::signalling::dci::check_tdd_acks;
 use crate::{Error, Result};
-use catalogue::{Entry, Pairs, TextField, numbers};
+use catalogue::Entry;
+use text::{Pairs, TextField, numbers};
 
 /// Encode and decode scheduling fields
 ///
-/// Fields of LTE-M and NB-IoT grants, as adopted and as proposed in RAN1. Codes are written in
+/// Fields of LTE-M, NB-IoT and NR grants, as adopted and as proposed in RAN1. Codes are written in
 /// binary with the first bit sent on the left, or in hexadecimal after 0x. `table` shows the keys
 /// that `encode` takes, and docs/signalling.md describes each field.
 #[derive(clap::Args)]
@@ -19,6 +24,7 @@ use catalogue::{Entry, Pairs, TextField, numbers};
   nblink dci list
   nblink dci encode mode-a processes=2,3,4 ndi=1,0,1
   nblink dci encode alt-1 option=1 y=11 z=1
+  nblink dci encode groups-joint-mended ndi=1 sent=1,2,3 order=4 rv=2
   nblink dci decode n1 10000001001100000000000
   nblink dci table bundling blocks=6
   nblink dci tdd 12,13 17,18 --configuration 1")]
@@ -60,13 +66,13 @@ enum Action {
         #[arg(value_name = "KEY=VALUE")]
         pairs: Vec<String>,
     },
-    /// Check that no two multi-block grants are acknowledged in the same TDD uplink subframe
-    #[command(after_help = "Example:\n  nblink dci tdd 12,13 13,17 --configuration 1")]
+    /// Print the TDD rules for HARQ-ACKs and the DAI, or check that no two grants share an uplink subframe
+    #[command(after_help = "Examples:\n  nblink dci tdd\n  nblink dci tdd 12,13 13,17 --configuration 1")]
     Tdd {
-        /// The HARQ-ACK subframes of each grant or SPS release, such as 12,13
-        #[arg(required = true, value_name = "SUBFRAMES")]
+        /// The HARQ-ACK subframes of each grant or SPS release, such as 12,13. Without any, print the rules
+        #[arg(value_name = "SUBFRAMES")]
         grants: Vec<String>,
-        /// Also check that they are uplink subframes of this configuration, 0 to 6
+        /// The uplink-downlink configuration, 0 to 6. The subframes must then be in its uplink
         #[arg(long, value_name = "N")]
         configuration: Option<usize>,
     },
@@ -82,6 +88,7 @@ pub(super) fn run(args: Args) -> Result<()> {
             Ok(line(field.decode(parse_code(&code, field.bits())?)?) + "\n")
         })?,
         Action::Table { field, pairs } => with_field(&field, &pairs, |field, _| Ok(table(field)))?,
+        Action::Tdd { grants, configuration } if grants.is_empty() => tdd::truth_tables(configuration)?,
         Action::Tdd { grants, configuration } => {
             let grants: Vec<_> =
                 grants.iter().map(|text| numbers("subframes", text)).collect::<Result<_>>()?;
@@ -98,7 +105,8 @@ fn list() -> Result<String> {
         let field = (entry.build)(&mut settings)?;
         let share = field.share();
         let defaults = settings.resolved().iter().filter(|(_, value)| !value.is_bool());
-        let defaults: Vec<String> = defaults.map(|(key, value)| format!(" ({key}={value})")).collect();
+        let defaults: Vec<String> =
+            defaults.map(|(key, value)| format!(" ({key}={})", plain_text(value))).collect();
         table.push(row([
             ("field", Cell::Text(entry.name.to_owned())),
             ("bits", Cell::Count(field.bits().into())),

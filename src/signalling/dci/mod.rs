@@ -96,14 +96,14 @@ pub enum CeMode {
     B,
 }
 
-fn check_width(code: u32, bits: u32) -> Result<()> {
+pub(crate) fn check_width(code: u32, bits: u32) -> Result<()> {
     match code >> bits {
         0 => Ok(()),
         _ => Err(Error::setting("code", format!("{code:b}"), format!("must have at most {bits} bits"))),
     }
 }
 
-fn reserved(code: u32, bits: u32, allowed: impl Display) -> Error {
+pub(crate) fn reserved(code: u32, bits: u32, allowed: impl Display) -> Error {
     Error::setting(
         "code",
         format!("{code:0width$b}", width = bits as usize),

@@ -52,6 +52,24 @@ pub struct Grant {
 }
 
 impl Grant {
+    /// Every grant that a base station could want. Only a `whole` block can use an MCS index.
+    #[cfg(feature = "cli")]
+    pub(crate) fn all(whole: u8) -> impl Iterator<Item = Self> {
+        let allocations = (1..=whole).flat_map(move |groups| {
+            let first = if groups == whole { 0 } else { FIRST_ORDER_INDEX };
+            (first..32).map(move |bits| (groups, Mcs::from_five_bits(bits)))
+        });
+        allocations.flat_map(|(groups, mcs)| {
+            (0..16).map(move |rest| Self {
+                groups,
+                mcs,
+                ndi: rest & 8 != 0,
+                flush: rest & 4 != 0,
+                rv: rest & 3,
+            })
+        })
+    }
+
     /// Refuses values outside their ranges. `configured` is the set of groups that exist.
     pub(super) fn check(&self, configured: u8) -> Result<()> {
         if self.groups == 0 || self.groups & !configured != 0 {

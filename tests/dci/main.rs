@@ -1,5 +1,8 @@
 //! Scheduling fields: every code and every schedule, and rows of the tables that define them.
 
+#[cfg(feature = "cli")]
+mod command;
+
 use nblink::dci::*;
 use std::collections::HashSet;
 use std::fmt::Debug;
@@ -439,46 +442,4 @@ fn tdd_bundling_multiplexing_and_the_dai_follow_their_truth_tables() {
             None
         ]
     );
-}
-
-#[cfg(feature = "cli")]
-mod command {
-    /// The exit code, and what was printed.
-    fn dci(arguments: &str) -> (i32, String) {
-        let mut command = std::process::Command::new(env!("CARGO_BIN_EXE_nblink"));
-        let output = command.arg("dci").args(arguments.split(' ')).output().unwrap();
-        (output.status.code().unwrap(), String::from_utf8([output.stdout, output.stderr].concat()).unwrap())
-    }
-
-    #[test]
-    fn what_decode_prints_encodes_again_in_every_listed_field() {
-        let list = dci("list").1;
-        assert_eq!(list.lines().count(), 20);
-        for row in list.lines().skip(1).map(|line| line.split_whitespace().collect::<Vec<_>>()) {
-            let (name, bits) = (row[0], row[1].parse::<usize>().unwrap());
-            let code =
-                format!("{:0bits$b}", if ["n1", "n2"].contains(&name) { 1 << (bits - 1) | 1 } else { 1 });
-            let pairs = dci(&format!("decode {name} {code}")).1;
-            assert_eq!(dci(&format!("encode {name} {}", pairs.trim())), (0, code + "\n"), "{name}");
-        }
-        let table = dci("table proposed-alt-1").1;
-        assert_eq!((table.lines().count(), table.matches("reserved").count()), (33, 12));
-    }
-
-    #[test]
-    fn bad_input_says_what_is_allowed() {
-        for (arguments, message) in [
-            ("encode mode-b-dl mcs=10 processes=0 ndi=1", "mcs = 10: must be 0, 1,"),
-            ("encode mode-a processes=0,1 ndi=1", "ndi = 1: must have 0 or 1 for each of the 2"),
-            ("encode alt-1 y=3", "z is missing"),
-            ("encode n2 msc=3", "msc = 3: the key must be"),
-            ("decode alt-1 11", "must be 7 binary digits"),
-            ("decode alt-1 0x6c", "is reserved"),
-            ("table alt2", "did you mean alt-2e?"),
-            ("tdd 12,13 13", "subframe 13: grants 1 and 2"),
-        ] {
-            let (status, text) = dci(arguments);
-            assert!(status == 2 && text.contains(message), "{arguments}: {text}");
-        }
-    }
 }
