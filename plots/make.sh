@@ -22,6 +22,7 @@ figure() {
 figure npdsch_tu bler run examples/npdsch_tu.toml
 figure npdsch_repetitions coverage coverage examples/npdsch_repetitions.toml --mcl 164
 figure early_design coverage coverage examples/early_design.toml --mcl 164 --mcl 167
+figure early_unboosted coverage coverage examples/early_unboosted.toml --mcl 164 --mcl 167
 figure early_scrambling coverage coverage examples/early_scrambling.toml
 figure npusch_coverage coverage coverage examples/npusch_coverage.toml --mcl 164
 figure npusch_rotation papr waveform examples/npusch_rotation.toml
