@@ -51,6 +51,13 @@ pub(super) fn run(args: Args) -> Result<ExitCode> {
     answer["snr_db"] = json!(rounded(reception.snr_db));
     answer["frequency_offset_hz"] = json!(rounded(reception.frequency_offset_hz));
     answer["timing_offset_us"] = json!(rounded(reception.timing_offset_us));
+    if reception.legacy_signal {
+        answer["legacy_signal"] = json!(true);
+        note(
+            "warning: read as the LTE-M signal of an earlier nblink, which is not that of TS 36.211 5.6 and \
+             6.12; `nblink waveform` now writes the standard's",
+        );
+    }
     if reception.blocks.len() > 1 {
         answer["blocks"] = reception.blocks.iter().map(block).collect();
     }

@@ -1,6 +1,7 @@
 //! Decodes a recording with the practical receiver that simulations use.
 
 use super::resample::resample;
+use super::tuning::tuned;
 use crate::channel::{DOPPLER_HZ, FREQUENCY_OFFSET_HZ, MODEL, TIMING_OFFSET_US};
 use crate::coding::{Bits, BlockDecoder, Decoded};
 use crate::modem::{SAMPLE_RATE_HZ, SUBFRAME_SAMPLES};
@@ -36,12 +37,14 @@ pub struct Recording {
     pub start_ms: u64,
     /// Use what there is of a transmission that the recording does not cover whole.
     pub partial: bool,
+    /// Whether the samples are those of [`Reception::legacy_signal`], if their file says.
+    pub(super) legacy_signal: Option<bool>,
 }
 
 impl Recording {
     /// A recording from one antenna that starts at the scenario's frame and subframe.
     pub fn new(samples: Vec<Complex32>, sample_rate_hz: f64) -> Self {
-        Self { antennas: vec![samples], sample_rate_hz, start_ms: 0, partial: false }
+        Self { antennas: vec![samples], sample_rate_hz, start_ms: 0, partial: false, legacy_signal: None }
     }
 
     /// The samples at 1.92 Msps, scaled so that no gain can overflow the receiver.
@@ -103,11 +106,21 @@ pub struct Reception {
     pub frequency_offset_hz: f64,
     /// How late the signal is. A single tone gives it only roughly.
     pub timing_offset_us: f64,
+    /// Whether the samples were read as the LTE-M signal that nblink first wrote, which lacks the
+    /// standard's DC gap and its phase from symbol to symbol.
+    pub legacy_signal: bool,
+}
+
+impl Reception {
+    fn passed(&self) -> usize {
+        self.blocks.iter().filter(|block| block.crc_ok).count()
+    }
 }
 
 /// Decodes `recording` as the link of `scenario`, which must have one curve.
 ///
-/// The recording may start up to 100 µs off a subframe boundary.
+/// The recording may start up to 100 µs off a subframe boundary. LTE-M is read as [`Waveform`](super::Waveform)
+/// writes it; if a CRC then fails, the [legacy signal](Reception::legacy_signal) is tried too.
 pub fn decode(scenario: &Scenario, recording: &Recording) -> Result<Reception> {
     let case = only_curve(scenario, "decoding")?;
     let mut given = case.given;
@@ -136,8 +149,7 @@ pub fn decode(scenario: &Scenario, recording: &Recording) -> Result<Reception> {
     let first =
         radio.link.plan().origin.saturating_add(recording.start_ms.saturating_mul(SUBFRAME_SAMPLES as u64));
     let length = antennas.iter().map(Vec::len).min().unwrap_or(0) as u64;
-    let plan =
-        Arc::new(covered_part(radio.link.plan(), first..first.saturating_add(length), recording.partial)?);
+    let plan = covered_part(radio.link.plan(), first..first.saturating_add(length), recording.partial)?;
     let sound = |unit: &crate::schedule::Unit| {
         let samples = antennas.iter().flat_map(|samples| {
             samples.iter().skip((unit.start - first) as usize).take(layout.numerology.unit_samples())
@@ -147,16 +159,19 @@ pub fn decode(scenario: &Scenario, recording: &Recording) -> Result<Reception> {
     if !plan.attempts[0].units.iter().any(sound) {
         return Err(Error::Invalid("the recording is silent where the transmission should be".into()));
     }
-    let mut receiver = Receiver::new(&plan, &radio, &limits, antennas.len(), case.run.backend);
-    let mut at = |shift: i64| receiver.receive(&antennas, first as i64 - shift, shift);
-    let stated = at(SHIFTS[0]);
-    let passed = |reception: &Reception| reception.blocks.iter().any(|block| block.crc_ok);
-    // Without a CRC, each further try would add false ACKs.
-    Ok(if passed(&stated) || plan.code.crc.is_none() {
-        stated
-    } else {
-        SHIFTS[1..].iter().map(|&shift| at(shift)).find(passed).unwrap_or(stated)
-    })
+    let read_as = |plan: Plan| {
+        Receiver::new(&Arc::new(plan), &radio, &limits, antennas.len(), case.run.backend)
+            .search(&antennas, first as i64)
+    };
+    let Some(on_air) = tuned(&plan) else { return Ok(read_as(plan)) };
+    let read_as_legacy = || Reception { legacy_signal: true, ..read_as(plan) };
+    if recording.legacy_signal == Some(true) {
+        return Ok(read_as_legacy());
+    }
+    let standard = read_as(on_air);
+    let in_doubt = recording.legacy_signal.is_none() && standard.passed() < standard.blocks.len();
+    let legacy = in_doubt.then(read_as_legacy).filter(|legacy| legacy.passed() > standard.passed());
+    Ok(legacy.unwrap_or(standard))
 }
 
 /// The attempts that `samples` cover whole, or what they cover of each if `partial`.
@@ -241,14 +256,31 @@ impl Receiver {
         }
     }
 
+    /// Receives from the stated start `first`, or else from the nearest at which a block passes.
+    fn search(&mut self, antennas: &[Vec<Complex32>], first: i64) -> Reception {
+        // Without a CRC, each further try would add false ACKs.
+        let others = if self.plan.code.crc.is_some() { &SHIFTS[1..] } else { &[] };
+        let mut at = |shift: i64| self.receive(antennas, first - shift, shift);
+        let stated = at(SHIFTS[0]);
+        if stated.passed() > 0 {
+            return stated;
+        }
+        others.iter().map(|&shift| at(shift)).find(|reception| reception.passed() > 0).unwrap_or(stated)
+    }
+
     /// Takes attempts until every block passes its CRC. The measurements are those of the last.
     fn receive(&mut self, antennas: &[Vec<Complex32>], first: i64, shift: i64) -> Reception {
         let plan = &*self.plan;
         let (mut soft, mut decoded) =
             (vec![0.0; plan.blocks * plan.code.buffer_len()], vec![Decoded::default(); plan.blocks]);
         let blocks = vec![DecodedBlock { crc_ok: false, payload: Bits::new() }; plan.blocks];
-        let mut reception =
-            Reception { blocks, snr_db: 0.0, frequency_offset_hz: 0.0, timing_offset_us: 0.0 };
+        let mut reception = Reception {
+            blocks,
+            snr_db: 0.0,
+            frequency_offset_hz: 0.0,
+            timing_offset_us: 0.0,
+            legacy_signal: false,
+        };
         for (attempt, (transmission, estimator)) in plan.attempts.iter().zip(&mut self.estimators).enumerate()
         {
             self.front_end.receive(

@@ -4,6 +4,7 @@ mod decode;
 mod resample;
 #[cfg(feature = "cli")]
 pub(crate) mod sigmf;
+mod tuning;
 mod waveform;
 
 pub use decode::{DecodedBlock, Reception, Recording, decode};

@@ -8,6 +8,11 @@ use std::io::Write;
 use std::path::{Path, PathBuf};
 
 const MAX_DATA_BYTES: u64 = 4 << 30;
+/// How `core:recorder` starts in our own files.
+const RECORDER: &str = "nblink ";
+/// Our files without this field have the legacy LTE-M signal.
+const VERSION_FIELD: &str = "nblink:signal_version";
+const SIGNAL_VERSION: u64 = 2;
 
 /// Little-endian I, then Q.
 #[derive(Clone, Copy, Debug, PartialEq, clap::ValueEnum)]
@@ -68,8 +73,10 @@ pub(crate) fn write(
             "core:sample_rate": Waveform::SAMPLE_RATE_HZ,
             "core:version": "1.2.0",
             "core:num_channels": channels,
-            "core:recorder": concat!("nblink ", env!("CARGO_PKG_VERSION")),
+            "core:recorder": format!("{RECORDER}{}", env!("CARGO_PKG_VERSION")),
             "core:description": description,
+            "core:extensions": [{ "name": "nblink", "version": "1.0.0", "optional": true }],
+            VERSION_FIELD: SIGNAL_VERSION,
         },
         "captures": [{ "core:sample_start": 0 }],
         "annotations": plan.attempts.iter().enumerate().map(annotation).collect::<Vec<_>>(),
@@ -83,6 +90,7 @@ struct Description {
     format: SampleFormat,
     rate_hz: f64,
     channels: usize,
+    legacy_signal: Option<bool>,
 }
 
 fn describe(path: &Path) -> Result<Description> {
@@ -103,6 +111,7 @@ fn describe(path: &Path) -> Result<Description> {
                 format,
                 rate_hz: Waveform::SAMPLE_RATE_HZ,
                 channels: 1,
+                legacy_signal: None,
             });
         }
     };
@@ -126,8 +135,20 @@ fn describe(path: &Path) -> Result<Description> {
     if !(1.0..=8.0).contains(&channels) || channels.fract() != 0.0 {
         return Err(refuse("core:num_channels", "must be from 1 to 8"));
     }
+    let ours = field("core:recorder").as_str().is_some_and(|name| name.starts_with(RECORDER));
+    let legacy_signal = match field(VERSION_FIELD) {
+        Value::Null => ours.then_some(true),
+        version if *version == SIGNAL_VERSION => Some(false),
+        _ => {
+            return Err(refuse(
+                VERSION_FIELD,
+                &format!("must be {SIGNAL_VERSION}; is the file from a later nblink?"),
+            ));
+        }
+    };
     Ok(Description {
         data,
+        legacy_signal,
         format,
         rate_hz: number("core:sample_rate", Waveform::SAMPLE_RATE_HZ)?,
         channels: channels as usize,
@@ -152,6 +173,7 @@ pub(crate) fn read(path: &Path, format: Option<SampleFormat>, rate_hz: Option<f6
     };
     Ok(Recording {
         antennas: (0..file.channels).map(antenna).collect(),
+        legacy_signal: file.legacy_signal,
         ..Recording::new(Vec::new(), rate_hz.unwrap_or(file.rate_hz))
     })
 }

@@ -1,5 +1,6 @@
 //! One trial's signal, with the bits after every stage.
 
+use super::tuning::tuned;
 use crate::channel::random::{Occasion, Purpose, Trial};
 use crate::channel::samples::WaveformEngine;
 use crate::channel::{Air, draw_payloads, noise_variance};
@@ -19,6 +20,9 @@ use std::sync::Arc;
 
 /// The signal of a scenario with one curve, at 1.92 Msps from the start of its frame and subframe
 /// to the end of its last transmission. A resource element of energy 1 has energy 1 in the samples.
+///
+/// LTE-M is the cell's signal as a radio sees it that is tuned to the middle of the narrowband's
+/// subcarriers, and follows its hops. A sub-PRB PUSCH is centred on its resource block.
 pub struct Waveform {
     radio: Radio,
     plan: Arc<Plan>,
@@ -77,6 +81,11 @@ impl Waveform {
             return Err(Error::setting(SENDS.name, "nothing", "has no waveform; it must be ack or nack"));
         }
         radio.link.add_carrier_signals();
+        for sender in &mut radio.link.senders {
+            if let Some(plan) = tuned(&sender.plan) {
+                sender.plan = Arc::new(plan);
+            }
+        }
         let (plan, trial) = (Arc::clone(radio.link.plan()), Trial { seed: case.run.seed, index: 0 });
         let mut drawn = vec![Bits::new(); plan.blocks];
         draw_payloads(&plan, &Occasion::planned(trial, 0), 0, &mut drawn);

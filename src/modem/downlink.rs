@@ -1,6 +1,6 @@
 //! Downlink resource grids and their reference signals (TS 36.211 6.10.1, 10.2.3.4, 10.2.6).
 
-use super::{Layout, Modulation, Numerology, Snapshot};
+use super::{Band, Layout, Modulation, Numerology, Snapshot};
 use crate::coding::gold_sequence;
 use num_complex::Complex32;
 use std::ops::Range;
@@ -86,6 +86,11 @@ impl DownlinkGrid {
             first_symbol: self.first_data_symbol.min(self.reference.symbols_in_slot()[0]),
             width: self.width,
             lowest_half_tone: i32::from(self.half_shift) - self.width as i32,
+            skips_dc: false,
+            band: match self.reference {
+                Reference::Nrs => Band::Own,
+                Reference::Crs => Band::CellDownlink,
+            },
             ports: self.ports,
             data: Vec::new(),
             snapshots: Vec::new(),

@@ -13,6 +13,9 @@ pub(crate) struct Layout {
     pub width: usize,
     /// The frequency of the lowest one, in half subcarriers from the centre of the sampled band.
     pub lowest_half_tone: i32,
+    /// Whether an unused subcarrier lies between the two halves of the grid.
+    pub skips_dc: bool,
+    pub band: Band,
     /// Transmit ports: 1, or 2 with transmit diversity.
     pub ports: usize,
     /// The elements that carry data, in mapping order.
@@ -22,6 +25,17 @@ pub(crate) struct Layout {
     pub pilot_period: usize,
     /// Whether each symbol's data pass through a DFT (SC-FDMA).
     pub spread: bool,
+}
+
+/// The band about whose centre the standard builds the symbols.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Band {
+    /// The sampled one: an NB-IoT carrier, or the resource block of a sub-PRB PUSCH (TS 36.211 5.6A).
+    Own,
+    /// The LTE cell's (5.6).
+    CellUplink,
+    /// The LTE cell's, with no subcarrier at its centre (6.12).
+    CellDownlink,
 }
 
 /// Pilots close enough in time to count as one look at the channel.
@@ -59,8 +73,15 @@ impl Layout {
 
     /// The frequency of `element` within the sampled band.
     pub fn frequency_hz(&self, element: usize) -> f64 {
-        (f64::from(self.lowest_half_tone) / 2.0 + (element % self.width) as f64)
-            * self.numerology.spacing_hz()
+        let subcarrier = element % self.width;
+        let above_gap = self.skips_dc && subcarrier >= self.width / 2;
+        let tones_up = subcarrier + usize::from(above_gap);
+        (f64::from(self.lowest_half_tone) / 2.0 + tones_up as f64) * self.numerology.spacing_hz()
+    }
+
+    /// This grid with half of its subcarriers on either side of an unused one at the centre.
+    pub fn around_dc(&self) -> Self {
+        Self { skips_dc: true, lowest_half_tone: -(self.width as i32), ..self.clone() }
     }
 
     /// The time of `element`, in samples from the start of the unit.

@@ -2,7 +2,7 @@
 //!
 //! Both directions are unitary, so noise has the same variance per sample and per element.
 
-use super::{Layout, SAMPLE_RATE_HZ};
+use super::{Layout, Numerology, SAMPLE_RATE_HZ};
 use crate::simd::samples::multiply;
 use crate::simd::{Backend, Chunk, Elements, dispatch};
 use num_complex::{Complex32, Complex64};
@@ -14,6 +14,19 @@ use std::sync::Arc;
 pub(crate) fn turn(turns: f64) -> Complex32 {
     let value = Complex64::cis(TAU * turns);
     Complex32::new(value.re as f32, value.im as f32)
+}
+
+/// The factor of each symbol of the unit at sample `start`, once a signal that was built about 0 Hz has
+/// been mixed down by `centre_hz`: its tones restart after each prefix, and the mixer runs on.
+pub(crate) fn mixer_phases(numerology: Numerology, centre_hz: f64, start: u64) -> [Chunk; 2] {
+    // The centre is a whole number of half subcarriers.
+    let mixer_period = 2 * numerology.fft_size() as u64;
+    let mut phases = [Chunk::ZERO; 2];
+    for symbol in 0..numerology.unit_symbols() {
+        let body = (start + numerology.body_start(symbol) as u64) % mixer_period;
+        phases.put(symbol, turn(-centre_hz * body as f64 / SAMPLE_RATE_HZ));
+    }
+    phases
 }
 
 /// An FFT over all the symbols of a unit, with its buffers.
@@ -69,6 +82,11 @@ impl Modulator {
             let phase = phases.at(layout.first_symbol + row);
             for (subcarrier, bin) in bins[..layout.width].iter_mut().enumerate() {
                 *bin = grid.at(row * layout.width + subcarrier) * phase;
+            }
+            if layout.skips_dc {
+                let dc = layout.width / 2;
+                bins.copy_within(dc..layout.width, dc + 1);
+                bins[dc] = Complex32::ZERO;
             }
         }
         self.fft.run();
@@ -140,7 +158,11 @@ impl Demodulator {
             }
         });
         self.fft.run();
-        for (row, bins) in self.fft.output.chunks_exact(size).enumerate() {
+        for (row, bins) in self.fft.output.chunks_exact_mut(size).enumerate() {
+            if layout.skips_dc {
+                let dc = layout.width / 2;
+                bins.copy_within(dc + 1..=layout.width, dc);
+            }
             let phase = phases.at(layout.first_symbol + row).conj();
             for (subcarrier, (bin, slope)) in bins.iter().zip(&self.slope).enumerate() {
                 grid.put(row * layout.width + subcarrier, bin * slope * phase);

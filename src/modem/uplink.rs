@@ -1,9 +1,12 @@
 //! Uplink resource grids and their demodulation reference signals (TS 36.211 5.5, 10.1.4).
 
 use super::ofdm::turn;
-use super::{Layout, Modulation, Numerology, Snapshot};
+use super::{Band, Layout, Modulation, Numerology, Snapshot};
 use crate::coding::gold_sequence;
 use num_complex::Complex32;
+
+/// An LTE-M narrowband: six resource blocks.
+const NARROWBAND_TONES: usize = 72;
 
 /// `tones` subcarriers from `first_tone`, of a band of `band_tones` around the centre. Each slot has
 /// pilots on all of them in `pilot_symbols`, and data in its other symbols.
@@ -22,6 +25,8 @@ pub(crate) fn layout(
         first_symbol: 0,
         width: tones,
         lowest_half_tone: 2 * first_tone as i32 + 1 - band_tones as i32,
+        skips_dc: false,
+        band: if band_tones == NARROWBAND_TONES { Band::CellUplink } else { Band::Own },
         ports: 1,
         data: data.into_iter().flat_map(elements).collect(),
         snapshots: pilots

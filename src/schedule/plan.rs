@@ -2,6 +2,7 @@
 
 use super::grant::rv_after;
 use crate::coding::{Bits, Code, gold_sequence};
+use crate::modem::ofdm::mixer_phases;
 use crate::modem::{Layout, Modulation, PhaseRotation, SAMPLE_RATE_HZ, quarter_turns};
 use crate::simd::{Backend, Chunk, LANES};
 use num_complex::Complex32;
@@ -112,6 +113,8 @@ pub(crate) struct Plan {
     /// For each data element, its place in the quarter-turn sequence, if that skips any.
     pub turn_positions: Option<Vec<usize>>,
     pub rotation: Option<PhaseRotation>,
+    /// Whether the samples are the cell's signal, mixed down to each unit's centre.
+    pub tuned: bool,
     /// What every trial sends, if payloads are not random.
     pub fixed_payload: Option<Bits>,
     /// Whether frequency hopping is switched on.
@@ -139,6 +142,7 @@ impl Plan {
             interleaved_units: 0,
             turn_positions: None,
             rotation: None,
+            tuned: false,
             fixed_payload: None,
             hops: false,
             pilots: Vec::new(),
@@ -231,6 +235,9 @@ impl Plan {
 
     /// The factor of each symbol of `unit` in the waveform.
     pub fn symbol_phases(&self, backend: Backend, unit: &Unit) -> [Chunk; 2] {
+        if self.tuned {
+            return mixer_phases(self.layout.numerology, unit.centre_hz, unit.start);
+        }
         let unturned = [Chunk { re: [1.0; LANES], im: [0.0; LANES] }; 2];
         self.rotation.as_ref().map_or(unturned, |rotation| rotation.phases(backend, unit.counter))
     }

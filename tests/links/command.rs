@@ -139,6 +139,40 @@ fn conformance_fails_a_receiver_that_misses_a_point() {
 }
 
 #[test]
+fn stored_waveforms_decode_and_only_new_ones_are_marked() {
+    let place = workplace();
+    for file in std::fs::read_dir(Path::new(ROOT).join("tests/data/waveforms")).unwrap().flatten() {
+        std::fs::copy(file.path(), place.path().join(file.file_name())).unwrap();
+    }
+    let write = |name: &str, text: String| std::fs::write(place.path().join(name), text).unwrap();
+    let copy = |from: &str, to: &str| std::fs::copy(place.path().join(from), place.path().join(to)).unwrap();
+    let payload = "0123456789abcd";
+    let is_legacy = |link: &str, file: &str| {
+        let (stdout, stderr) = exits_with(0, &place, &format!("decode {link}.toml {file}"));
+        let answer: serde_json::Value = serde_json::from_str(&stdout).unwrap();
+        assert_eq!(answer["payload_hex"], payload);
+        assert_eq!(answer["legacy_signal"] == true, stderr.contains("earlier nblink"));
+        answer["legacy_signal"] == true
+    };
+    assert!(!is_legacy("npdsch", "npdsch.sigmf-meta"));
+    for link in ["pdsch", "pusch"] {
+        let meta = read(&place, &format!("{link}.sigmf-meta"));
+        write("other.sigmf-meta", meta.replace("nblink", "another recorder"));
+        copy(&format!("{link}.sigmf-data"), "other.sigmf-data");
+        copy(&format!("{link}.sigmf-data"), "raw.cf32");
+        for file in [&format!("{link}.sigmf-meta"), "other.sigmf-meta", "raw.cf32"] {
+            assert!(is_legacy(link, file), "{link} {file}");
+        }
+    }
+    nblink(&place, &format!("waveform pdsch.toml --payload {payload} --out ."));
+    copy("waveform.sigmf-data", "other.sigmf-data");
+    assert!(!is_legacy("pdsch", "waveform.sigmf-meta") && !is_legacy("pdsch", "other.sigmf-meta"));
+    let marked = read(&place, "waveform.sigmf-meta");
+    write("waveform.sigmf-meta", marked.replace("signal_version\": 2", "signal_version\": 3"));
+    assert!(exits_with(2, &place, "decode pdsch.toml waveform.sigmf-meta").1.contains("later nblink"));
+}
+
+#[test]
 fn written_files_decode_as_sigmf_and_as_raw_integers_at_another_rate() {
     let (place, link) = (workplace(), "examples/npdsch_tu.toml --set link.repetitions=2 --set link.tbs=120");
     let payload = "0123456789abcdef0123456789abcd";

@@ -16,6 +16,7 @@ mod iq;
 #[cfg(feature = "cli")]
 mod keys;
 mod ltem;
+mod ltem_signal;
 mod outdated;
 mod recordings;
 mod runner;

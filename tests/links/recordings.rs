@@ -15,12 +15,7 @@ fn capture(name: &str) -> PathBuf {
 }
 
 fn samples(name: &str) -> Vec<Complex32> {
-    let part = |bytes: &[u8]| f32::from_le_bytes(bytes.try_into().unwrap());
-    std::fs::read(capture(name))
-        .unwrap()
-        .chunks(8)
-        .map(|bytes| Complex32::new(part(&bytes[..4]), part(&bytes[4..])))
-        .collect()
+    read_cf32(capture(name))
 }
 
 fn scenario_path(name: &str) -> PathBuf {

@@ -74,6 +74,12 @@ fn collect(
     recording
 }
 
+pub fn read_cf32(path: impl AsRef<std::path::Path>) -> Vec<Complex32> {
+    let part = |bytes: &[u8]| f32::from_le_bytes(bytes.try_into().unwrap());
+    let sample = |bytes: &[u8]| Complex32::new(part(&bytes[..4]), part(&bytes[4..]));
+    std::fs::read(path).unwrap().chunks(8).map(sample).collect()
+}
+
 pub fn transmitted(waveform: &Waveform) -> Recording {
     collect(waveform.ports(), |sink| waveform.transmit(sink))
 }
