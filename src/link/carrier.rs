@@ -94,7 +94,7 @@ impl Carrier {
     }
 
     pub fn in_band(&self) -> bool {
-        self.grid.crs_ports > 0
+        self.grid.in_band()
     }
 
     /// Refuses a calendar on which nothing could ever be sent.
@@ -109,7 +109,7 @@ impl Carrier {
     /// A link on this carrier.
     pub fn link(&self, plan: Plan, traffic: Traffic) -> RadioLink {
         RadioLink {
-            anchor: self.calendar.anchor.then(|| self.grid.clone()),
+            carrier: Some((self.grid.clone(), self.calendar.clone())),
             ..RadioLink::downlink(plan, traffic)
         }
     }

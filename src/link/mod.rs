@@ -1,9 +1,9 @@
 //! One module for each physical channel: its keys, tables and plan.
 
-mod anchor;
 pub(crate) mod bare;
 mod bitmap;
 pub(crate) mod carrier;
+mod carrier_signals;
 mod compiled;
 pub(crate) mod grant;
 mod harq;

@@ -9,7 +9,7 @@ use crate::coding::{Code, Crc, Family};
 use crate::input::{Choice, Key, Settings, Whole, keys};
 use crate::modem::Modulation;
 use crate::modem::downlink::DownlinkGrid;
-use crate::schedule::calendar::Subframe;
+use crate::schedule::calendar::{Calendar, Subframe};
 use crate::schedule::{Content, Plan};
 
 const MIB_BITS: usize = 34;
@@ -78,5 +78,7 @@ fn read(settings: &mut Settings) -> Result<Link> {
                 .collect(),
         );
     }
-    Ok(RadioLink { anchor: Some(carrier), ..RadioLink::downlink(plan, Traffic::ONE_GRANT) }.into())
+    let calendar = Calendar { anchor: true, ..Calendar::default() };
+    Ok(RadioLink { carrier: Some((carrier, calendar)), ..RadioLink::downlink(plan, Traffic::ONE_GRANT) }
+        .into())
 }

@@ -60,6 +60,11 @@ pub(crate) struct DownlinkGrid {
 }
 
 impl DownlinkGrid {
+    /// Whether the grid lies inside an LTE carrier.
+    pub fn in_band(&self) -> bool {
+        self.crs_ports > 0
+    }
+
     /// Whether LTE's reference signal has this element.
     pub fn has_crs(&self, symbol: usize, subcarrier: usize) -> bool {
         Reference::Crs.occupies(self.cell_id, self.crs_ports, symbol, subcarrier)

@@ -119,6 +119,15 @@ impl Calendar {
             && !self.pauses.iter().any(|pause| pause.silent.contains(&(subframe.count() % pause.period)))
     }
 
+    /// Whether the carrier has NRS here, scheduled or not (TS 36.211 10.2.6). A gap postpones a
+    /// transmission, but its subframes stay valid.
+    pub fn has_nrs(&self, subframe: Subframe, in_band: bool) -> bool {
+        let always: &[u32] = if in_band { &[0, 4, 9] } else { &[0, 1, 3, 4, 9] };
+        let synchronises = self.anchor && (subframe.has_npss() || subframe.has_nsss());
+        let has_sib1 = self.sib1.is_some_and(|sib1| sib1.occupies(subframe));
+        !synchronises && (always.contains(&subframe.number()) || has_sib1 || self.bitmap.allows(subframe))
+    }
+
     /// The usable subframes from `start` on. The calendar must have some.
     pub fn usable_from(&self, start: Subframe) -> impl Iterator<Item = Subframe> + '_ {
         start.onwards().filter(|&subframe| self.is_usable(subframe))

@@ -106,6 +106,52 @@ fn an_interferer_adds_coherently_until_its_scrambling_is_randomised() {
 }
 
 #[test]
+fn nrs_is_in_the_subframes_of_clause_10_2_6() {
+    // The first two frames: d for data, r for NRS alone, s for NPSS or NSSS, and a dot for silence.
+    let sparse = "link.type=npdcch link.repetitions=4 link.valid_subframes='0000001000'";
+    let gap = "link.type=npdcch link.gap_period_ms=64 link.gap_eighths=2 link.repetitions=8";
+    let rows = [
+        (sparse.to_owned(), "rr.rrsd..s rr.rrsd..r"),
+        (format!("{sparse} link.mode=guard-band link.tx_ports=2"), "rr.rrsd..s rr.rrsd..r"),
+        (format!("{sparse} link.mode=in-band"), "r...rsd..s r...rsd..r"),
+        (format!("{sparse} link.carrier=non-anchor"), "rr.rr.d..r rr.rr.d..r"),
+        (format!("{sparse} link.carrier=non-anchor link.mode=in-band"), "r...r.d..r r...r.d..r"),
+        (
+            format!("{sparse} link.mode=in-band link.sib1_repetitions=16 link.sib1_additional=true"),
+            "r..rrsd..s r...rsd..r",
+        ),
+        (gap.to_owned(), "rrrrrsrrrs rrrrrsdddd"),
+        (format!("{gap} link.carrier=non-anchor"), "rrrrrrrrrr rrrrrrdddd"),
+        (
+            "link.type=npdsch link.tbs=56 link.subframes=1 link.carrier=non-anchor harq.max_transmissions=2"
+                .to_owned(),
+            "drrrrrrrrr rrrrrrrrrr",
+        ),
+        (
+            "link.type=npdsch link.carries=sib1 link.tbs=208 link.mode=in-band".to_owned(),
+            "rrrrdsrrrs rrrrrsrrrr",
+        ),
+        ("link.type=npbch link.frames=3".to_owned(), "drrrrsrrrs drrrrsrrrr"),
+    ];
+    for (link, expected) in rows {
+        let samples = transmitted(&Waveform::new(&scenario(&link), &[]).unwrap()).antennas.remove(0);
+        let kind = |(index, subframe): (usize, &[Complex32])| {
+            let elements = demodulate(subframe, 0);
+            let used: Vec<usize> = (0..168).filter(|&element| elements[element].norm() > 0.1).collect();
+            match index % 10 {
+                _ if used.is_empty() => '.',
+                // Port 0 of cell 0, from Figure 10.2.6.2-1.
+                _ if used == [60, 66, 75, 81, 144, 150, 159, 165] => 'r',
+                5 | 9 if used[0] >= 36 => 's',
+                _ => 'd',
+            }
+        };
+        let found: String = samples.chunks(1920).take(20).enumerate().map(kind).collect();
+        assert_eq!(found, expected.replace(' ', ""), "{link}");
+    }
+}
+
+#[test]
 fn npdcch_scrambling_changes_every_four_subframes() {
     let waveform =
         Waveform::new(&scenario("link.type=npdcch link.repetitions=8 link.cell_id=9"), &[]).unwrap();

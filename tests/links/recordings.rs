@@ -116,6 +116,22 @@ fn our_downlink_samples_equal_those_of_the_base_station() {
 
 #[test]
 #[ignore = "needs the recordings"]
+fn our_nrs_equals_that_of_the_base_station_in_subframes_without_our_data() {
+    let mib = transmitted(&waveform("amarisoft_mib", &hex("1000000000000000110000000000000000")));
+    let theirs = samples(AMARISOFT);
+    for subframe in [1, 2, 3, 4, 6, 7, 8] {
+        let [ours, theirs] =
+            [&mib.antennas[0], &theirs].map(|samples| demodulate(&samples[1920 * subframe..], 0));
+        let pilots: Vec<_> = ours.iter().zip(theirs).filter(|(ours, _)| ours.norm() > 0.1).collect();
+        assert_eq!(pilots.len(), 8);
+        assert!(
+            pilots.iter().all(|(ours, theirs)| (*ours - theirs * 128f32.sqrt() / 3.188636).norm() < 1e-3)
+        );
+    }
+}
+
+#[test]
+#[ignore = "needs the recordings"]
 fn our_uplink_waveforms_match_the_device_to_its_own_mer() {
     for (name, file, payload_hex, offset_hz, listed_db) in uplink_cases() {
         let elements = |samples: &[Complex32]| {

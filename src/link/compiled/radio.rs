@@ -3,6 +3,7 @@
 use super::traffic::Traffic;
 use crate::modem::downlink::DownlinkGrid;
 use crate::schedule::Plan;
+use crate::schedule::calendar::Calendar;
 use crate::signal::Sender;
 use std::sync::Arc;
 
@@ -11,8 +12,8 @@ pub(crate) struct RadioLink {
     pub senders: Vec<Sender>,
     pub traffic: Traffic,
     pub uplink: bool,
-    /// The grid of the NB-IoT anchor carrier that the link is on, if it is on one.
-    pub(in crate::link) anchor: Option<DownlinkGrid>,
+    /// The NB-IoT downlink carrier that the link is on, if it is on one.
+    pub(in crate::link) carrier: Option<(DownlinkGrid, Calendar)>,
     /// What is legal about this link but probably not meant.
     pub warnings: Vec<String>,
 }
@@ -20,7 +21,7 @@ pub(crate) struct RadioLink {
 impl RadioLink {
     pub(in crate::link) fn downlink(plan: Plan, traffic: Traffic) -> Self {
         let senders = vec![Sender::new(plan, 1.0)];
-        Self { senders, traffic, uplink: false, anchor: None, warnings: Vec::new() }
+        Self { senders, traffic, uplink: false, carrier: None, warnings: Vec::new() }
     }
 
     pub(in crate::link) fn uplink(plan: Plan, traffic: Traffic) -> Self {

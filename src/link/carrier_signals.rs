@@ -1,10 +1,10 @@
-//! What an NB-IoT anchor carrier sends beside a link.
+//! What an NB-IoT downlink carrier sends beside a link.
 
 use super::carrier::Carrier;
 use super::compiled::RadioLink;
 use crate::modem::downlink::DownlinkGrid;
 use crate::modem::sync_signals::{self, npss, nsss};
-use crate::schedule::calendar::Subframe;
+use crate::schedule::calendar::{Calendar, Subframe};
 use crate::schedule::{Plan, Unit};
 use num_complex::Complex32;
 use std::sync::Arc;
@@ -12,15 +12,15 @@ use std::sync::Arc;
 impl RadioLink {
     /// Adds the carrier's own signals to the plan. It is then only fit for writing a waveform.
     pub fn add_carrier_signals(&mut self) {
-        if let Some(grid) = &self.anchor {
-            self.senders[0].plan = Arc::new(with_anchor_signals(self.plan(), grid));
+        if let Some((grid, calendar)) = &self.carrier {
+            self.senders[0].plan = Arc::new(with_carrier_signals(self.plan(), grid, calendar));
         }
     }
 }
 
-/// `plan` with what an anchor carrier sends regardless, in the subframes that it leaves free:
-/// NPSS, NSSS, and the NRS of subframes 0, 4 and 9.
-fn with_anchor_signals(plan: &Plan, grid: &DownlinkGrid) -> Plan {
+/// `plan` with what the carrier sends regardless, in the subframes that it leaves free: NRS, and on an
+/// anchor NPSS and NSSS.
+fn with_carrier_signals(plan: &Plan, grid: &DownlinkGrid, calendar: &Calendar) -> Plan {
     let layout = &plan.layout;
     let fixed = |signal: &dyn Fn(usize, usize) -> Complex32| {
         let places =
@@ -38,12 +38,14 @@ fn with_anchor_signals(plan: &Plan, grid: &DownlinkGrid) -> Plan {
         let mut units = Vec::new();
         for unit in &attempt.units {
             for subframe in next.onwards().take_while(|subframe| subframe.first_sample() < unit.start) {
-                let fixed = if subframe.has_npss() {
+                let fixed = if !calendar.anchor {
+                    None
+                } else if subframe.has_npss() {
                     Some(4)
                 } else {
                     subframe.has_nsss().then_some(subframe.frame() as usize / 2 % 4)
                 };
-                if fixed.is_some() || subframe.always_has_nrs() {
+                if fixed.is_some() || calendar.has_nrs(subframe, grid.in_band()) {
                     units.push(Unit { fixed, ..Carrier::unit(subframe, None) });
                 }
             }
