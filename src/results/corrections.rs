@@ -2,8 +2,10 @@
 //!
 //! Such counts still open, with a warning. They are never added to new ones.
 
-use super::{Curve, Results};
 use crate::channel::{Profiles, Tap};
+use crate::input::plain_text;
+use crate::trial::Facts;
+use toml::Table;
 
 /// Results record this. It goes up with each release that corrects a count; the first had 0.
 pub(super) const REVISION: u64 = 1;
@@ -40,7 +42,7 @@ const CORRECTIONS: &[Correction] = &[
         revision: 1,
         subject: "the FFT window in long transmissions",
         applies: |curve| {
-            let is_long = curve.curve.facts.duration_ms.is_some_and(|ms| ms > 128.0);
+            let is_long = curve.facts.duration_ms.is_some_and(|ms| ms > 128.0);
             is_long && curve.is("run.engine", "waveform") && curve.is("receiver.estimator", "practical")
         },
     },
@@ -48,7 +50,7 @@ const CORRECTIONS: &[Correction] = &[
         revision: 1,
         subject: "profiles with a common delay",
         applies: |curve| {
-            let profile = curve.curve.setting("channel.model").and_then(|model| curve.profiles.get(&model));
+            let profile = curve.setting("channel.model").and_then(|model| curve.profiles.get(&model));
             let unit_ns = curve.number("channel.delay_spread_ns").max(1.0);
             profile.is_some_and(|profile| Tap::time_origin_s(&profile.taps(unit_ns)) > 0.0)
         },
@@ -56,42 +58,33 @@ const CORRECTIONS: &[Correction] = &[
 ];
 
 /// A curve as it was stored, with every default of its time filled in.
-struct Stored<'a> {
-    curve: &'a Curve,
-    profiles: &'a Profiles,
+pub(super) struct Stored<'a> {
+    pub revision: u64,
+    pub settings: &'a Table,
+    pub facts: &'a Facts,
+    pub profiles: &'a Profiles,
 }
 
 impl Stored<'_> {
+    /// What has been corrected since its counts were made, if that may change them.
+    pub fn corrected_since(&self) -> Option<String> {
+        let applies =
+            |correction: &&Correction| correction.revision > self.revision && (correction.applies)(self);
+        let subjects: Vec<&str> =
+            CORRECTIONS.iter().filter(applies).map(|correction| correction.subject).collect();
+        (!subjects.is_empty()).then(|| subjects.join(" and of "))
+    }
+
+    fn setting(&self, key: &str) -> Option<String> {
+        self.settings.get(key).map(plain_text)
+    }
+
     fn is(&self, key: &str, value: &str) -> bool {
-        self.curve.setting(key).is_some_and(|own| own == value)
+        self.setting(key).is_some_and(|own| own == value)
     }
 
     /// 0 for a key that the curve does not have.
     fn number(&self, key: &str) -> f64 {
-        self.curve.setting(key).and_then(|value| value.parse().ok()).unwrap_or(0.0)
-    }
-}
-
-impl Results {
-    /// What has been corrected since the counts of `curve` were made, if that may change them.
-    pub(super) fn correction_of(&self, curve: &Curve) -> Option<String> {
-        let stored = Stored { curve, profiles: &self.scenario.profiles };
-        let later = CORRECTIONS.iter().filter(|correction| correction.revision > self.revision);
-        let subjects: Vec<&str> = later
-            .filter(|correction| (correction.applies)(&stored))
-            .map(|correction| correction.subject)
-            .collect();
-        (!subjects.is_empty() && !curve.points.is_empty()).then(|| subjects.join(" and of "))
-    }
-
-    /// For each curve with outdated counts, a warning that ends in `consequence`.
-    pub(crate) fn outdated(&self, consequence: &str) -> Vec<String> {
-        let warning = |curve: &Curve| {
-            let subject = self.correction_of(curve)?;
-            Some(curve.warning(&format!(
-                "the stored counts are from before a correction of {subject}, {consequence}"
-            )))
-        };
-        self.curves.iter().filter_map(warning).collect()
+        self.setting(key).and_then(|value| value.parse().ok()).unwrap_or(0.0)
     }
 }

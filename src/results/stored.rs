@@ -1,7 +1,7 @@
 //! The results of a run or a coverage search, as `results.json` and `coverage.json` store them.
 
 use super::Counts;
-use super::corrections::REVISION;
+use super::corrections::{REVISION, Stored};
 use crate::input::plain_text;
 use crate::input::stored::{self, FORMAT, PROGRAM};
 use crate::scenario::{Scenario, label, push_new};
@@ -138,6 +138,25 @@ impl Results {
             push_new(&mut results.warnings, warning);
         }
         Ok(results)
+    }
+
+    /// What has been corrected since the counts of `curve` were made, if that may change them.
+    pub(super) fn correction_of(&self, curve: &Curve) -> Option<String> {
+        let (settings, facts, profiles) = (&curve.settings, &curve.facts, &self.scenario.profiles);
+        Stored { revision: self.revision, settings, facts, profiles }
+            .corrected_since()
+            .filter(|_| !curve.points.is_empty())
+    }
+
+    /// For each curve with outdated counts, a warning that ends in `consequence`.
+    pub(crate) fn outdated(&self, consequence: &str) -> Vec<String> {
+        let warning = |curve: &Curve| {
+            let subject = self.correction_of(curve)?;
+            Some(curve.warning(&format!(
+                "the stored counts are from before a correction of {subject}, {consequence}"
+            )))
+        };
+        self.curves.iter().filter_map(warning).collect()
     }
 
     /// Everything needed to run the scenario again, resume it, merge it or plot it.

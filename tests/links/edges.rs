@@ -47,7 +47,6 @@ fn no_offset_inside_the_limit_causes_errors_at_40_db() {
 fn the_engines_agree_when_the_start_of_a_transmission_holds_too_little_to_time_it() {
     let link = "link.type=npdsch link.tbs=56 link.subframes=1 link.repetitions=1024 run.snr_db=-26.5";
     let channel = "channel.timing_offset_us=8 channel.frequency_offset_hz=50";
-    // Both engines see the same offsets but other noise. A window placed from the start alone gave 0.2 more.
     assert_same_bler(scenario(&format!("{link} {channel} run.engine=[grid,waveform]")), 400);
 }
 
