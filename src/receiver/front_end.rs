@@ -1,8 +1,9 @@
 //! From samples to resource elements: places the FFT window and demodulates.
 
+use super::estimator::Measurement;
 use super::{Estimator, EstimatorDesigns, Estimators, Limits};
-use crate::modem::SAMPLE_RATE_HZ;
 use crate::modem::ofdm::Demodulator;
+use crate::modem::{Layout, SAMPLE_RATE_HZ};
 use crate::schedule::Plan;
 use crate::signal::{GUARD_SAMPLES, Received, SampleSource};
 use crate::simd::Backend;
@@ -14,11 +15,19 @@ use std::sync::Arc;
 const ACQUISITION_UNITS: usize = 128;
 /// A tuning is kept if a better one moves the window by no more than this many samples, which is well
 /// inside the prefix, and the frequency by no more than this share of a subcarrier: -35 dB of leakage.
-const KEPT_SAMPLES: isize = 1;
+const KEPT_SAMPLES: isize = 2;
 const KEPT_SUBCARRIERS: f64 = 0.01;
+/// With this much energy in all pilots, over the noise in one, even a misplaced window finds the timing.
+const AMPLE_PILOT_SNR: f32 = 300.0;
+/// Trial windows are this many prefixes apart. The nearest then loses at most 0.15 dB.
+const TRIAL_SPACING: f64 = 1.4;
 
-/// What all trials share: an estimator for the start of each attempt.
-pub(crate) struct FrontEndDesign(EstimatorDesigns);
+/// What all trials share.
+pub(crate) struct FrontEndDesign {
+    /// An estimator for the start of each attempt.
+    acquirers: EstimatorDesigns,
+    trial_delays_s: Vec<f64>,
+}
 
 impl FrontEndDesign {
     /// `limits` is `None` for a receiver that is told the timing.
@@ -27,8 +36,21 @@ impl FrontEndDesign {
         for attempt in plan.attempts.iter().filter(|_| limits.is_some()) {
             heads.push_attempt(attempt.units.iter().take(ACQUISITION_UNITS).copied().collect());
         }
-        Self(EstimatorDesigns::new(&heads, antennas, limits))
+        let trial_delays_s = limits.map_or(Vec::new(), |limits| trial_delays_s(&plan.layout, limits));
+        Self { acquirers: EstimatorDesigns::new(&heads, antennas, limits), trial_delays_s }
     }
+}
+
+/// Delays that cover the receiver's range with windows; none if the nominal window nearly does, or if a
+/// single tone leaves nothing to find.
+fn trial_delays_s(layout: &Layout, limits: &Limits) -> Vec<f64> {
+    let prefix_s = layout.numerology.prefix(1) as f64 / SAMPLE_RATE_HZ;
+    let range_s = limits.delay_range_s().min(GUARD_SAMPLES as f64 / SAMPLE_RATE_HZ);
+    if range_s <= prefix_s || layout.width == 1 {
+        return Vec::new();
+    }
+    let count = (2.0 * range_s / (TRIAL_SPACING * prefix_s)).ceil();
+    (0..count as usize).map(|index| range_s * ((2 * index + 1) as f64 / count - 1.0)).collect()
 }
 
 pub(crate) struct FrontEnd {
@@ -36,6 +58,7 @@ pub(crate) struct FrontEnd {
     backend: Backend,
     demodulator: Demodulator,
     acquirers: Estimators,
+    trial_delays_s: Vec<f64>,
     /// The place of the window in samples, and the frequency offset that is removed.
     tuning: (isize, f64),
     /// Samples for one unit with its guards, on all antennas.
@@ -47,11 +70,12 @@ impl FrontEnd {
     pub fn new(plan: &Arc<Plan>, design: &FrontEndDesign, antennas: usize, backend: Backend) -> Self {
         let unit_length = antennas * (plan.layout.numerology.unit_samples() + 2 * GUARD_SAMPLES);
         let longest = plan.attempts.iter().map(|attempt| attempt.units.len()).max().unwrap_or(1);
-        let kept = if design.0.is_empty() { 1 } else { longest.min(ACQUISITION_UNITS) };
+        let kept = if design.acquirers.is_empty() { 1 } else { longest.min(ACQUISITION_UNITS) };
         Self {
             backend,
             demodulator: Demodulator::new(&plan.layout, backend),
-            acquirers: Estimators::new(&design.0, backend),
+            acquirers: Estimators::new(&design.acquirers, backend),
+            trial_delays_s: design.trial_delays_s.clone(),
             tuning: (0, 0.0),
             unit_length,
             samples: vec![Complex32::ZERO; kept * unit_length],
@@ -73,8 +97,9 @@ impl FrontEnd {
 
     /// Demodulates an attempt. A receiver without an `estimator` for it uses the last [`Self::tune`].
     ///
-    /// Any other tunes itself on the first units. In deep coverage those hold too little signal, so it
-    /// then measures the whole attempt, and goes through that again if it was tuned wrongly.
+    /// Any other tunes itself on the first units. In deep coverage those hold too little signal, and even
+    /// the whole attempt may not be found through a misplaced window. So it then measures the whole attempt,
+    /// if need be through several windows, and goes through it once more if it was tuned wrongly.
     pub fn receive(
         &mut self,
         attempt: usize,
@@ -85,18 +110,33 @@ impl FrontEnd {
         let units = self.plan.attempts[attempt].units.len();
         let Some(estimator) = estimator else { return self.stream(attempt, 0..units, source, received) };
         let head = units.min(ACQUISITION_UNITS);
-        self.acquire(attempt, head, source, received);
-        if head == units {
-            return;
+        let Some(mut found) = self.acquire(attempt, head, source, received) else { return };
+        if head < units {
+            self.stream(attempt, head..units, source, received);
+            found = estimator.estimate(received);
         }
-        self.stream(attempt, head..units, source, received);
-        let (found, (window, offset_hz)) = (estimator.estimate(received), self.tuning);
-        let subcarriers = (found.offset_hz - offset_hz).abs() / self.plan.layout.numerology.spacing_hz();
-        if (self.window_for(found.delay_s) - window).abs() > KEPT_SAMPLES || subcarriers > KEPT_SUBCARRIERS {
+        let snr = |found: &Measurement| found.signal / found.noise;
+        let pilots = units * received.antennas * self.plan.layout.pilot_elements().count();
+        if snr(&found) * (pilots as f32) < AMPLE_PILOT_SNR {
+            for index in 0..self.trial_delays_s.len() {
+                self.tune(self.trial_delays_s[index], 0.0);
+                self.demodulate_again(attempt, source, received);
+                let tried = estimator.estimate(received);
+                if snr(&tried) > snr(&found) {
+                    found = tried;
+                }
+            }
+        }
+        if !self.is_tuned_for(&found) {
             self.tune(found.delay_s, found.offset_hz);
-            source.rewind();
-            self.stream(attempt, 0..units, source, received);
+            self.demodulate_again(attempt, source, received);
         }
+    }
+
+    fn is_tuned_for(&self, found: &Measurement) -> bool {
+        let (window, offset_hz) = self.tuning;
+        let subcarriers = (found.offset_hz - offset_hz).abs() / self.plan.layout.numerology.spacing_hz();
+        (self.window_for(found.delay_s) - window).abs() <= KEPT_SAMPLES && subcarriers <= KEPT_SUBCARRIERS
     }
 
     /// Tunes on the first `head` units, whose samples are kept, and demodulates them.
@@ -106,15 +146,25 @@ impl FrontEnd {
         head: usize,
         source: &mut dyn SampleSource,
         received: &mut Received,
-    ) {
+    ) -> Option<Measurement> {
         self.tune(0.0, 0.0);
         for unit in 0..head {
             source.read_unit(unit, &mut self.samples[unit * self.unit_length..][..self.unit_length]);
             self.demodulate(attempt, unit, unit, received);
         }
-        if let Some(found) = self.acquirers.get(attempt).map(|acquirer| acquirer.estimate(received)) {
-            self.tune(found.delay_s, found.offset_hz);
-            (0..head).for_each(|unit| self.demodulate(attempt, unit, unit, received));
+        let found = self.acquirers.get(attempt)?.estimate(received);
+        self.tune(found.delay_s, found.offset_hz);
+        (0..head).for_each(|unit| self.demodulate(attempt, unit, unit, received));
+        Some(found)
+    }
+
+    fn demodulate_again(&mut self, attempt: usize, source: &mut dyn SampleSource, received: &mut Received) {
+        let units = self.plan.attempts[attempt].units.len();
+        if units <= ACQUISITION_UNITS {
+            (0..units).for_each(|unit| self.demodulate(attempt, unit, unit, received));
+        } else {
+            source.rewind();
+            self.stream(attempt, 0..units, source, received);
         }
     }
 

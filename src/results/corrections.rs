@@ -32,18 +32,18 @@ const CORRECTIONS: &[Correction] = &[
         subject: "the receiver's search near the ends of its range",
         applies: |curve| {
             let quarter_of_pilot_rate_hz = if curve.is("link.spacing_khz", "3.75") { 125.0 } else { 500.0 };
-            let delay_range_us =
-                curve.number("receiver.max_timing_offset_us") + curve.number("receiver.max_delay_spread_us");
             curve.number("receiver.max_frequency_offset_hz") >= quarter_of_pilot_rate_hz
-                || delay_range_us >= 9.7
+                || curve.delay_range_us() >= 9.7
         },
     },
     Correction {
         revision: 1,
-        subject: "the FFT window in long transmissions",
+        subject: "the placing of the FFT window",
         applies: |curve| {
             let is_long = curve.facts.duration_ms.is_some_and(|ms| ms > 128.0);
-            is_long && curve.is("run.engine", "waveform") && curve.is("receiver.estimator", "practical")
+            let is_practical =
+                curve.is("run.engine", "waveform") && curve.is("receiver.estimator", "practical");
+            is_practical && (is_long || curve.delay_range_us() > 4.6)
         },
     },
     Correction {
@@ -73,6 +73,10 @@ impl Stored<'_> {
         let subjects: Vec<&str> =
             CORRECTIONS.iter().filter(applies).map(|correction| correction.subject).collect();
         (!subjects.is_empty()).then(|| subjects.join(" and of "))
+    }
+
+    fn delay_range_us(&self) -> f64 {
+        self.number("receiver.max_timing_offset_us") + self.number("receiver.max_delay_spread_us")
     }
 
     fn setting(&self, key: &str) -> Option<String> {
