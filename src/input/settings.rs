@@ -2,6 +2,7 @@
 
 use super::declaration::Declared;
 use super::key::{Key, Kind, Reading};
+use super::words::plain_text;
 use crate::{Error, Result};
 use std::collections::BTreeMap;
 use std::fmt::Display;
@@ -14,6 +15,9 @@ pub(crate) struct Settings {
     resolved: Table,
     /// Keys that were given but have no effect here, each with the reason.
     ignored: BTreeMap<&'static str, &'static str>,
+    /// The same for keys that are read, and so stand in the resolved scenario.
+    idle: BTreeMap<&'static str, &'static str>,
+    warnings: Vec<String>,
 }
 
 impl Settings {
@@ -38,6 +42,12 @@ impl Settings {
         let Some(given) = self.raw(key) else { return Ok(None) };
         let reading = key.kind.parse(given).map_err(|allowed| self.refuse(key, allowed))?;
         Ok(Some(self.accept(key.name, reading)))
+    }
+
+    /// What [`Self::get`] would give, if anything, without counting the key as read.
+    pub fn peek<K: Kind>(&self, key: Key<K>) -> Option<K::Value> {
+        let reading = self.raw(key).map_or(key.kind.default(), |given| key.kind.parse(given).ok());
+        reading.map(|reading| reading.value)
     }
 
     fn accept<T>(&mut self, key: &str, reading: Reading<T>) -> T {
@@ -67,6 +77,28 @@ impl Settings {
     /// Accepts `keys` without using them; `reason` completes "has no effect ...".
     pub fn ignore(&mut self, keys: &[&'static str], reason: &'static str) {
         self.ignored.extend(keys.iter().map(|key| (*key, reason)));
+    }
+
+    /// Like [`Self::ignore`], for keys that turn out to have no effect after they have been read.
+    pub fn mark_idle(&mut self, keys: &[&'static str], reason: &'static str) {
+        self.idle.extend(keys.iter().map(|key| (*key, reason)));
+    }
+
+    /// The reason that [`Self::mark_idle`] was given for `key`.
+    pub fn idle(&self, key: &str) -> Option<&'static str> {
+        self.idle.get(key).copied()
+    }
+
+    /// Warns that the value of `key`, which has been read, breaks `rule`. It is simulated all the same.
+    pub fn forbidden(&mut self, key: impl AsRef<str>, rule: impl Display, clause: &str) {
+        let key = key.as_ref();
+        let value = self.resolved.get(key).map(plain_text).unwrap_or_default();
+        self.warnings.push(format!("{key} = {value} is outside the standard: {rule} ({clause})"));
+    }
+
+    /// What [`Self::forbidden`] has collected.
+    pub fn warnings(&self) -> &[String] {
+        &self.warnings
     }
 
     /// Records a value that was worked out from others.

@@ -3,6 +3,8 @@
 use super::bitmap::{VALID_SUBFRAMES, read_bitmap};
 use super::compiled::{RadioLink, Traffic};
 use super::origin::Origin;
+use super::rnti::{P_RNTI, SC_RNTI};
+use super::tbs::{self, Format};
 use crate::Result;
 use crate::input::{Choice, Flag, Key, Settings, Whole, keys};
 use crate::modem::downlink::DownlinkGrid;
@@ -18,35 +20,39 @@ keys! {
         Key::choice("link.mode", &[("standalone", false), ("guard-band", false), ("in-band", true)]).shown();
     /// Transmit antenna ports; 2 is transmit diversity.
     pub(crate) TX_PORTS: Whole<usize> = Key::listed("link.tx_ports", &[1, 2]).or(1).shown();
+    /// In-band: the LTE cell's CRS ports, as many as `link.tx_ports` or 4.
+    CRS_PORTS: Whole<usize> = Key::listed("link.crs_ports", &[1, 2, 4]).by_default("`link.tx_ports`");
     /// False suits recordings from which the shift by half a subcarrier has been removed.
     pub(super) HALF_SHIFT: Flag = Key::flag("link.half_subcarrier_shift").or(true);
 }
 
 keys! {
     pub(super) KEYS = "carrier";
-    /// In-band: the LTE cell's CRS ports, as many as `link.tx_ports` or 4.
-    CRS_PORTS: Whole<usize> = Key::listed("link.crs_ports", &[1, 2, 4]).by_default("`link.tx_ports`");
     /// In-band: the symbols of LTE's control region.
     pub(super) CONTROL_SYMBOLS: Whole<usize> = Key::whole("link.control_symbols", 1..=3).or(3).example("3");
     /// A non-anchor carrier has no NPBCH, NPSS, NSSS or SIB1-NB.
     pub(super) ANCHOR: Choice<bool> =
         Key::choice("link.carrier", &[("anchor", true), ("non-anchor", false)]).shown();
-    /// Above 0, the subframes of SIB1-NB are left out.
-    SIB1_REPETITIONS: Whole<u32> = Key::listed("link.sib1_repetitions", &[0, 4, 8, 16]).or(0).example("16");
+    /// How often the carrier sends SIB1-NB in 256 frames. Above 0, other links leave its subframes out.
+    pub(super) SIB1_REPETITIONS: Whole<u32> = Key::listed("link.sib1_repetitions", &[0, 4, 8, 16]).or(0).example("16");
     /// SIB1-NB also has subframe 3 (Rel-15). It needs 16 repetitions.
     SIB1_ADDITIONAL: Flag = Key::flag("link.sib1_additional");
     /// How often a downlink gap interrupts the transmission.
-    GAP_PERIOD_MS: Whole<u32> =
+    pub(super) GAP_PERIOD_MS: Whole<u32> =
         Key::listed("link.gap_period_ms", &[64, 128, 256, 512]).unit("ms").example("256");
     /// The gap's share of its period, in eighths.
     GAP_EIGHTHS: Whole<u32> = Key::whole("link.gap_eighths", 1..=4).or(1);
     /// Gaps apply only if `link.r_max` reaches this.
-    GAP_THRESHOLD: Whole<usize> = Key::listed("link.gap_threshold", &[32, 64, 128, 256]).or(32);
-    /// The most repetitions of the NPDCCH search space.
-    R_MAX: Whole<usize> = Key::listed("link.r_max", &POWERS_OF_TWO).or(2048);
+    pub(super) GAP_THRESHOLD: Whole<usize> = Key::listed("link.gap_threshold", &[32, 64, 128, 256]).or(32);
+    /// The most repetitions of the NPDCCH search space. If it is given, a DCI must be one of its candidates.
+    pub(super) R_MAX: Whole<usize> = Key::listed("link.r_max", &POWERS_OF_TWO).or(2048);
     /// Rel-14's quarter turns of each element, which randomise interference between cells.
-    pub(super) RANDOMISATION: Flag = Key::flag("link.interference_randomisation").example("true");
+    RANDOMISATION: Flag = Key::flag("link.interference_randomisation")
+        .by_default("false; true for paging on a non-anchor carrier, and for SC-MCCH")
+        .example("true");
 }
+
+pub(super) const GAP_KEYS: [&str; 4] = [GAP_PERIOD_MS.name, GAP_EIGHTHS.name, GAP_THRESHOLD.name, R_MAX.name];
 
 /// Whether the signal follows the text of before March 2017. Each link says what that changes.
 pub(super) const EARLY_RELEASE: Key<Choice<bool>> =
@@ -64,19 +70,10 @@ impl Carrier {
         let origin = Origin::read(settings)?;
         let in_band = settings.get(IN_BAND)?;
         let ports = settings.get(TX_PORTS)?;
-        settings.ignore(&[CRS_PORTS.name, CONTROL_SYMBOLS.name], "outside in-band mode");
-        let mut grid = if in_band {
-            // MIB-NB can only say "as many CRS ports as NRS ports" or "four".
-            let crs_ports = settings.get(CRS_PORTS.or(ports))?;
-            if crs_ports != ports && crs_ports != 4 {
-                return Err(
-                    settings.refuse(CRS_PORTS, format!("must be {ports} or 4 with link.tx_ports = {ports}"))
-                );
-            }
-            DownlinkGrid::narrowband(origin.cell_id, ports, crs_ports, settings.get(CONTROL_SYMBOLS)?)
-        } else {
-            DownlinkGrid::narrowband(origin.cell_id, ports, 0, 0)
-        };
+        let crs_ports = read_crs_ports(settings, ports)?;
+        settings.ignore(&[CONTROL_SYMBOLS.name], "outside in-band mode");
+        let control_symbols = if in_band { settings.get(CONTROL_SYMBOLS)? } else { 0 };
+        let mut grid = DownlinkGrid::narrowband(origin.cell_id, ports, crs_ports, control_symbols);
         grid.half_shift = settings.get(HALF_SHIFT)?;
         let anchor = settings.get(ANCHOR)?;
         settings.ignore(&[SIB1_REPETITIONS.name, SIB1_ADDITIONAL.name], "on a carrier without SIB1-NB");
@@ -90,7 +87,33 @@ impl Carrier {
             bitmap: read_bitmap(settings, VALID_SUBFRAMES)?,
             pauses: read_gap(settings)?.into_iter().collect(),
         };
+        if calendar.bitmap.0.len() > 10 && !in_band {
+            let rule = "only an in-band carrier has a bitmap of 40 subframes";
+            settings.forbidden(VALID_SUBFRAMES, rule, "TS 36.331 6.7.3.2, DL-Bitmap-NB");
+        }
         Ok(Self { origin, grid, calendar })
+    }
+
+    /// Whether what is sent to `rnti` has quarter turns. Only a terminal's own can be configured either way.
+    pub fn read_randomisation(&self, settings: &mut Settings, rnti: u32, clause: &str) -> Result<bool> {
+        let (fixed, rule) = match rnti {
+            P_RNTI if self.calendar.anchor => (false, "paging on an anchor carrier has no quarter turns"),
+            P_RNTI => (true, "paging on a non-anchor carrier always has quarter turns"),
+            SC_RNTI => (true, "SC-MCCH always has quarter turns"),
+            _ => return settings.get(RANDOMISATION),
+        };
+        let randomised = settings.get(RANDOMISATION.or(fixed))?;
+        if randomised != fixed {
+            settings.forbidden(RANDOMISATION, rule, clause);
+        }
+        Ok(randomised)
+    }
+
+    /// The one of NPDSCH's `formats` that the settings select.
+    pub fn choose_format(&self, settings: &mut Settings, formats: &[Format]) -> Result<Format> {
+        let elements = self.grid.layout().data.len();
+        let coded_bits = |format: &Format| format.column * elements * format.modulation.bits();
+        tbs::choose(settings, formats, tbs::SUBFRAMES, coded_bits)
     }
 
     pub fn in_band(&self) -> bool {
@@ -128,6 +151,20 @@ impl Carrier {
             ..Unit::default()
         }
     }
+}
+
+/// The CRS ports of the LTE cell around a carrier with `ports` of its own; 0 unless it is in-band.
+pub(super) fn read_crs_ports(settings: &mut Settings, ports: usize) -> Result<usize> {
+    settings.ignore(&[CRS_PORTS.name], "outside in-band mode");
+    if !settings.get(IN_BAND)? {
+        return Ok(0);
+    }
+    // MIB-NB can only say "as many CRS ports as NRS ports" or "four".
+    let crs_ports = settings.get(CRS_PORTS.or(ports))?;
+    if crs_ports != ports && crs_ports != 4 {
+        return Err(settings.refuse(CRS_PORTS, format!("must be {ports} or 4 with link.tx_ports = {ports}")));
+    }
+    Ok(crs_ports)
 }
 
 pub(super) fn read_sib1(settings: &mut Settings, cell_id: u32, repetitions: u32) -> Result<Sib1> {

@@ -1,23 +1,15 @@
-//! What the grants of several links have in common: whom they address, and how many blocks they bring.
+//! What the grants of several links have in common: how many blocks they bring, and how those are coded.
 
 use crate::Result;
 use crate::coding::{Code, Crc, Family};
 use crate::input::{Flag, Key, Settings, Whole, keys};
-
-pub(super) const DEFAULT_RNTI: u32 = 0x1000;
-
-keys! {
-    pub(super) IDENTITY_KEYS = "identity";
-    /// The terminal's identity, which scrambles its data or masks the CRC of its DCI.
-    pub(super) RNTI: Whole<u32> =
-        Key::whole("link.rnti", 0..=0xffff).or(DEFAULT_RNTI).by_default("4096; 65535 for BCCH, 65534 for DCI N2");
-}
+use crate::schedule::repetition::Order;
 
 keys! {
     pub(super) TWO_BLOCK_KEYS = "two-blocks";
     /// Transport blocks from one grant.
     pub(super) BLOCKS: Whole<usize> = Key::whole("link.blocks", 1..=2).or(1).example("2");
-    /// Whether the blocks of a grant take turns.
+    /// Whether the blocks of a grant take turns. That needs more than 4 repetitions, or more than 1 on one tone.
     pub(super) INTERLEAVED: Flag = Key::flag("link.interleaved").example("true");
 }
 
@@ -28,6 +20,16 @@ pub(super) const RV: Key<Whole<u8>> = Key::whole("link.rv", 0..=3).or(0);
 /// One or two blocks (TS 36.213 16.4.1, 16.5.1), and whether they alternate by cycles.
 pub(super) fn read_two_blocks(settings: &mut Settings) -> Result<(usize, bool)> {
     Ok((settings.get(BLOCKS)?, settings.get(INTERLEAVED)?))
+}
+
+/// Notes it if turns of `turn_units` would leave `order` as it is without interleaving.
+pub(super) fn check_interleaving(settings: &mut Settings, order: &Order, turn_units: usize) {
+    if order.blocks == 1 {
+        settings.mark_idle(&[INTERLEAVED.name], "with one block");
+    } else if turn_units >= order.block_units() {
+        let reason = "with at most 4 repetitions, or 1 on a single tone (TS 36.213 16.4.1, 16.5.1)";
+        settings.mark_idle(&[INTERLEAVED.name], reason);
+    }
 }
 
 /// The scrambling of NPDSCH and NPUSCH (TS 36.211 10.2.3.1, 10.1.3.1).

@@ -35,13 +35,18 @@ pub(super) struct Harq {
 }
 
 impl Harq {
-    /// `shortest_gap_ms` is the least that the link's feedback and grant timing allow.
-    pub fn read(settings: &mut Settings, shortest_gap_ms: u64) -> Result<Self> {
+    /// `shortest_gap_ms` is the least that the link's feedback and grant timing allow, by `clause`.
+    pub fn read(settings: &mut Settings, shortest_gap_ms: u64, clause: &str) -> Result<Self> {
+        let gap_ms = settings.get(GAP_MS.or(shortest_gap_ms))?;
+        if gap_ms < shortest_gap_ms {
+            let rule = format!("feedback and the next grant take at least {shortest_gap_ms} ms");
+            settings.forbidden(GAP_MS, rule, clause);
+        }
         Ok(Self {
             in_use: settings.has(MAX_TRANSMISSIONS) || settings.has(GAP_MS),
             transmissions: settings.get(MAX_TRANSMISSIONS)?,
             back_to_back: settings.get(TRAFFIC)?,
-            gap_ms: settings.get(GAP_MS.or(shortest_gap_ms))?,
+            gap_ms,
         })
     }
 

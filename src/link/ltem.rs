@@ -1,8 +1,9 @@
 //! What LTE-M's PDSCH and PUSCH share: the cell, the coverage mode and the grant's schedule.
 
 use super::bitmap::{VALID_SUBFRAMES, read_bitmap};
-use super::grant::{self, REPETITIONS, RNTI};
+use super::grant::{self, REPETITIONS};
 use super::origin::Origin;
+use super::rnti::Addressee;
 use crate::Result;
 use crate::input::{Choice, Flag, Key, Settings, Whole, keys};
 use crate::schedule::grant::{Grant, RV_CYCLE, Slot, rv_after};
@@ -102,9 +103,10 @@ pub(super) struct Cell {
 
 impl Cell {
     pub fn read(settings: &mut Settings, uplink: bool) -> Result<Self> {
+        let addressee = if uplink { Addressee::Terminal } else { Addressee::TerminalOrListeners };
         Ok(Self {
             origin: Origin::read(settings)?,
-            rnti: settings.get(RNTI)?,
+            rnti: addressee.read_rnti(settings)?,
             mode: settings.get(CE_MODE)?,
             prbs: settings.get(BANDWIDTH_MHZ)?,
             uplink,

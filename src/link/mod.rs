@@ -17,6 +17,8 @@ mod nr;
 mod origin;
 pub(crate) mod pdsch;
 mod pusch;
+mod rnti;
+mod search_space;
 pub(crate) mod tbs;
 pub(crate) mod uplink;
 

@@ -1,6 +1,6 @@
 //! NPBCH: MIB-NB over a period of 64 frames (TS 36.211 10.2.4, TS 36.212 6.4.1).
 
-use super::carrier::{self, Carrier, HALF_SHIFT, IN_BAND, TX_PORTS};
+use super::carrier::{self, Carrier, HALF_SHIFT, TX_PORTS};
 use super::compiled::{Link, RadioLink, Traffic};
 use super::link_type::{LinkType, Medium};
 use super::origin::{self, Origin};
@@ -38,7 +38,7 @@ keys! {
 fn read(settings: &mut Settings) -> Result<Link> {
     let Origin { cell_id, start } = Origin::read(settings)?;
     let ports = settings.get(TX_PORTS)?;
-    let crs_ports = if settings.get(IN_BAND)? { ports } else { 0 };
+    let crs_ports = carrier::read_crs_ports(settings, ports)?;
     let carrier = DownlinkGrid {
         half_shift: settings.get(HALF_SHIFT)?,
         ..DownlinkGrid::narrowband(cell_id, ports, crs_ports, 3)

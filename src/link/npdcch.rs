@@ -1,10 +1,11 @@
 //! NPDCCH: one DCI on one or both control channel elements (TS 36.211 10.2.5, TS 36.212 6.4.3).
 
-use super::carrier::{self, Carrier, POWERS_OF_TWO, RANDOMISATION};
+use super::carrier::{self, Carrier, POWERS_OF_TWO};
 use super::compiled::{Link, Traffic};
-use super::grant::{self, DEFAULT_RNTI, RNTI};
 use super::link_type::{LinkType, Medium};
-use super::{bitmap, origin};
+use super::rnti::{self, Addressee};
+use super::search_space::SearchSpace;
+use super::{bitmap, grant, origin};
 use crate::Result;
 use crate::coding::{Code, Crc, Family};
 use crate::input::{Choice, Key, Settings, Whole, keys};
@@ -13,29 +14,35 @@ use crate::modem::downlink::DownlinkGrid;
 use crate::schedule::calendar::Subframe;
 use crate::schedule::{Content, Plan};
 
-const P_RNTI: u32 = 0xfffe;
 /// Subframes that are scrambled alike (10.2.5.2).
 const SCRAMBLING_SUBFRAMES: usize = 4;
+
+#[derive(Clone, Copy, PartialEq)]
+struct Dci {
+    bits: usize,
+    addressee: Addressee,
+    search_space: SearchSpace,
+}
+
+/// N0 and N1, which differ only in their fields.
+const GRANT: Dci = Dci { bits: 23, addressee: Addressee::Terminal, search_space: SearchSpace::UeSpecific };
+const N2: Dci = Dci { bits: 15, addressee: Addressee::Listeners, search_space: SearchSpace::Type1Common };
 
 pub(super) const NPDCCH: LinkType = LinkType {
     title: "NPDCCH",
     read,
     medium: Medium::Radio,
-    groups: &[KEYS, carrier::SIGNAL_KEYS, carrier::KEYS, bitmap::KEYS, origin::KEYS, grant::IDENTITY_KEYS],
+    groups: &[KEYS, carrier::SIGNAL_KEYS, carrier::KEYS, bitmap::KEYS, origin::KEYS, rnti::KEYS],
     start: &[(REPETITIONS.name, "[1, 16]")],
 };
 
 keys! {
     KEYS = "npdcch";
     /// The format of the DCI: N0 and N1 have 23 bits, and N2 has 15.
-    DCI_FORMAT: Choice<(usize, u32)> = Key::choice(
-        "link.dci_format",
-        &[("n1", (23, DEFAULT_RNTI)), ("n0", (23, DEFAULT_RNTI)), ("n2", (15, P_RNTI))],
-    )
-    .shown();
-    /// What configured fields add to the DCI.
+    DCI_FORMAT: Choice<Dci> = Key::choice("link.dci_format", &[("n1", GRANT), ("n0", GRANT), ("n2", N2)]).shown();
+    /// What configured fields add to N0 or N1.
     EXTRA_BITS: Whole<usize> = Key::whole("link.dci_extra_bits", 0..=3).or(0).unit("bits");
-    /// The control channel elements. One alone is format 0, which has no repetition.
+    /// The control channel elements. One alone is format 0, which has no repetition and is not for N2.
     NCCE: Choice<(usize, usize)> =
         Key::choice("link.ncce", &[("both", (0, 12)), ("0", (0, 6)), ("1", (6, 12))]);
     /// How often the DCI is sent.
@@ -45,20 +52,23 @@ keys! {
 fn read(settings: &mut Settings) -> Result<Link> {
     let carrier = Carrier::read(settings)?;
     carrier.check_calendar(settings)?;
-    let (bits, usual_rnti) = settings.get(DCI_FORMAT)?;
-    let payload_bits = bits + settings.get(EXTRA_BITS)?;
-    let code = Code {
-        family: Family::TailBiting,
-        payload_bits,
-        crc: Some(Crc::Crc16),
-        crc_mask: settings.get(RNTI.or(usual_rnti))?,
-    };
+    let dci = settings.get(DCI_FORMAT)?;
+    let payload_bits = dci.bits + settings.get(EXTRA_BITS)?;
+    if dci == N2 && payload_bits > N2.bits {
+        settings.forbidden(EXTRA_BITS, "DCI N2 has no configured fields", "TS 36.212 6.4.3.3");
+    }
+    let rnti = dci.addressee.read_rnti(settings)?;
+    let code = Code { family: Family::TailBiting, payload_bits, crc: Some(Crc::Crc16), crc_mask: rnti };
     let data_subcarriers = settings.get(NCCE).map(|(low, high)| low..high)?;
     let repetitions = settings.get(REPETITIONS)?;
-    if repetitions > 1 && data_subcarriers.len() < 12 {
+    if data_subcarriers.len() == 12 {
+        dci.search_space.check_repetitions(settings, repetitions);
+    } else if repetitions == 1 {
+        dci.search_space.check_single_ncce(settings, NCCE.name);
+    } else {
         return Err(settings.refuse(REPETITIONS, "must be 1 on a single NCCE"));
     }
-    let randomised = settings.get(RANDOMISATION)?;
+    let randomised = carrier.read_randomisation(settings, rnti, "TS 36.211 10.2.5.5")?;
 
     let (whole, own) = (
         carrier.grid.layout(),
@@ -76,7 +86,6 @@ fn read(settings: &mut Settings) -> Result<Link> {
     let unit = |(index, &subframe): (usize, &Subframe)| {
         let content = Content {
             c_init: (subframes[index - index % SCRAMBLING_SUBFRAMES].number() << 9) + cell_id,
-
             turns: randomised.then(|| (((cell_id + 1) * (subframe.count() % 8192 + 1)) << 9) + cell_id),
             ..Content::default()
         };

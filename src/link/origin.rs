@@ -11,7 +11,7 @@ keys! {
     /// The frame in which the transmission may start.
     FRAME: Whole<u64> = Key::whole("link.frame", 0..=1023).or(0).example("0");
     /// The transmission starts in the first usable subframe from this one. IQ files start exactly here.
-    SUBFRAME: Whole<u64> = Key::whole("link.subframe", 0..=9).or(0).example("0");
+    pub(super) SUBFRAME: Whole<u64> = Key::whole("link.subframe", 0..=9).or(0).example("0");
 }
 
 #[derive(Clone, Copy, Debug)]

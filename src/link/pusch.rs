@@ -5,6 +5,7 @@ use super::grant::{self, transport_code};
 use super::harq::{self, Harq};
 use super::link_type::{LinkType, Medium};
 use super::ltem::{self, Cell, FIRST_PRB, Mode, Schedule};
+use super::rnti;
 use super::tbs::{self, Format};
 use super::uplink::{self, CYCLIC_SHIFT, Counter, GAP_MS, PHASE_ROTATION, RUN_MS, SYMBOL_COUNTER};
 use super::{bitmap, origin};
@@ -35,7 +36,7 @@ pub(super) const PUSCH: LinkType = LinkType {
         uplink::KEYS,
         bitmap::KEYS,
         origin::KEYS,
-        grant::IDENTITY_KEYS,
+        rnti::KEYS,
         harq::KEYS,
         decoder::TURBO_KEYS,
     ],
@@ -202,7 +203,8 @@ fn finish(
 ) -> Result<Link> {
     let (order, hops) = (schedule.grant.order, schedule.grant.hopping.is_some());
     let mut plan = Plan { blocks: order.blocks, parts: order.parts, hops, ..plan };
-    let (gaps, harq) = (settings.get(UPLINK_GAPS)?, Harq::read(settings, SHORTEST_HARQ_GAP_MS)?);
+    let (gaps, harq) =
+        (settings.get(UPLINK_GAPS)?, Harq::read(settings, SHORTEST_HARQ_GAP_MS, "TS 36.213 8.0")?);
     if gaps && schedule.cell.mode == Mode::A {
         return Err(settings.refuse(UPLINK_GAPS, "needs link.ce_mode = \"b\""));
     }

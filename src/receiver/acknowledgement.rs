@@ -12,23 +12,34 @@ use statrs::distribution::{ContinuousCDF, StudentsT};
 /// TS 36.104 8.5.2.1.
 const FALSE_ACK_RATE: f64 = 0.01;
 
+/// That of one block. The ACKs of a grant with two blocks are detected each by itself.
 pub(super) struct AckDetector {
+    units: Vec<usize>,
     threshold: f32,
+    /// The sum of the SINRs of the block's symbols so far.
+    pub sinr: f32,
 }
 
 impl AckDetector {
-    pub fn new(plan: &Plan, antennas: usize) -> Self {
-        let freedom = (2 * plan.attempts[0].units.len() * plan.layout.data.len() * antennas - 1) as f64;
+    pub fn new(plan: &Plan, block: usize, antennas: usize) -> Self {
+        let all = &plan.attempts[0].units;
+        let is_own = |unit: &usize| all[*unit].content.is_some_and(|content| content.block == block);
+        let units: Vec<usize> = (0..all.len()).filter(is_own).collect();
+        // A recording may end before the block.
+        let freedom = (2 * units.len().max(1) * plan.layout.data.len() * antennas - 1) as f64;
         let t = StudentsT::new(0.0, 1.0, freedom)
             .expect("there are several elements")
             .inverse_cdf(1.0 - FALSE_ACK_RATE);
-        Self { threshold: (t / (t * t + freedom).sqrt()) as f32 }
+        Self { units, threshold: (t / (t * t + freedom).sqrt()) as f32, sinr: 0.0 }
     }
 
-    /// A soft bit that is negative for an ACK, from the sums of the LLRs and the SINRs of all symbols.
-    pub fn soft_bit(&self, plan: &Plan, received: &Received, llr: f32, sinr: f32, noise: f32) -> f32 {
-        let grids = (0..plan.attempts[0].units.len())
-            .flat_map(|unit| (0..received.antennas).map(move |antenna| received.grid(unit, antenna)));
+    /// A soft bit that is negative for an ACK, from the sum of the LLRs of all symbols. It empties `sinr`.
+    pub fn soft_bit(&mut self, plan: &Plan, received: &Received, llr: f32, noise: f32) -> f32 {
+        let sinr = std::mem::take(&mut self.sinr);
+        let grids = self
+            .units
+            .iter()
+            .flat_map(|&unit| (0..received.antennas).map(move |antenna| received.grid(unit, antenna)));
         let energy: f32 =
             grids.flat_map(|grid| plan.layout.data.iter().map(|&element| grid.at(element).norm_sqr())).sum();
         let cosine = -llr / (4.0 * (sinr * energy / noise).sqrt());

@@ -28,7 +28,8 @@ pub(crate) struct Combiner {
     /// conj(h0) h1.
     gram: Vec<Chunk>,
     despreader: Option<Spreader>,
-    detector: Option<AckDetector>,
+    /// One for each block of NPUSCH format 2.
+    detectors: Vec<AckDetector>,
     /// For each data symbol: its SINR times the symbol plus noise, and that SINR.
     symbols: Vec<Complex32>,
     sinr: Vec<f32>,
@@ -38,6 +39,7 @@ pub(crate) struct Combiner {
 impl Combiner {
     pub fn new(plan: &Arc<Plan>, antennas: usize, backend: Backend) -> Self {
         let layout = &plan.layout;
+        let acks = if plan.code.family == Family::Repetition { plan.blocks } else { 0 };
         Self {
             backend,
             rv_steps: vec![0; plan.blocks],
@@ -46,7 +48,7 @@ impl Combiner {
             matched: vec![Chunk::ZERO; layout.ports * layout.chunks()],
             gram: vec![Chunk::ZERO; 2 * layout.chunks()],
             despreader: layout.spread.then(|| Spreader::new(layout.width, rustfft::FftDirection::Inverse)),
-            detector: (plan.code.family == Family::Repetition).then(|| AckDetector::new(plan, antennas)),
+            detectors: (0..acks).map(|block| AckDetector::new(plan, block, antennas)).collect(),
             symbols: vec![Complex32::ZERO; layout.data.len()],
             sinr: vec![0.0; layout.data.len()],
             llrs: vec![0.0; plan.unit_bits()],
@@ -64,7 +66,6 @@ impl Combiner {
         soft: &mut [f32],
     ) {
         let plan = Arc::clone(&self.plan);
-        let mut total_sinr = 0.0;
         for group in &plan.attempts[attempt].groups {
             let Some(content) = &group.content else { continue };
             match plan.layout.ports {
@@ -77,12 +78,12 @@ impl Combiner {
             plan.modulation.demap(&self.symbols, &self.sinr, &mut self.llrs);
             let length = plan.code.buffer_len();
             self.store(group, content, &mut soft[self.buffers[content.block] * length..][..length]);
-            if self.detector.is_some() {
-                total_sinr += self.sinr.iter().sum::<f32>();
+            if let Some(detector) = self.detectors.get_mut(content.block) {
+                detector.sinr += self.sinr.iter().sum::<f32>();
             }
         }
-        if let Some(detector) = &self.detector {
-            soft[0] = detector.soft_bit(&plan, received, soft[0], total_sinr, noise);
+        for (detector, &buffer) in self.detectors.iter_mut().zip(&self.buffers) {
+            soft[buffer] = detector.soft_bit(&plan, received, soft[buffer], noise);
         }
     }
 

@@ -55,6 +55,21 @@ const CORRECTIONS: &[Correction] = &[
             profile.is_some_and(|profile| Tap::time_origin_s(&profile.taps(unit_ns)) > 0.0)
         },
     },
+    Correction {
+        revision: 1,
+        subject: "the size and repetitions of SIB1-NB",
+        applies: |curve| curve.is("link.carries", "sib1"),
+    },
+    Correction {
+        revision: 1,
+        subject: "the quarter turns of paging and SC-MCCH",
+        applies: |curve| {
+            let is_non_anchor_paging =
+                curve.is("link.rnti", "65534") && curve.is("link.carrier", "non-anchor");
+            curve.is("link.interference_randomisation", "false")
+                && (is_non_anchor_paging || curve.is("link.rnti", "65531"))
+        },
+    },
 ];
 
 /// A curve as it was stored, with every default of its time filled in.

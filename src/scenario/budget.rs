@@ -6,7 +6,8 @@ use crate::trial::Facts;
 
 keys! {
     pub(super) KEYS = "budget";
-    /// The transmit power within the allocated bandwidth. Giving it adds the coupling loss to the results.
+    /// The transmit power within the allocated bandwidth, which in the NB-IoT downlink is the whole carrier.
+    /// Giving it adds the coupling loss to the results.
     pub(crate) TX_POWER_DBM: Number = Key::number("budget.tx_power_dbm", -100.0..=100.0)
         .unit("dBm")
         .by_default("35 in the downlink, 23 in the uplink")

@@ -120,9 +120,13 @@ pub(crate) fn expand(scenario: &Scenario) -> Result<Expanded> {
             .into_iter()
             .chain(too_large)
             .for_each(|warning| push_new(&mut warnings, warning));
+        settings.warnings().iter().for_each(|warning| push_new(&mut warnings, warning.clone()));
         let resolved = settings.resolved().clone();
         for key in given.keys() {
-            if resolved.contains_key(key) {
+            if let Some((reason, value)) = settings.idle(key).zip(resolved.get(key)) {
+                // Switching off what has no effect misleads nobody.
+                unread.extend((value.as_bool() != Some(false)).then(|| (key.clone(), Ok(reason))));
+            } else if resolved.contains_key(key) {
                 used.insert(key.clone());
             } else if !is_storable(&given[key]) {
                 return Err(settings.refuse(key, "must be a finite number, text, true or false"));

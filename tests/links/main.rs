@@ -17,6 +17,7 @@ mod iq;
 mod keys;
 mod ltem;
 mod ltem_signal;
+mod nbiot_rules;
 mod outdated;
 mod recordings;
 mod runner;

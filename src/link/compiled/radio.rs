@@ -28,6 +28,15 @@ impl RadioLink {
         Self { uplink: true, ..Self::downlink(plan, traffic) }
     }
 
+    /// The bandwidth that a budget's transmit power fills. On an NB-IoT carrier every element has the energy
+    /// of the NRS, so an unused NCCE gives the other none of its power (TS 36.213 16.2.2).
+    pub fn bandwidth_hz(&self) -> f64 {
+        let plan = self.plan();
+        let subcarriers =
+            if self.carrier.is_some() { plan.layout.width } else { plan.allocated_subcarriers() };
+        subcarriers as f64 * plan.layout.numerology.spacing_hz()
+    }
+
     /// The plan of the wanted sender.
     pub fn plan(&self) -> &Arc<Plan> {
         &self.senders[0].plan

@@ -1,8 +1,9 @@
 //! The `[interferer]` section: another cell sends the same kind of block in the same subframes.
 
-use super::plan::Npdsch;
+use super::plan::{Carries, Npdsch};
 use crate::Result;
 use crate::input::{Key, Number, Settings, Whole, keys};
+use crate::link::rnti::Addressee;
 use crate::schedule::Plan;
 use crate::signal::Sender;
 
@@ -25,6 +26,11 @@ pub(super) fn read(settings: &mut Settings, link: &Npdsch, victim: &Plan) -> Res
     let Some(sir_db) = settings.optional(SIR_DB)? else { return Ok(None) };
     let cell_id = settings.get(CELL_ID.or((link.carrier.origin.cell_id + 1) % 504))?;
     let rnti = settings.get(RNTI.or(link.rnti ^ 1))?;
+    if settings.has(RNTI) {
+        let is_bcch = link.carries != Carries::Unicast;
+        let addressee = if is_bcch { Addressee::Cell } else { Addressee::TerminalOrListeners };
+        addressee.check(settings, RNTI.name, rnti);
+    }
     let plan = link.interfering_plan(victim, cell_id, rnti, settings.get(SUBFRAME_OFFSET)?);
     Ok(Some(Sender::new(plan, 10f32.powf(-sir_db as f32 / 20.0))))
 }

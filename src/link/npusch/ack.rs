@@ -1,4 +1,4 @@
-//! NPUSCH format 2: one bit, 1 for ACK, repeated over four slots (TS 36.212 6.3.3).
+//! NPUSCH format 2: one bit for each block, 1 for ACK, repeated over four slots (TS 36.212 6.3.3).
 
 use super::allocation::{self, Allocation, REPETITIONS};
 use crate::Result;
@@ -6,10 +6,11 @@ use crate::coding::{Bits, Code, Family};
 use crate::input::{Choice, Flag, Key, Settings, Whole, keys};
 use crate::link::compiled::{Link, RadioLink, Traffic};
 use crate::link::link_type::{LinkType, Medium};
-use crate::link::{grant, origin, tbs, uplink};
+use crate::link::{grant, origin, rnti, tbs, uplink};
 use crate::modem::ofdm::turn;
 use crate::modem::uplink::{SingleTonePilots, gold_byte};
 use crate::modem::{Modulation, Numerology};
+use crate::schedule::repetition::{Order, Place};
 use crate::schedule::{Content, Plan, Unit};
 
 const RESOURCE_UNIT_SLOTS: usize = 4;
@@ -18,8 +19,8 @@ pub(in crate::link) const NPUSCH2: LinkType = LinkType {
     title: "NPUSCH format 2: missed ACKs at 1% false ACKs",
     read,
     medium: Medium::Radio,
-    groups: &[KEYS, allocation::KEYS, origin::KEYS, grant::IDENTITY_KEYS],
-    start: &[(REPETITIONS.name, "[1, 16]")],
+    groups: &[KEYS, allocation::KEYS, origin::KEYS, rnti::KEYS],
+    start: &[(REPETITIONS.name, "[1, 16]"), (ACK_RESOURCE.name, "0")],
 };
 
 keys! {
@@ -27,6 +28,12 @@ keys! {
     /// With `ack` an error is a missed ACK. With `nack` or `nothing` it is a false ACK.
     pub(crate) SENDS: Choice<Option<bool>> =
         Key::choice("link.sends", &[("ack", Some(true)), ("nack", Some(false)), ("nothing", None)]).shown();
+    /// The DCI's ACK/NACK resource field, which picks the tone at either spacing.
+    ACK_RESOURCE: Whole<usize> = Key::whole("link.ack_resource", 0..=15).instead_of(FIRST_TONE.name);
+    /// The tone itself. The standard has 0 to 3 at 15 kHz, and 38 to 45 at 3.75 kHz.
+    FIRST_TONE: Whole<usize> = uplink::FIRST_TONE.by_default("from `link.ack_resource`, else 0");
+    /// The blocks that are acknowledged, one after the other. A bundled HARQ-ACK counts as one.
+    BLOCKS: Whole<usize> = grant::BLOCKS;
     /// Format 2 has one tone.
     TONES: Whole<usize> = uplink::TONES.among(&[1]).or(1);
     /// Format 2 has one modulation.
@@ -35,8 +42,33 @@ keys! {
     PHASE_ROTATION: Flag = uplink::PHASE_ROTATION;
 }
 
+/// The allocation, on the tone that `link.ack_resource` or `link.first_tone` gives.
+fn read_allocation(settings: &mut Settings) -> Result<Allocation> {
+    let mut allocation = Allocation::read(settings, &[1])?;
+    let (tones, table) = match allocation.numerology {
+        Numerology::Khz15 => (0..4, "TS 36.213 Table 16.4.2-2"),
+        _ => (38..46, "TS 36.213 Table 16.4.2-1"),
+    };
+    if let Some(resource) = settings.optional(ACK_RESOURCE)? {
+        let tone = tones.start + resource % tones.len();
+        if settings.has(FIRST_TONE) && allocation.first_tone != tone {
+            return Err(
+                settings.refuse(FIRST_TONE, format!("must be {tone} with {ACK_RESOURCE} = {resource}"))
+            );
+        }
+        allocation.first_tone = tone;
+        settings.record(FIRST_TONE, tone as i64);
+    }
+    if !tones.contains(&allocation.first_tone) {
+        let rule = format!("at this spacing format 2 has tones {} to {}", tones.start, tones.end - 1);
+        settings.forbidden(FIRST_TONE, rule, table);
+    }
+    Ok(allocation)
+}
+
 fn read(settings: &mut Settings) -> Result<Link> {
-    let allocation = Allocation::read(settings, &[1])?;
+    let allocation = read_allocation(settings)?;
+    let blocks = settings.get(BLOCKS)?;
     let Allocation { numerology, origin, .. } = allocation;
     let repetitions = settings.get(REPETITIONS)?;
     let sends = settings.get(SENDS)?;
@@ -44,6 +76,7 @@ fn read(settings: &mut Settings) -> Result<Link> {
     let layout = allocation.layout(if numerology == Numerology::Khz15 { &[2, 3, 4] } else { &[0, 1, 2] });
     let (slots, parts) = (allocation.unit_slots(), RESOURCE_UNIT_SLOTS / allocation.unit_slots());
     let mut plan = Plan {
+        blocks,
         parts,
         rotation: Some(uplink::read_rotation(
             settings,
@@ -61,8 +94,10 @@ fn read(settings: &mut Settings) -> Result<Link> {
     };
     let base = SingleTonePilots::new(repetitions * RESOURCE_UNIT_SLOTS);
     let (mut units, mut c_init) = (Vec::new(), 0);
-    for (index, subframe) in allocation.subframes(origin.start).take(repetitions * parts).enumerate() {
-        let part = index % parts;
+    let order = Order { blocks, repetitions, parts, copies: 1, interleaving: None };
+    // The symbol counter restarts with each codeword (TS 36.211 10.1.5), and the pilots are counted alike.
+    for (Place { block, index, part, .. }, subframe) in order.places().zip(allocation.subframes(origin.start))
+    {
         if part == 0 {
             c_init = allocation.c_init(subframe);
         }
@@ -73,7 +108,7 @@ fn read(settings: &mut Settings) -> Result<Link> {
             [0, 1, 2].map(|symbol| value * turn((cover * symbol % 3) as f64 / 3.0))
         };
         let content =
-            Content { part, c_init, scrambling_offset: part * plan.unit_bits(), ..Content::default() };
+            Content { block, part, c_init, scrambling_offset: part * plan.unit_bits(), ..Content::default() };
         let pilots = plan.pilot_set((0..slots).flat_map(covered).collect());
         units.push(Unit {
             start: subframe.first_sample(),

@@ -2,8 +2,9 @@
 
 use crate::Result;
 use crate::input::{Choice, Key, Settings, Whole, keys};
-use crate::link::grant::{self, RNTI, narrowband_c_init};
+use crate::link::grant::{self, narrowband_c_init};
 use crate::link::origin::Origin;
+use crate::link::rnti::Addressee;
 use crate::link::uplink::{GAP_MS, RUN_MS, TONES};
 use crate::modem::{Layout, Numerology, SUBFRAME_SAMPLES, uplink};
 use crate::schedule::calendar::Subframe;
@@ -28,7 +29,7 @@ pub(super) struct Allocation {
     pub origin: Origin,
     rnti: u32,
     pub numerology: Numerology,
-    first_tone: usize,
+    pub first_tone: usize,
     pub tones: usize,
 }
 
@@ -40,7 +41,13 @@ impl Allocation {
         let tones = settings.get(TONES.among(widths).or(widths[0]))?;
         let starts: Vec<usize> = (0..carrier_tones(numerology)).step_by(tones).collect();
         let first_tone = settings.get(FIRST_TONE.among(&starts))?;
-        Ok(Self { origin: Origin::read(settings)?, rnti: settings.get(RNTI)?, numerology, first_tone, tones })
+        Ok(Self {
+            origin: Origin::read(settings)?,
+            rnti: Addressee::Terminal.read_rnti(settings)?,
+            numerology,
+            first_tone,
+            tones,
+        })
     }
 
     pub fn layout(&self, pilot_symbols: &[usize]) -> Layout {

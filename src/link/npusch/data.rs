@@ -8,9 +8,9 @@ use crate::link::compiled::{Link, RadioLink};
 use crate::link::grant::{self, read_two_blocks, transport_code};
 use crate::link::harq::{self, Harq};
 use crate::link::link_type::{LinkType, Medium};
-use crate::link::origin;
 use crate::link::tbs::{self, Format};
 use crate::link::uplink::{self, Counter, PHASE_ROTATION, SYMBOL_COUNTER};
+use crate::link::{origin, rnti};
 use crate::modem::uplink::{SequenceGroup, SingleTonePilots, multi_tone_pilots};
 use crate::modem::{Modulation, Numerology};
 use crate::receiver::decoder;
@@ -34,7 +34,7 @@ pub(in crate::link) const NPUSCH: LinkType = LinkType {
         uplink::KEYS,
         grant::TWO_BLOCK_KEYS,
         origin::KEYS,
-        grant::IDENTITY_KEYS,
+        rnti::KEYS,
         harq::KEYS,
         decoder::TURBO_KEYS,
     ],
@@ -112,6 +112,7 @@ fn read(settings: &mut Settings) -> Result<Link> {
     // TS 36.211 10.1.3.6 and TS 36.213 16.5.1.
     let (copies, turn) = if tones == 1 { (1, parts) } else { (repetitions.div_ceil(2).min(4), 4 * parts) };
     let order = Order { blocks, repetitions, parts, copies, interleaving: interleaved.then_some(turn) };
+    grant::check_interleaving(settings, &order, turn);
 
     let plan = Plan::new(
         layout,
@@ -142,7 +143,7 @@ fn read(settings: &mut Settings) -> Result<Link> {
         shift_turns: uplink::read_narrowband_shift(settings, tones)?,
         counter,
     };
-    let harq = Harq::read(settings, SHORTEST_HARQ_GAP_MS)?;
+    let harq = Harq::read(settings, SHORTEST_HARQ_GAP_MS, "TS 36.213 16.5.1, 16.6")?;
     harq.schedule(&mut plan, |plan, attempt, earliest| link.units(plan, attempt, earliest));
     Ok(RadioLink::uplink(plan, harq.traffic()).into())
 }

@@ -9,6 +9,7 @@ use super::compiled::{Link, RadioLink};
 use super::harq::{self, Harq};
 use super::link_type::{LinkType, Medium};
 use super::ltem::{self, Cell, FIRST_PRB, Mode, Schedule};
+use super::rnti;
 use super::tbs::{self, Format};
 use super::{bitmap, carrier, grant, origin};
 use crate::Result;
@@ -33,7 +34,7 @@ pub(super) const PDSCH: LinkType = LinkType {
         ltem::PROPOSAL_KEYS,
         bitmap::KEYS,
         origin::KEYS,
-        grant::IDENTITY_KEYS,
+        rnti::KEYS,
         harq::KEYS,
         cycle::KEYS,
         cycle::PER_BLOCK_KEYS,
@@ -120,7 +121,7 @@ fn read(settings: &mut Settings) -> Result<Link> {
     if cycle::is_wanted(settings) {
         return cycle::read(settings, &pdsch);
     }
-    let harq = Harq::read(settings, SHORTEST_HARQ_GAP_MS)?;
+    let harq = Harq::read(settings, SHORTEST_HARQ_GAP_MS, "TS 36.213 10.2, 7.1.11")?;
     let (mut plan, mut pilot_sets) = (pdsch.empty_plan(), HashMap::new());
     harq.schedule(&mut plan, |plan, attempt, earliest| pdsch.units(plan, &mut pilot_sets, attempt, earliest));
     Ok(RadioLink { warnings: pdsch.schedule.warnings(), ..RadioLink::downlink(plan, harq.traffic()) }.into())

@@ -42,3 +42,14 @@ pub(crate) fn parse(source: &str) -> Result<Vec<ConformancePoint>> {
     };
     points.into_iter().map(point).collect()
 }
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn no_point_draws_a_warning() {
+        for point in super::BUILT_IN.iter().flat_map(|source| super::parse(source).unwrap()) {
+            let warnings = point.scenario.map(|scenario| scenario.check().unwrap()).unwrap_or_default();
+            assert_eq!(warnings, [""; 0], "{}", point.id);
+        }
+    }
+}

@@ -27,7 +27,7 @@ impl Radio {
             peak_kbit_per_s: Some(
                 (plan.blocks * plan.code.payload_bits) as f64 / (plan.duration_ms() + idle_ms),
             ),
-            bandwidth_hz: Some(plan.allocated_subcarriers() as f64 * layout.numerology.spacing_hz()),
+            bandwidth_hz: Some(self.link.bandwidth_hz()),
             uplink: self.link.uplink,
             snr_guess_db: snr_guess_db(coded_bits, units * layout.data.len()),
             trial_us: cost::burst_us(self),
