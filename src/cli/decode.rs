@@ -54,8 +54,8 @@ pub(super) fn run(args: Args) -> Result<ExitCode> {
     if reception.legacy_signal {
         answer["legacy_signal"] = json!(true);
         note(
-            "warning: read as the LTE-M signal of an earlier nblink, which is not that of TS 36.211 5.6 and \
-             6.12; `nblink waveform` now writes the standard's",
+            "warning: read as the signal of an earlier nblink, which is not that of the standard; \
+             `nblink waveform` now writes the standard's",
         );
     }
     if reception.blocks.len() > 1 {

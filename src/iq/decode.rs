@@ -1,5 +1,6 @@
 //! Decodes a recording with the practical receiver that simulations use.
 
+use super::legacy::legacy_settings;
 use super::resample::resample;
 use super::tuning::tuned;
 use crate::channel::{DOPPLER_HZ, FREQUENCY_OFFSET_HZ, MODEL, TIMING_OFFSET_US};
@@ -19,6 +20,7 @@ use crate::trial::{Radio, compile_radio};
 use crate::{Error, Result};
 use num_complex::Complex32;
 use std::sync::Arc;
+use toml::Table;
 
 /// Starts that are tried after the stated one fails, in samples: up to 100 us either way.
 const SHIFTS: [i64; 17] = [0, 24, -24, 48, -48, 72, -72, 96, -96, 120, -120, 144, -144, 168, -168, 192, -192];
@@ -106,8 +108,8 @@ pub struct Reception {
     pub frequency_offset_hz: f64,
     /// How late the signal is. A single tone gives it only roughly.
     pub timing_offset_us: f64,
-    /// Whether the samples were read as the LTE-M signal that nblink first wrote, which lacks the
-    /// standard's DC gap and its phase from symbol to symbol.
+    /// Whether the samples were read as the signal that nblink first wrote. In LTE-M that lacks the standard's
+    /// DC gap and its phase from symbol to symbol; in NB-IoT it differs for paging and SIB1-NB.
     pub legacy_signal: bool,
 }
 
@@ -119,11 +121,42 @@ impl Reception {
 
 /// Decodes `recording` as the link of `scenario`, which must have one curve.
 ///
-/// The recording may start up to 100 µs off a subframe boundary. LTE-M is read as [`Waveform`](super::Waveform)
+/// The recording may start up to 100 µs off a subframe boundary. It is read as [`Waveform`](super::Waveform)
 /// writes it; if a CRC then fails, the [legacy signal](Reception::legacy_signal) is tried too.
 pub fn decode(scenario: &Scenario, recording: &Recording) -> Result<Reception> {
     let case = only_curve(scenario, "decoding")?;
-    let mut given = case.given;
+    let read = |given: Table| decode_as(given, scenario, case.run.backend, recording);
+    match legacy_settings(&case) {
+        None => read(case.given.clone()),
+        Some(legacy) => standard_or_legacy(recording, || read(case.given.clone()), || read(legacy)),
+    }
+}
+
+/// The reading that the recording's file asks for, or else the one with which more CRCs pass.
+fn standard_or_legacy(
+    recording: &Recording,
+    read_standard: impl FnOnce() -> Result<Reception>,
+    read_legacy: impl FnOnce() -> Result<Reception>,
+) -> Result<Reception> {
+    let read_legacy = || read_legacy().map(|reception| Reception { legacy_signal: true, ..reception });
+    if recording.legacy_signal == Some(true) {
+        return read_legacy();
+    }
+    let standard = read_standard();
+    let passed = standard.as_ref().map_or(0, Reception::passed);
+    let is_whole = standard.as_ref().is_ok_and(|reception| passed == reception.blocks.len());
+    if is_whole || recording.legacy_signal.is_some() {
+        return standard;
+    }
+    read_legacy().ok().filter(|legacy| legacy.passed() > passed).map_or(standard, Ok)
+}
+
+fn decode_as(
+    mut given: Table,
+    scenario: &Scenario,
+    backend: Backend,
+    recording: &Recording,
+) -> Result<Reception> {
     given.insert(ESTIMATOR.name.into(), "practical".into());
     let mut radio = compile_radio(given.clone(), &scenario.profiles, "decoding")?;
     let ReceiverSettings::Practical(limits) = &mut radio.receiver else { unreachable!("it was just set") };
@@ -160,18 +193,13 @@ pub fn decode(scenario: &Scenario, recording: &Recording) -> Result<Reception> {
         return Err(Error::Invalid("the recording is silent where the transmission should be".into()));
     }
     let read_as = |plan: Plan| {
-        Receiver::new(&Arc::new(plan), &radio, &limits, antennas.len(), case.run.backend)
-            .search(&antennas, first as i64)
+        Ok(Receiver::new(&Arc::new(plan), &radio, &limits, antennas.len(), backend)
+            .search(&antennas, first as i64))
     };
-    let Some(on_air) = tuned(&plan) else { return Ok(read_as(plan)) };
-    let read_as_legacy = || Reception { legacy_signal: true, ..read_as(plan) };
-    if recording.legacy_signal == Some(true) {
-        return Ok(read_as_legacy());
+    match tuned(&plan) {
+        None => read_as(plan),
+        Some(on_air) => standard_or_legacy(recording, || read_as(on_air), || read_as(plan)),
     }
-    let standard = read_as(on_air);
-    let in_doubt = recording.legacy_signal.is_none() && standard.passed() < standard.blocks.len();
-    let legacy = in_doubt.then(read_as_legacy).filter(|legacy| legacy.passed() > standard.passed());
-    Ok(legacy.unwrap_or(standard))
 }
 
 /// The attempts that `samples` cover whole, or what they cover of each if `partial`.

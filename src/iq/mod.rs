@@ -1,6 +1,7 @@
 //! IQ samples out of the transmitter and into the practical receiver.
 
 mod decode;
+mod legacy;
 mod resample;
 #[cfg(feature = "cli")]
 pub(crate) mod sigmf;

@@ -52,7 +52,12 @@ impl Limits {
         0.48 * SAMPLE_RATE_HZ / layout.pilot_period as f64
     }
 
-    /// Nor can they tell apart delays that differ by the inverse of their spacing.
+    /// From here on the assumed Doppler spectrum fills the pilots' rate, and nothing tells signal from noise.
+    pub fn largest_doppler_hz(layout: &Layout) -> f64 {
+        0.4 * SAMPLE_RATE_HZ / layout.pilot_period as f64
+    }
+
+    /// Nor can pilots tell apart delays that differ by the inverse of their spacing.
     pub fn largest_delay_us(layout: &Layout) -> f64 {
         match layout.snapshots[0].elements[0][..] {
             [first, second, ..] => 0.5e6 / (layout.frequency_hz(second) - layout.frequency_hz(first)),

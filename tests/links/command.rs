@@ -155,6 +155,7 @@ fn stored_waveforms_decode_and_only_new_ones_are_marked() {
         answer["legacy_signal"] == true
     };
     assert!(!is_legacy("npdsch", "npdsch.sigmf-meta"));
+    assert!(is_legacy("paging", "paging.sigmf-meta"));
     for link in ["pdsch", "pusch"] {
         let meta = read(&place, &format!("{link}.sigmf-meta"));
         write("other.sigmf-meta", meta.replace("nblink", "another recorder"));

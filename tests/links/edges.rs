@@ -93,11 +93,15 @@ fn a_floor_is_named_with_its_likely_cause() {
     };
     assert_eq!(warnings("channel.model=rayleigh"), "");
     let causes = [
+        (
+            "receiver.max_delay_spread_us=50 link.mcs=21",
+            "likely cause: receiver.max_delay_spread_us = 50 is beyond",
+        ),
         ("interferer.sir_db=0", "likely cause: the interferer"),
         ("channel.frequency_offset_hz=2000", "likely cause: channel.frequency_offset_hz = 2000 is beyond"),
         (
-            "channel.model=rayleigh channel.doppler_hz=1500",
-            "likely cause: channel.doppler_hz = 1500 is too fast",
+            "channel.model=rayleigh channel.doppler_hz=700",
+            "likely cause: channel.doppler_hz = 700 is too fast",
         ),
     ];
     for (settings, cause) in causes {
@@ -122,7 +126,7 @@ fn a_deadline_leaves_each_point_a_trial_and_the_counts_of_its_first_trials() {
 fn what_one_thread_cannot_hold_is_refused_at_once() {
     let link = |settings: &str| -> Scenario {
         scenario(&format!(
-            "link.type=npdsch link.tbs=208 channel.model=etu channel.rx_antennas=4 harq.max_transmissions=16 {settings}"
+            "link.type=npdsch link.tbs=208 channel.model=etu channel.rx_antennas=4 receiver.estimator=perfect harq.max_transmissions=16 {settings}"
         ))
     };
     let refusal = link("harq.gap_ms=100000 channel.doppler_hz=2000").check().unwrap_err().to_string();

@@ -110,3 +110,15 @@ fn bad_recordings_get_a_clear_message_and_noise_does_not_pass() {
         assert!(!decode(&link, &hopeless).unwrap().blocks[0].crc_ok);
     }
 }
+
+#[test]
+fn sib1_as_the_first_release_read_its_keys_still_decodes() {
+    let sib1 = |keys: &str| scenario(&format!("link.type=npdsch link.carries=sib1 {keys}"));
+    // That release sent 328 bits four times for either.
+    let recording = transmitted(&Waveform::new(&sib1("link.tbs=328 link.repetitions=4"), &[]).unwrap());
+    for keys in ["link.mcs=1", "link.tbs=328 link.sib1_repetitions=16"] {
+        let reception = nblink::decode(&sib1(keys), &recording).unwrap();
+        assert!(reception.legacy_signal && reception.blocks[0].crc_ok, "{keys}");
+    }
+    assert!(!nblink::decode(&sib1("link.mcs=3"), &recording).unwrap().legacy_signal);
+}

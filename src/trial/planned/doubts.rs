@@ -4,7 +4,9 @@ use crate::channel::validity::{Leakage, Symbols};
 use crate::channel::{DOPPLER_HZ, FREQUENCY_OFFSET_HZ, TIMING_OFFSET_US, Tap};
 use crate::modem::SAMPLE_RATE_HZ;
 use crate::receiver::Limits;
-use crate::receiver::settings::{MAX_DOPPLER_HZ, MAX_FREQUENCY_OFFSET_HZ, MAX_TIMING_OFFSET_US};
+use crate::receiver::settings::{
+    MAX_DELAY_SPREAD_US, MAX_DOPPLER_HZ, MAX_FREQUENCY_OFFSET_HZ, MAX_TIMING_OFFSET_US,
+};
 use crate::trial::radio::{Engine, Radio};
 
 /// Beyond this many Doppler periods between two pilots, interpolating them leaves a floor.
@@ -23,16 +25,35 @@ pub(super) fn beyond_limits(radio: &Radio) -> Vec<String> {
     let mut doubts: Vec<String> = beyond
         .map(|(key, value, limit_key, limit)| format!("{key} = {value} is beyond {limit_key} = {limit}"))
         .collect();
-    let (mean_s, spread_s) = Tap::moments(&radio.channel.taps);
-    let latest_us = offsets.delay_us + (mean_s + spread_s) * 1e6;
-    let largest_us = Limits::largest_delay_us(&radio.link.plan().layout);
-    if latest_us > largest_us {
-        doubts.push(format!(
-            "channel.timing_offset_us and the profile's delays reach {latest_us:.1} \u{b5}s, and this link's pilots \
-             cannot tell delays beyond {largest_us:.1} \u{b5}s"
-        ));
-    }
+    doubts.extend(beyond_pilots(radio, limits));
     doubts
+}
+
+/// Each way in which the channel, or what the receiver is built for, is more than the pilots can sample.
+fn beyond_pilots(radio: &Radio, limits: &Limits) -> impl Iterator<Item = String> {
+    let layout = &radio.link.plan().layout;
+    let (mean_s, spread_s) = Tap::moments(&radio.channel.taps);
+    let latest_us = radio.channel.impairments.reach().delay_us + (mean_s + spread_s) * 1e6;
+    let (largest_us, largest_hz) = (Limits::largest_delay_us(layout), Limits::largest_doppler_hz(layout));
+    let widest_us = largest_us / 2.0;
+    let doubts = [
+        (latest_us > largest_us).then(|| {
+            format!(
+                "{TIMING_OFFSET_US} and the profile's delays reach {latest_us:.1} \u{b5}s, and this link's pilots \
+                 cannot tell delays beyond {largest_us:.1} \u{b5}s"
+            )
+        }),
+        (limits.doppler_hz > largest_hz).then(|| {
+            format!("{MAX_DOPPLER_HZ} = {} is beyond the {largest_hz} Hz that this link's pilots can follow", limits.doppler_hz)
+        }),
+        (limits.delay_spread_us > widest_us).then(|| {
+            format!(
+                "{MAX_DELAY_SPREAD_US} = {} is beyond the {widest_us:.1} \u{b5}s that this link's pilots can follow",
+                limits.delay_spread_us
+            )
+        }),
+    ];
+    doubts.into_iter().flatten()
 }
 
 pub(super) fn leakage(radio: &Radio) -> Leakage {
