@@ -9,8 +9,8 @@ const LENGTHS: &[usize] = &[10, 40];
 
 keys! {
     pub(super) KEYS = "valid-subframes";
-    /// A digit for each subframe of one or four frames, such as "1111101111". Those with 0 are left out.
-    /// NB-IoT has four frames only in-band.
+    /// A digit for each subframe of one or four frames, such as "1111101111". Those with 0 are left out,
+    /// except by a PUSCH of one subframe for each block. NB-IoT has four frames only in-band.
     pub(super) VALID_SUBFRAMES: Subframes =
         Key::new("link.valid_subframes", Subframes).by_default("all").example("\"1111101111\"");
 }

@@ -19,7 +19,7 @@ keys! {
     /// The time from the end of one transmission to the earliest start of the next.
     GAP_MS: Whole<u64> = Key::whole("harq.gap_ms", 0..=100_000)
         .unit("ms")
-        .by_default("the shortest: 22 for NPDSCH (0 for BCCH), 12 for NPUSCH, 7 for LTE-M")
+        .by_default("the shortest: 22 for NPDSCH (0 for BCCH), 12 for NPUSCH, 7 for LTE-M (from 10 for PDSCH in mode B)")
         .example("30");
     /// `sporadic` is one grant at a random moment of the fading. With `continuous`, the next grant follows as
     /// soon as one is done.

@@ -1,12 +1,12 @@
 //! What LTE-M's PDSCH and PUSCH share: the cell, the coverage mode and the grant's schedule.
 
-use super::bitmap::{VALID_SUBFRAMES, read_bitmap};
+use super::bitmap::{VALID_SUBFRAMES, long_uplink_bitmap, read_bitmap};
 use super::grant::{self, REPETITIONS};
 use super::origin::Origin;
 use super::rnti::Addressee;
 use crate::Result;
-use crate::input::{Choice, Flag, Key, Settings, Whole, keys};
-use crate::schedule::grant::{Grant, RV_CYCLE, Slot, rv_after};
+use crate::input::{Choice, Flag, Key, Settings, Whole, describe, keys};
+use crate::schedule::grant::{Grant, RV_CYCLE, Slot, Versions, rv_after};
 use crate::schedule::hopping::{Hopping, Mend, narrowband_start};
 use crate::schedule::repetition::Order;
 use crate::schedule::{Content, Unit};
@@ -31,8 +31,9 @@ keys! {
     NARROWBAND: Whole<usize> = Key::whole("link.narrowband", 0..=15).or(0);
     /// The first resource block within the narrowband.
     pub(super) FIRST_PRB: Whole<usize> = Key::whole("link.first_prb", 0..=5).or(0);
-    /// The first redundancy version; other than 0 only for one block in mode A. Each retransmission starts
-    /// one step further along 0, 2, 3, 1, as far as the DCI can signal.
+    /// The first redundancy version. In mode A one block can have any, and 2 or 8 blocks have 0 or 2, unless
+    /// hopping or 64QAM takes the one bit of 8 blocks; all else has 0. A retransmission starts with the next of
+    /// 0, 2, 3, 1 that the DCI can signal, if each block has a field of its own.
     RV: Whole<u8> = grant::RV.among(&[0, 1, 2, 3]);
     /// Whether the transmission hops between narrowbands.
     HOPPING: Flag = Key::flag("link.hopping").example("true");
@@ -59,8 +60,8 @@ keys! {
     INTERLEAVING_HOPS: Whole<usize> = Key::whole("link.interleaving_hops", 0..=64).or(0);
     /// Start at a multiple of the hop interval.
     pub(super) ALIGNED_START: Flag = Key::flag("link.aligned_start");
-    /// `shift` moves the hop pattern on each round of the blocks. `rotate` rotates the block order by Ych/C
-    /// in every second round.
+    /// For interleaved blocks. `shift` moves the hop pattern one step on after each round of the blocks.
+    /// `rotate` rotates the block order by Ych/C in every second round, if a round is an even number of hops.
     HOPPING_MEND: Choice<Mend> = Key::choice(
         "link.hopping_mend",
         &[("none", Mend::None), ("shift", Mend::Shift), ("rotate", Mend::Rotate)],
@@ -156,23 +157,76 @@ impl Cell {
     }
 }
 
+/// What decides the fields of a grant's DCI (TS 36.212 5.3.3.1.10 to 5.3.3.1.13).
+struct Dci {
+    mode: Mode,
+    blocks: usize,
+    repeated: bool,
+    hops: bool,
+    with_64qam: bool,
+}
+
+impl Dci {
+    /// Whether the MCS has a fifth bit, in the place of the hopping flag.
+    fn has_extended_mcs(&self) -> bool {
+        self.with_64qam && !self.repeated
+    }
+
+    /// The first redundancy version, and those of the retransmissions.
+    fn read_versions(&self, settings: &mut Settings) -> Result<(u8, Versions)> {
+        // With 2 or 8 blocks, the hopping flag or the MCS takes the last RV bit.
+        let bit_is_taken = self.has_extended_mcs() || (self.hops && self.repeated);
+        let rv = settings.get(RV)?;
+        // A bit that blocks share keeps its value, since some of them may be new.
+        let (allowed, versions): (&[u8], _) = match (self.mode, self.blocks, bit_is_taken) {
+            (Mode::A, 1, _) => (&RV_CYCLE, Versions::ALL),
+            (Mode::A, 2, false) => (&[0, 2], Versions::alternating(rv)),
+            (Mode::A, 2, true) | (Mode::A, 8, false) => (&[0, 2], Versions::FIXED),
+            _ => (&[0], Versions::FIXED),
+        };
+        if allowed.contains(&rv) {
+            return Ok((rv, versions));
+        }
+        let grant = match (self.mode, self.blocks) {
+            (Mode::B, _) => "in CE mode B".to_owned(),
+            (_, 8) if bit_is_taken => format!("with {BLOCKS} = 8 and either hopping or 64QAM"),
+            (_, blocks) => format!("with {BLOCKS} = {blocks}"),
+        };
+        Err(settings.refuse(RV, format!("must be {} {grant}", describe(allowed))))
+    }
+
+    /// Warns of hopping for which the DCI has no flag. Mode B hops by configuration alone.
+    fn check_hopping(&self, settings: &mut Settings) {
+        if !self.hops || self.mode == Mode::B {
+            return;
+        }
+        if self.has_extended_mcs() {
+            let rule = "with 64QAM, the MCS takes the place of the hopping flag";
+            settings.forbidden(HOPPING, rule, "TS 36.212 5.3.3.1.12");
+        } else if self.blocks > 1 && !self.repeated {
+            let rule = "a grant of several unrepeated blocks has no hopping flag";
+            settings.forbidden(HOPPING, rule, "TS 36.212 5.3.3.1.10, 5.3.3.1.12");
+        }
+    }
+}
+
 /// A grant with what turns its slots into units.
 pub(super) struct Schedule {
     pub cell: Cell,
     pub grant: Grant,
     /// The redundancy version of the first transmission.
     rv: u8,
-    /// How many positions in it the grant can signal.
-    pub versions: usize,
+    pub versions: Versions,
     retuning_symbols: u32,
 }
 
 impl Schedule {
-    /// Each block is `codewords` codewords of `parts` subframes: one subframe on whole resource blocks.
+    /// Each block is the DCI's number of `repetitions` in subframes, rounded up to whole codewords of `parts`
+    /// subframes: one on whole resource blocks. `with_64qam` is whether the terminal is configured for it.
     pub fn read(
         settings: &mut Settings,
         cell: Cell,
-        codewords: usize,
+        repetitions: usize,
         parts: usize,
         with_64qam: bool,
     ) -> Result<Self> {
@@ -187,9 +241,13 @@ impl Schedule {
             None
         };
         let block_gap = settings.get(BLOCK_GAP_MS)?;
+        let order =
+            Order { blocks, repetitions: repetitions.div_ceil(parts), parts, copies: 1, interleaving };
         let grant = Grant {
-            order: Order { blocks, repetitions: codewords, parts, copies: 1, interleaving },
+            order,
             bitmap: read_bitmap(settings, VALID_SUBFRAMES)?,
+            // TS 36.211 5.3.4 and TS 36.213 8.0.
+            postponed: !cell.uplink || order.block_units() > 1,
             narrowband: settings.get(NARROWBAND.within(0..=cell.prbs / 6 - 1))?,
             hopping,
             alignment: if settings.get(ALIGNED_START)? { interval as u64 } else { 1 },
@@ -197,35 +255,34 @@ impl Schedule {
             accumulation: (parts == 1).then_some(cell.mode.accumulation() as u64),
             rv_across_grant: settings.get(RV_CYCLING)?,
         };
-        // TS 36.212 5.3.3.1.12. Mode B has no RV field, and a bit that several blocks share stays 0.
-        let bit_is_taken = with_64qam || (hopping.is_some() && codewords > 1);
-        let versions = match (cell.mode, blocks) {
-            (Mode::A, 1) => 4,
-            (Mode::A, 2) if !bit_is_taken => 2,
-            _ => 1,
-        };
-        let rv = settings.get(RV)?;
-        if rv != 0 && versions < 4 {
-            return Err(settings.refuse(RV, "must be 0 in CE mode B, and with several blocks"));
+        let dci =
+            Dci { mode: cell.mode, blocks, repeated: repetitions > 1, hops: hopping.is_some(), with_64qam };
+        let (rv, versions) = dci.read_versions(settings)?;
+        dci.check_hopping(settings);
+        let takes_turns = blocks > 1 && order.turn_units() < order.block_units();
+        if hopping.is_some_and(|hopping| hopping.mend != Mend::None) && !takes_turns {
+            settings.mark_idle(&[HOPPING_MEND.name], "unless interleaved blocks have several turns");
         }
         Ok(Self { cell, grant, rv, versions, retuning_symbols: settings.get(RETUNING_SYMBOLS)? })
     }
 
-    /// What is legal here but cannot be signalled, or defeats its purpose.
+    /// What is legal here but cannot be signalled.
     pub fn warnings(&self) -> Vec<String> {
         let (blocks, mode) = (self.grant.order.blocks, self.cell.mode);
         let standard = if mode == Mode::A { blocks == 1 || blocks % 2 == 0 } else { blocks <= 4 };
         let warning = format!(
             "link.blocks = {blocks} was proposed, but the standard cannot signal it in CE mode {mode:?}"
         );
-        (!standard).then_some(warning).into_iter().collect()
+        let long_bitmap =
+            long_uplink_bitmap(VALID_SUBFRAMES, &self.grant.bitmap).filter(|_| self.cell.uplink);
+        (!standard).then_some(warning).into_iter().chain(long_bitmap).collect()
     }
 
     /// The units of `slots`, without their pilots. The grid's centre is `centre_prbs` resource blocks
     /// up from the edge of the narrowband. Each attempt starts one version further on, if it can.
     pub fn units(&self, slots: &[Slot], attempt: usize, unit_bits: usize, centre_prbs: f64) -> Vec<Unit> {
         let cell = &self.cell;
-        let rv_dci = rv_after(self.rv, attempt % self.versions);
+        let rv_dci = rv_after(self.rv, self.versions.steps(attempt));
         let retunes = |next: usize| {
             let pair = next.checked_sub(1).and_then(|previous| slots.get(previous..=next));
             pair.is_some_and(|pair| {

@@ -4,6 +4,7 @@ pub(crate) mod bare;
 mod bitmap;
 pub(crate) mod carrier;
 mod carrier_signals;
+mod code_rate;
 mod compiled;
 pub(crate) mod grant;
 mod harq;

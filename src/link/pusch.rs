@@ -50,7 +50,8 @@ keys! {
     PRBS: Whole<usize> = tbs::PRBS.within(1..=6);
     /// The row of the table of sizes: up to 10 in mode B, and up to 7 with sub-PRB.
     MCS: Whole<usize> = tbs::MCS.within(0..=15);
-    /// `2984` has the sizes of Rel-14. `mode-a` serves the reference channel of mode B.
+    /// `2984` has the sizes of Rel-14. More than 1000 bits need that option, or a category above M1.
+    /// `mode-a` serves the reference channel of mode B.
     TABLE: Choice<Option<Table>> = tbs::TABLE
         .among(&[("standard", None), ("mode-a", Some(Table::Mode(Mode::A))), ("2984", Some(Table::Large))]);
     /// Sub-PRB: the subcarriers, where 2 means two of three with π/2-BPSK. `link.repetitions` then counts
@@ -104,10 +105,15 @@ fn whole_prb_formats(table: Table) -> Vec<Format> {
 }
 
 fn read_whole_prbs(settings: &mut Settings, cell: Cell, repetitions: usize) -> Result<Link> {
-    let formats = whole_prb_formats(settings.get(TABLE)?.unwrap_or(Table::Mode(cell.mode)));
+    let table = settings.get(TABLE)?.unwrap_or(Table::Mode(cell.mode));
+    let mut formats = whole_prb_formats(table);
+    if cell.mode == Mode::A {
+        formats.extend(formats.clone().into_iter().filter_map(Format::qpsk_override));
+    }
     let coded_bits =
         |format: &Format| 144 * format.column * format.modulation.bits() * cell.versions_in(repetitions);
-    let format = tbs::choose(settings, &formats, PRBS, coded_bits)?;
+    let chosen = tbs::choose_for_plan(settings, &formats, PRBS, coded_bits)?;
+    let format = chosen.format;
     let first_prb = settings.get(FIRST_PRB.within(0..=6 - format.column))?;
     let group = uplink::read_group(settings, cell.origin.cell_id, 12, true)?;
     let sequence_hopping = settings.get(SEQUENCE_HOPPING)?;
@@ -116,9 +122,31 @@ fn read_whole_prbs(settings: &mut Settings, cell: Cell, repetitions: usize) -> R
         (0..20).map(|slot| lte_pilots(group, sequence_hopping, shift, format.column, slot)).collect();
     let layout = layout(Numerology::Khz15, 72, 12 * first_prb, 12 * format.column, &[PILOT_SYMBOL]);
     let schedule = Schedule::read(settings, cell, repetitions, 1, false)?;
-    finish(settings, new_plan(&cell, layout, format), &schedule, 3.0, |_, slot, _| {
+    if cell.mode == Mode::B {
+        check_mode_b(settings, &cell, table, &format, first_prb);
+    }
+    let link = finish(settings, new_plan(&cell, layout, format), &schedule, 3.0, |_, slot, _| {
         subframe_pilots(&pilots, slot)
-    })
+    })?;
+    chosen.check(settings, link)
+}
+
+/// Mode A's table alone draws no warning, since the reference channel of mode B needs it.
+fn check_mode_b(settings: &mut Settings, cell: &Cell, table: Table, format: &Format, first_prb: usize) {
+    if matches!(table, Table::Large) {
+        settings.forbidden(TABLE, "it is only for CE mode A", "TS 36.213 8.6.1");
+    }
+    if format.mcs > 10 {
+        settings.forbidden(MCS, "CE mode B has up to MCS 10", "TS 36.213 8.6.1");
+    }
+    if format.column > 2 {
+        settings.forbidden(PRBS, "CE mode B has 1 or 2 resource blocks", "TS 36.213 8.1.3");
+    }
+    // Other starts need Rel-15's flexible starting PRB, which the narrowest cell lacks (TS 36.331).
+    if format.column == 2 && cell.prbs == 6 && ![0, 2].contains(&first_prb) {
+        let rule = "at 1.4 MHz, two resource blocks of CE mode B start at 0 or 2";
+        settings.forbidden(FIRST_PRB, rule, "TS 36.213 Table 8.1.3-1");
+    }
 }
 
 fn subframe_pilots(by_slot: &[Vec<Complex32>], slot: &Slot) -> Vec<Complex32> {
@@ -146,13 +174,16 @@ fn read_sub_prb(settings: &mut Settings, cell: Cell, repetitions: usize, tones: 
     let coded_bits = |format: &Format| {
         format.column * unit_subframes * 12 * tones * modulation.bits() * codewords(format).min(4)
     };
-    let format = tbs::choose(settings, &sub_prb_formats(cell.mode, modulation), RESOURCE_UNITS, coded_bits)?;
+    let formats = sub_prb_formats(cell.mode, modulation);
+    let chosen = tbs::choose_for_plan(settings, &formats, RESOURCE_UNITS, coded_bits)?;
+    let format = chosen.format;
     let prb = settings.get(FIRST_PRB)?;
     let starts: Vec<usize> = (0..12).step_by(tones.max(3)).collect();
     let first_tone = settings.get(FIRST_TONE.among(&starts))?
         + if tones == 2 { cell.origin.cell_id as usize % 2 } else { 0 };
     let group = uplink::read_group(settings, cell.origin.cell_id, tones, false)?;
-    let schedule = Schedule::read(settings, cell, codewords(&format), format.column * unit_subframes, false)?;
+    let schedule = Schedule::read(settings, cell, repetitions, format.column * unit_subframes, false)?;
+    uplink::check_sub_prb_group(settings, &group);
     let mut plan = new_plan(&cell, layout(Numerology::Khz15, 12, first_tone, tones, &[PILOT_SYMBOL]), format);
     let centre_prbs = prb as f64 + 0.5;
     settings.ignore(&[PHASE_ROTATION.name, SYMBOL_COUNTER.name], "on 3 or 6 tones");
@@ -160,7 +191,9 @@ fn read_sub_prb(settings: &mut Settings, cell: Cell, repetitions: usize, tones: 
         let shift_turns = uplink::read_narrowband_shift(settings, tones)?;
         let pilots: Vec<_> =
             (0..20).map(|slot| multi_tone_pilots(tones, group.in_slot(slot), 0, shift_turns)).collect();
-        return finish(settings, plan, &schedule, centre_prbs, |_, slot, _| subframe_pilots(&pilots, slot));
+        let link =
+            finish(settings, plan, &schedule, centre_prbs, |_, slot, _| subframe_pilots(&pilots, slot))?;
+        return chosen.check(settings, link);
     }
     // 5.5.2.1A.2: after the DFT, the pilot is on the lower tone in even slots and the upper in odd ones.
     let layout = &mut plan.layout;
@@ -173,13 +206,14 @@ fn read_sub_prb(settings: &mut Settings, cell: Cell, repetitions: usize, tones: 
         Some(uplink::read_rotation(settings, layout.numerology, layout.lowest_half_tone + 1, modulation)?);
     let (order, mut sequence) = (schedule.grant.order, 0);
     let (counter, base) = (Counter::read(settings, &order)?, SingleTonePilots::new(2 * order.block_units()));
-    finish(settings, plan, &schedule, centre_prbs, |position, slot, unit| {
+    let link = finish(settings, plan, &schedule, centre_prbs, |position, slot, unit| {
         unit.counter = counter.at(position, slot.place);
         if slot.place.part.is_multiple_of(unit_subframes) {
             sequence = group.in_slot(2 * slot.subframe.number() as usize);
         }
         [0, 1].map(|half| base.value(sequence, 2 * slot.place.index + half) * SQRT_2).to_vec()
-    })
+    })?;
+    chosen.check(settings, link)
 }
 
 fn new_plan(cell: &Cell, layout: Layout, format: Format) -> Plan {

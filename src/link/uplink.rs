@@ -58,6 +58,18 @@ pub(super) fn read_group(
     Ok(SequenceGroup { cell_id, count, shift, hopping })
 }
 
+/// Warns if `group` is not the cell's own: LTE-M's sub-PRB has neither of NB-IoT's ways to move it.
+pub(super) fn check_sub_prb_group(settings: &mut Settings, group: &SequenceGroup) {
+    if group.shift % group.count != group.cell_id as usize % group.count {
+        let (key, clause) = if group.hopping {
+            (DELTA_SS, "TS 36.211 5.5.2.1A.3")
+        } else {
+            (BASE_SEQUENCE, "TS 36.211 5.5.2.1A.1")
+        };
+        settings.forbidden(key, "the pilots of sub-PRB follow from the cell alone", clause);
+    }
+}
+
 /// The cyclic shift of up to twelve tones, in turns.
 pub(super) fn read_narrowband_shift(settings: &mut Settings, tones: usize) -> Result<f64> {
     let shifts = narrowband_shifts(tones);

@@ -70,6 +70,32 @@ const CORRECTIONS: &[Correction] = &[
                 && (is_non_anchor_paging || curve.is("link.rnti", "65531"))
         },
     },
+    Correction {
+        revision: 1,
+        subject: "the time between transmissions of PDSCH in mode B",
+        applies: |curve| {
+            let is_mode_b = curve.is("link.type", "pdsch") && curve.is("link.ce_mode", "b");
+            is_mode_b && curve.is("harq.gap_ms", "7") && curve.number("harq.max_transmissions") > 1.0
+        },
+    },
+    Correction {
+        revision: 1,
+        subject: "unrepeated PUSCH in invalid subframes",
+        applies: |curve| {
+            let is_unrepeated = curve.is("link.repetitions", "1") && curve.number("link.tones") == 0.0;
+            curve.is("link.type", "pusch")
+                && is_unrepeated
+                && curve.settings.contains_key("link.valid_subframes")
+        },
+    },
+    Correction {
+        revision: 1,
+        subject: "the mends for blocks that never hop",
+        applies: |curve| {
+            curve.is("link.hopping_mend", "shift")
+                || (curve.is("link.hopping_mend", "rotate") && curve.is("link.hop_narrowbands", "4"))
+        },
+    },
 ];
 
 /// A curve as it was stored, with every default of its time filled in.

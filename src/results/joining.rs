@@ -18,9 +18,11 @@ type Identity = BTreeMap<String, String>;
 fn identities(results: &Results) -> Vec<Identity> {
     let fresh = expand(&results.scenario).map(|expanded| expanded.cases).unwrap_or_default();
     let identity = |(index, curve): (usize, &Curve)| {
+        let is_sent_once = curve.setting("harq.max_transmissions").is_some_and(|count| count == "1");
         let decides = |key: &str| {
+            let is_unused_gap = is_sent_once && key == "harq.gap_ms";
             [SEED.name, ENGINE.name].contains(&key)
-                || !(key.starts_with("run.") || key.starts_with("budget."))
+                || !(key.starts_with("run.") || key.starts_with("budget.") || is_unused_gap)
         };
         let resolved = fresh.get(index).map(|case| &case.resolved);
         let stored =

@@ -14,10 +14,30 @@ pub(crate) fn rv_after(rv: u8, steps: usize) -> u8 {
     RV_CYCLE[(place + steps) % RV_CYCLE.len()]
 }
 
+/// Where a block's transmissions start in turn, as steps along [`RV_CYCLE`] from the version of its first.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Versions(&'static [usize]);
+
+impl Versions {
+    pub const FIXED: Self = Self(&[0]);
+    pub const ALL: Self = Self(&[0, 1, 2, 3]);
+
+    /// Versions 0 and 2 by turns, from `first`.
+    pub fn alternating(first: u8) -> Self {
+        Self(if first == 0 { &[0, 1] } else { &[0, 3] })
+    }
+
+    pub fn steps(self, attempt: usize) -> usize {
+        self.0[attempt % self.0.len()]
+    }
+}
+
 #[derive(Clone, Debug)]
 pub(crate) struct Grant {
     pub order: Order,
     pub bitmap: Bitmap,
+    /// Whether it waits for the valid subframes of `bitmap`.
+    pub postponed: bool,
     pub narrowband: usize,
     pub hopping: Option<Hopping>,
     /// The start waits for a multiple of this many subframes.
@@ -59,7 +79,7 @@ impl Grant {
             };
             let subframe = Subframe(due)
                 .onwards()
-                .find(|&subframe| self.bitmap.allows(subframe))
+                .find(|&subframe| !self.postponed || self.bitmap.allows(subframe))
                 .unwrap_or(Subframe(due));
             let start = slots.first().map_or(subframe, |first| first.subframe);
             let rv_steps = match (self.accumulation, self.rv_across_grant) {
@@ -74,8 +94,9 @@ impl Grant {
                     (clock / length) as usize
                 }
             };
+            let round = if order.blocks > 1 { place.index / order.turn_units() } else { 0 };
             let narrowband = self.hopping.map_or(self.narrowband, |hopping| {
-                hopping.narrowband(self.narrowband, start, subframe, order.blocks)
+                hopping.narrowband(self.narrowband, start, subframe, round)
             });
             slots.push(Slot { subframe, place, narrowband, rv_steps });
         }
@@ -99,6 +120,7 @@ mod tests {
         Grant {
             order,
             bitmap: Bitmap::default(),
+            postponed: true,
             narrowband: 0,
             hopping,
             alignment: 1,
@@ -152,22 +174,48 @@ mod tests {
                 [(2, 1), (4, 1), (6, 1), (8, 1), (4, 2), (8, 2), (8, 4)]
             );
             assert_eq!(cases(repetitions, Mend::Rotate), []);
-            assert_eq!(cases(repetitions, Mend::Shift), []);
         }
-        // The shift first acts after one hop for each block, which takes Ych repetitions.
-        assert_eq!(cases(4, Mend::Shift), [(8, 4), (2, 8)]);
     }
 
     #[test]
-    fn rotating_mends_mode_b_and_shifting_fails_where_the_narrowbands_divide_the_blocks_plus_one() {
+    fn shifting_mends_mode_a_in_turns_of_a_hop_but_strands_other_blocks_in_the_standards_turns() {
+        let cases = |turn, repetitions| stuck(&[2, 4, 6, 8], [1, 2, 4, 8], turn, repetitions, 2, Mend::Shift);
+        assert_eq!(cases(None, 16), []);
+        // A round of an odd number of hops needs no mend, and the shift makes the number even.
+        for repetitions in [8, 16, 32] {
+            assert_eq!(cases(Some(1), repetitions), [(2, 2), (6, 2), (4, 4), (8, 8)]);
+        }
+    }
+
+    #[test]
+    fn the_mends_give_the_patterns_of_their_proposals() {
+        let hopping = |visited, mend| Some(Hopping { interval: 2, visited, offset: 4, narrowbands: 8, mend });
+        let written = |grant: Grant, sign: fn(&Slot) -> u8| -> String {
+            grant.slots(Subframe(0)).iter().map(|slot| char::from(sign(slot))).collect()
+        };
+        for visited in [2, 4] {
+            let rotated = grant(4, 4, 1, 1, hopping(visited, Mend::Rotate));
+            assert_eq!(written(rotated, |slot| b'A' + slot.place.block as u8), "ABCDCDABABCDCDAB");
+        }
+        let narrowbands = |grant| written(grant, |slot| b'0' + slot.narrowband as u8);
+        let shifted = |blocks, repetitions| grant(blocks, repetitions, 1, 4, hopping(2, Mend::Shift));
+        assert_eq!(narrowbands(shifted(2, 8)), "0044004444004400");
+        assert_eq!(narrowbands(shifted(3, 8)), "004400440044440044004400");
+        assert_eq!(narrowbands(shifted(1, 8)), "00440044");
+        let mut in_sequence = shifted(2, 4);
+        in_sequence.order.interleaving = None;
+        assert_eq!(narrowbands(in_sequence), "00440044");
+    }
+
+    #[test]
+    fn rotating_mends_mode_b_and_shifting_fails_where_the_narrowbands_divide_a_rounds_hops_plus_one() {
         let cases = |turn, visited, mend| stuck(&[2, 3, 4], [2, 4, 8, 16], turn, 64, visited, mend);
         assert_eq!(cases(Some(4), 2, Mend::None), [(2, 4), (4, 4), (4, 8)]);
         assert_eq!(cases(Some(4), 4, Mend::None), [(4, 4)]);
-        assert_eq!(cases(Some(4), 2, Mend::Shift), [(3, 2), (3, 4), (3, 8)]);
+        assert_eq!(cases(Some(4), 2, Mend::Shift), [(3, 4), (2, 8), (4, 16)]);
         assert_eq!(cases(Some(4), 4, Mend::Shift), [(3, 4)]);
         for visited in [2, 4] {
             assert_eq!(cases(Some(4), visited, Mend::Rotate), []);
-
             assert_eq!(cases(None, visited, Mend::Shift), [(3, 2), (3, 4), (3, 8), (3, 16)]);
         }
     }

@@ -32,16 +32,18 @@ pub(crate) struct Hopping {
 }
 
 impl Hopping {
-    /// The narrowband in `subframe` of a grant of `blocks` blocks that starts at `start` in `first`.
-    pub fn narrowband(&self, first: usize, start: Subframe, subframe: Subframe, blocks: usize) -> usize {
+    /// The narrowband in `subframe` of a grant that starts at `start` in `first`, after `round` rounds
+    /// in which each of its blocks had a turn.
+    pub fn narrowband(&self, first: usize, start: Subframe, subframe: Subframe, round: usize) -> usize {
         let hops = (subframe.0 / self.interval as u64 - start.0 / self.interval as u64) as usize;
-        let hops = if self.mend == Mend::Shift && blocks > 1 { hops + hops / blocks } else { hops };
+        let hops = if self.mend == Mend::Shift { hops + round } else { hops };
         (first + hops % self.visited * self.offset) % self.narrowbands
     }
 
     /// The block that opens `round`, when `blocks` blocks take turns of `turn` subframes.
     pub fn first_block(&self, round: usize, blocks: usize, turn: usize) -> usize {
-        let stuck = self.interval >= turn && (blocks * turn).is_multiple_of(self.visited * self.interval);
+        // The proposal uses the order for two narrowbands also when there are four.
+        let stuck = self.interval >= turn && (blocks * turn).is_multiple_of(2 * self.interval);
         if self.mend == Mend::Rotate && stuck { round % 2 * (self.interval / turn) } else { 0 }
     }
 }

@@ -16,6 +16,7 @@ mod iq;
 #[cfg(feature = "cli")]
 mod keys;
 mod ltem;
+mod ltem_rules;
 mod ltem_signal;
 mod nbiot_rules;
 mod outdated;

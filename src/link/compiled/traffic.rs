@@ -2,6 +2,7 @@
 
 use crate::schedule::Plan;
 use crate::schedule::cycle::{Cycle, Rules};
+use crate::schedule::grant::Versions;
 use crate::schedule::timetable::Timetable;
 use std::sync::Arc;
 
@@ -19,8 +20,7 @@ pub(crate) struct CycleTraffic {
     pub rules: Rules,
     pub cycle: Cycle,
     pub timetable: Arc<Timetable>,
-    /// How many starting redundancy versions a block's transmissions go through in turn.
-    pub versions: usize,
+    pub versions: Versions,
 }
 
 impl Traffic {

@@ -10,18 +10,19 @@ use super::harq::{self, Harq};
 use super::link_type::{LinkType, Medium};
 use super::ltem::{self, Cell, FIRST_PRB, Mode, Schedule};
 use super::rnti;
-use super::tbs::{self, Format};
+use super::tbs::{self, Chosen, Format};
 use super::{bitmap, carrier, grant, origin};
 use crate::Result;
-use crate::input::{Key, Settings, Whole, keys};
+use crate::input::{Flag, Key, Settings, Whole, keys};
 use crate::modem::Modulation;
 use crate::modem::downlink::{DownlinkGrid, Reference};
 use crate::receiver::decoder;
+use crate::schedule::cycle::{DECODING_MS, TURNAROUND_MS};
 use plan::Pdsch;
 use std::collections::HashMap;
 
-/// The ACK comes 4 ms after the data, the next MPDCCH 2 ms after that, and its data 2 ms later.
-const SHORTEST_HARQ_GAP_MS: u64 = 7;
+/// The MCS field has four bits, unless 64QAM extends it.
+const LAST_SHORT_MCS: usize = 15;
 
 pub(super) const PDSCH: LinkType = LinkType {
     title: "LTE-M PDSCH",
@@ -56,7 +57,11 @@ keys! {
     /// The row of the table of sizes: up to 15, or 9 in mode B. Rows from 16 on are those of a terminal with
     /// 64QAM, and have no repetition.
     MCS: Whole<usize> = tbs::MCS;
-    /// Where sizes from MCS 16 on are clipped.
+    /// Mode A: the terminal is configured for 64QAM, so that all its unrepeated blocks are clipped to
+    /// `link.largest_tbs`.
+    QAM64: Flag = Key::flag("link.qam64").by_default("true from MCS 16 on");
+    /// Where a terminal with `link.qam64` clips its sizes. Other blocks are not clipped, though more than 1000
+    /// bits need a category above M1, or its option of 1736 bits.
     LARGEST_TBS: Whole<usize> = Key::listed("link.largest_tbs", &[1000, 1736]).or(1000).unit("bits");
     /// Transmit antenna ports; 2 is transmit diversity.
     TX_PORTS: Whole<usize> = carrier::TX_PORTS;
@@ -64,10 +69,13 @@ keys! {
     CONTROL_SYMBOLS: Whole<usize> = carrier::CONTROL_SYMBOLS.within(1..=4).or(2).shown();
 }
 
-/// TS 36.213 Table 7.1.7.1-1. From MCS 16 on the UE is configured for 64QAM, and sizes are clipped.
-fn formats(mode: Mode, largest_tbs: usize) -> Vec<Format> {
-    let (last, columns): (usize, &[usize]) =
-        if mode == Mode::A { (28, &[1, 2, 3, 4, 5, 6]) } else { (9, &[4, 6]) };
+/// TS 36.213 Table 7.1.7.1-1, clipped as in 7.1.7.2. Unless `qam64` says otherwise, the terminal has 64QAM
+/// only where the MCS needs it.
+fn formats(mode: Mode, repeated: bool, qam64: Option<bool>, largest_tbs: usize) -> Vec<Format> {
+    let (last, columns): (usize, &[usize]) = match mode {
+        Mode::A => (if qam64 == Some(false) { LAST_SHORT_MCS } else { 28 }, &[1, 2, 3, 4, 5, 6]),
+        Mode::B => (9, &[4, 6]),
+    };
     let format = |(mcs, column)| {
         let (modulation, i_tbs) = match mcs {
             ..=9 => (Modulation::Qpsk, mcs),
@@ -76,15 +84,63 @@ fn formats(mode: Mode, largest_tbs: usize) -> Vec<Format> {
             _ => (Modulation::Qam64, 26),
         };
         let tbs = tbs::LTE.size(i_tbs, column)?;
+        let implied = mcs <= LAST_SHORT_MCS;
+        let is_clipped = !implied || (qam64 == Some(true) && !repeated);
         Some(Format {
             mcs,
             modulation,
-            tbs: if mcs > 15 { tbs.min(largest_tbs) } else { tbs },
+            tbs: if is_clipped { tbs.min(largest_tbs) } else { tbs },
             column,
-            implied: mcs <= 15,
+            implied,
         })
     };
-    (0..=last).flat_map(|mcs| columns.iter().map(move |&column| (mcs, column))).filter_map(format).collect()
+    let cells = (0..=last).flat_map(|mcs| columns.iter().map(move |&column| (mcs, column)));
+    let formats = cells.filter_map(format);
+    let overrides = formats.clone().filter(|_| repeated).filter_map(Format::qpsk_override);
+    formats.chain(overrides).collect()
+}
+
+/// The format, and whether the terminal is configured for 64QAM.
+fn read_format(
+    settings: &mut Settings,
+    cell: &Cell,
+    repetitions: usize,
+    prb_elements: usize,
+) -> Result<(Chosen, bool)> {
+    settings.ignore(&[QAM64.name], "in CE mode B");
+    let qam64 = if cell.mode == Mode::A { settings.optional(QAM64)? } else { None };
+    let formats = formats(cell.mode, repetitions > 1, qam64, settings.get(LARGEST_TBS)?);
+    let coded_bits = |format: &Format| {
+        format.column * prb_elements * format.modulation.bits() * cell.versions_in(repetitions)
+    };
+    let chosen = tbs::choose_for_plan(settings, &formats, PRBS, coded_bits)?;
+    let needs_64qam = chosen.format.mcs > LAST_SHORT_MCS;
+    if needs_64qam && repetitions > 1 {
+        return Err(settings.refuse(grant::REPETITIONS, "must be 1 with 64QAM, and from MCS 16 on"));
+    }
+    let has_64qam = cell.mode == Mode::A && settings.get(QAM64.or(needs_64qam))?;
+    if !has_64qam || repetitions > 1 {
+        settings.mark_idle(&[LARGEST_TBS.name], "without link.qam64, or with repetition");
+    }
+    Ok((chosen, has_64qam))
+}
+
+/// The idle subframes before a grant can come again, if nothing is repeated more than it must be
+/// (TS 36.213 10.2). Mode A can bundle, so that only the last block's HARQ-ACK delays it; in mode B
+/// each block's follows the one before.
+fn shortest_harq_gap_ms(schedule: &Schedule) -> u64 {
+    let (mode, order) = (schedule.cell.mode, schedule.grant.order);
+    let mut block_ends = vec![0; order.blocks];
+    order.places().zip(0..).for_each(|(place, subframe)| block_ends[place.block] = subframe);
+    let data_end = block_ends[order.blocks - 1];
+    let acknowledged = if mode == Mode::A { &[data_end][..] } else { &block_ends };
+    let mut uplink_free = data_end + TURNAROUND_MS;
+    for end in acknowledged {
+        uplink_free = uplink_free.max(end + DECODING_MS) + mode.pucch_repetitions()[0] as u64;
+    }
+    let mpdcch = uplink_free - 1 + TURNAROUND_MS;
+    let next_data = mpdcch + 2;
+    next_data - (data_end + 1)
 }
 
 fn read(settings: &mut Settings) -> Result<Link> {
@@ -101,27 +157,23 @@ fn read(settings: &mut Settings) -> Result<Link> {
         ..DownlinkGrid::narrowband(cell.origin.cell_id, ports, ports, first_data_symbol)
     };
     let repetitions = cell.read_repetitions(settings)?;
-    let formats = formats(cell.mode, settings.get(LARGEST_TBS)?);
-    let prb_elements = grid(0, 1).layout().data.len();
-    let coded_bits = |format: &Format| {
-        format.column * prb_elements * format.modulation.bits() * cell.versions_in(repetitions)
-    };
-    let format = tbs::choose(settings, &formats, PRBS, coded_bits)?;
-    if format.mcs > 15 && repetitions > 1 {
-        return Err(settings.refuse(grant::REPETITIONS, "must be 1 with 64QAM, and from MCS 16 on"));
-    }
+    let (chosen, qam64) = read_format(settings, &cell, repetitions, grid(0, 1).layout().data.len())?;
+    let format = chosen.format;
     let last_start = if cell.mode == Mode::A { 6 - format.column } else { 0 };
     let grid = grid(settings.get(FIRST_PRB.within(0..=last_start))?, format.column);
-    let pdsch = Pdsch {
-        cell,
-        grid,
-        format,
-        schedule: Schedule::read(settings, cell, repetitions, 1, format.mcs > 15)?,
-    };
-    if cycle::is_wanted(settings) {
-        return cycle::read(settings, &pdsch);
+    let schedule = Schedule::read(settings, cell, repetitions, 1, qam64)?;
+    if format.mcs > LAST_SHORT_MCS && [4, 6].contains(&schedule.grant.order.blocks) {
+        settings.forbidden(MCS, format!("4 or 6 blocks have up to MCS {LAST_SHORT_MCS}"), "TS 36.213 7.1.7");
     }
-    let harq = Harq::read(settings, SHORTEST_HARQ_GAP_MS, "TS 36.213 10.2, 7.1.11")?;
+    let link = read_traffic(settings, &Pdsch { cell, grid, format, schedule })?;
+    chosen.check(settings, link)
+}
+
+fn read_traffic(settings: &mut Settings, pdsch: &Pdsch) -> Result<Link> {
+    if cycle::is_wanted(settings) {
+        return cycle::read(settings, pdsch);
+    }
+    let harq = Harq::read(settings, shortest_harq_gap_ms(&pdsch.schedule), "TS 36.213 10.2, 7.1.11")?;
     let (mut plan, mut pilot_sets) = (pdsch.empty_plan(), HashMap::new());
     harq.schedule(&mut plan, |plan, attempt, earliest| pdsch.units(plan, &mut pilot_sets, attempt, earliest));
     Ok(RadioLink { warnings: pdsch.schedule.warnings(), ..RadioLink::downlink(plan, harq.traffic()) }.into())

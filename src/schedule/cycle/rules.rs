@@ -4,9 +4,9 @@ use crate::schedule::calendar::{Bitmap, Subframe};
 use crate::signalling::dci::{AckDelay, DelayField, Delays, MAX_BUNDLE, PdschDelay};
 
 /// The least time from the end of a PDSCH to its HARQ-ACK (TS 36.213 10.2).
-pub(super) const DECODING_MS: u64 = 4;
+pub(crate) const DECODING_MS: u64 = 4;
 /// From the last subframe in one direction to the first in the other: one is lost (TS 36.211 6.2.5).
-pub(super) const TURNAROUND_MS: u64 = 2;
+pub(crate) const TURNAROUND_MS: u64 = 2;
 /// With bundling, the most subframes in which a HARQ-ACK may be due (TS 36.213 7.3.1).
 pub(super) const PENDING_ACKS: usize = 3;
 

@@ -8,6 +8,7 @@ use crate::channel::random::{Occasion, Purpose};
 use crate::coding::{Bits, BlockDecoder, Decoded};
 use crate::link::Traffic;
 use crate::schedule::Plan;
+use crate::schedule::grant::Versions;
 use crate::schedule::timetable::Timetable;
 use crate::simd::Backend;
 use crate::trial::chain::{Chain, Load};
@@ -110,10 +111,11 @@ impl Carrier for PlannedCarrier {
             }
         }
         // Outside a cycle, each attempt of the plan already has its redundancy version.
-        let versions = if let Traffic::Cycle(traffic) = &self.traffic { traffic.versions } else { 1 };
+        let versions =
+            if let Traffic::Cycle(traffic) = &self.traffic { traffic.versions } else { Versions::FIXED };
         let loads = burst.blocks.iter().map(|block| Load {
             payload: &self.payloads[first + block.process],
-            rv_steps: block.attempt % versions,
+            rv_steps: versions.steps(block.attempt),
             buffer: block.process,
         });
         self.chain.transfer(&occasion, burst.snr_db, loads, &mut self.soft[first * length..]);
