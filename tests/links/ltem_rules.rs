@@ -112,7 +112,9 @@ fn the_code_rate_counts_every_redundancy_version_that_the_plan_sends() {
     let cycle = "type=pdsch mcs=6 prbs=1 cycle.scheduling=per-block";
     for (refused, bits, accepted) in [
         (mode_b, "480 bits with the CRC in 288 ", "subframe=2"),
-        (&format!("{mode_b} {harq}"), "480 bits with the CRC in 288 ", "valid_subframes=1011111111"),
+        (mode_b, "480 bits with the CRC in 288 ", "valid_subframes=1011111111"),
+        // Sent again from subframe 12 it has the same version, and from 11 it spans two.
+        (&format!("{mode_b} {harq} harq.gap_ms=8"), "480 bits with the CRC in 288 ", "harq.gap_ms=7"),
         ("type=pusch mcs=6 prbs=1", "352 bits with the CRC in 288 ", harq),
         ("type=pusch mcs=7 tones=2 resource_units=1", "248 bits with the CRC in 192 ", harq),
         ("type=pdsch mcs=6 prbs=1", "352 bits with the CRC in 276 ", harq),
