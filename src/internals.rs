@@ -1,5 +1,7 @@
 //! Ways in for this crate's own tests and benchmarks. None of it is part of the interface.
 
+pub mod search;
+
 use crate::channel::random::{Purpose, Trial};
 use crate::modem::downlink::{DownlinkGrid, Reference};
 use crate::modem::uplink::{LTE_SHIFTS, SequenceGroup, lte_pilots};

@@ -7,8 +7,9 @@ use toml::Value;
 const UNLIMITED: i64 = 1 << 62;
 
 /// The values of a key. Other keys of the scenario may narrow them.
+#[doc(hidden)]
 #[derive(Clone, Debug, PartialEq)]
-pub(crate) enum Allowed {
+pub enum Allowed {
     Number {
         min: f64,
         max: f64,

@@ -8,7 +8,8 @@ pub(crate) mod stored;
 pub(crate) mod text;
 mod words;
 
-pub(crate) use declaration::{About, Allowed, Declaration, Group, InStarter};
+pub use declaration::Allowed;
+pub(crate) use declaration::{About, Declaration, Group, InStarter};
 pub(crate) use key::{Key, Kind, Parsed, Reading, keys};
 pub(crate) use kinds::{Choice, Flag, Number, Text, Whole};
 pub(crate) use settings::Settings;

@@ -28,7 +28,7 @@ pub(super) fn groups_of(link: &LinkType) -> Vec<&'static Group> {
 }
 
 /// Every key that `link` takes, as it is declared for that link.
-pub(super) fn keys_of(link: &LinkType) -> Vec<Declaration> {
+pub(crate) fn keys_of(link: &LinkType) -> Vec<Declaration> {
     let mut keys: Vec<Declaration> = Vec::new();
     for key in groups_of(link).into_iter().flat_map(Group::declarations) {
         if !keys.iter().any(|known| known.name == key.name) {

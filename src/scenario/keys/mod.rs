@@ -8,6 +8,6 @@ mod starter;
 #[cfg(test)]
 mod tests;
 
-pub(crate) use catalogue::{canonical, declarations_of, entries, names};
+pub(crate) use catalogue::{canonical, declarations_of, entries, keys_of, names};
 #[cfg(feature = "cli")]
 pub(crate) use {catalogue::Entry, schema::schema, starter::starter};
