@@ -1,5 +1,8 @@
 //! Half-duplex HARQ cycles: their lengths, the checker, and throughput over the link.
 
+#[path = "harq_cycles/uplink.rs"]
+mod uplink;
+
 use nblink::{Options, Point, Results, Scenario};
 
 /// A 1000-bit PDSCH over AWGN, changed by `settings` such as "cycle.processes=10 link.blocks=2".
@@ -32,10 +35,14 @@ fn point(scheduling: &str, settings: &str) -> Point {
 
 /// The throughput that a run without errors reaches.
 fn kbit_per_s(scenario: &Scenario) -> f64 {
-    let csv = run(scenario).to_csv();
+    first_cell(&run(scenario), "kbit_per_s")
+}
+
+fn first_cell(results: &Results, column: &str) -> f64 {
+    let csv = results.to_csv();
     let mut lines = csv.lines().map(|line| line.split(','));
     let mut cells = lines.next().unwrap().zip(lines.next().unwrap());
-    cells.find(|(name, _)| *name == "kbit_per_s").unwrap().1.parse().unwrap()
+    cells.find(|(name, _)| *name == column).unwrap().1.parse().unwrap()
 }
 
 fn assert_rate(scheduling: &str, settings: &str, blocks: u32, period_ms: u32) {
@@ -363,6 +370,12 @@ fn timeline_prints_the_rates_of_the_examples_and_draws_them() {
         assert!(timeline(example, &[]).contains(&format!(" {rate} kbit/s")), "{example}");
     }
     assert!(std::fs::read_to_string(folder.path().join("timeline.svg")).unwrap().contains("PUCCH"));
+    let text = timeline("harq_uplink", &[]);
+    for line in
+        ["MPDCCH 1 2 3 . . . . .", "switching . . . S . . . S", "PUSCH . . . . 1 2 3 .", "8 ms: 375 kbit/s"]
+    {
+        assert!(text.contains(line), "{text}");
+    }
     // Search spaces start in 0, 2, ..., 14. The grant is in the first, and its blocks end in 9.
     let text = timeline("harq_bundles", &["cycle.bundles=4,4", "cycle.search_space_g=2"]);
     assert!(text.contains("8 in all, 1 with a grant, 4 skipped"), "{text}");

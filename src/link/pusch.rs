@@ -8,7 +8,7 @@ use super::ltem::{self, Cell, FIRST_PRB, Mode, Schedule};
 use super::rnti;
 use super::tbs::{self, Format};
 use super::uplink::{self, CYCLIC_SHIFT, Counter, GAP_MS, PHASE_ROTATION, RUN_MS, SYMBOL_COUNTER};
-use super::{bitmap, origin};
+use super::{bitmap, cycle, origin};
 use crate::Result;
 use crate::coding::Family;
 use crate::input::{Choice, Flag, Key, Settings, Whole, keys};
@@ -38,6 +38,9 @@ pub(super) const PUSCH: LinkType = LinkType {
         origin::KEYS,
         rnti::KEYS,
         harq::KEYS,
+        cycle::KEYS,
+        cycle::UPLINK_KEYS,
+        cycle::SEARCH_SPACE_KEYS,
         decoder::TURBO_KEYS,
     ],
     start: &[(PRBS.name, "2"), (tbs::TBS.name, "328"), (grant::REPETITIONS.name, "[1, 16]")],
@@ -237,12 +240,11 @@ fn finish(
 ) -> Result<Link> {
     let (order, hops) = (schedule.grant.order, schedule.grant.hopping.is_some());
     let mut plan = Plan { blocks: order.blocks, parts: order.parts, hops, ..plan };
-    let (gaps, harq) =
-        (settings.get(UPLINK_GAPS)?, Harq::read(settings, SHORTEST_HARQ_GAP_MS, "TS 36.213 8.0")?);
+    let gaps = settings.get(UPLINK_GAPS)?;
     if gaps && schedule.cell.mode == Mode::A {
         return Err(settings.refuse(UPLINK_GAPS, "needs link.ce_mode = \"b\""));
     }
-    harq.schedule(&mut plan, |plan, attempt, earliest| {
+    let mut units = |plan: &mut Plan, attempt, earliest| {
         let slots = schedule.grant.slots(earliest);
         let mut units = schedule.units(&slots, attempt, plan.unit_bits(), centre_prbs);
         for (position, (slot, unit)) in slots.iter().zip(&mut units).enumerate() {
@@ -253,6 +255,11 @@ fn finish(
             !gaps || (slot.subframe.0 - slots[0].subframe.0) % (RUN_MS + GAP_MS) < RUN_MS
         };
         slots.iter().zip(units).filter(sent).map(|(_, unit)| unit).collect()
-    });
+    };
+    if cycle::is_wanted(settings) {
+        return cycle::uplink::read(settings, schedule, plan, |plan, start| units(plan, 0, start));
+    }
+    let harq = Harq::read(settings, SHORTEST_HARQ_GAP_MS, "TS 36.213 8.0")?;
+    harq.schedule(&mut plan, units);
     Ok(RadioLink { warnings: schedule.warnings(), ..RadioLink::uplink(plan, harq.traffic()) }.into())
 }

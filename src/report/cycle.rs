@@ -3,7 +3,7 @@
 use super::figure::{Chart, ChartBox};
 use super::table::{Cell, Table, row};
 use crate::schedule::calendar::{Bitmap, Subframe};
-use crate::schedule::cycle::{Block, Cycle, Rules, Scheduling, ranges};
+use crate::schedule::cycle::{Block, Cycle, Direction, Rules, Scheduling, ranges};
 use crate::signalling::dci::{AckDelay, DelayField, Field, comma_list};
 
 /// Subframes on a line of the text strip.
@@ -32,21 +32,26 @@ pub(crate) struct CycleReport<'a> {
     rules: &'a Rules,
     cycle: &'a Cycle,
     block_bits: usize,
-    /// The place in the period of each HARQ-ACK's first subframe, rising.
+    /// The place in the period of each HARQ-ACK's first subframe, rising. In an uplink that of each PUSCH, so
+    /// that every block is a bundle of its own.
     acks: Vec<usize>,
 }
 
 impl<'a> CycleReport<'a> {
     pub fn new(rules: &'a Rules, cycle: &'a Cycle, block_bits: usize) -> Self {
-        let mut acks: Vec<usize> = cycle.blocks.iter().map(|block| cycle.place(block.ack[0])).collect();
+        let mut acks: Vec<usize> = cycle.blocks.iter().map(|block| cycle.place(block.sent()[0])).collect();
         acks.sort_unstable();
         acks.dedup();
         Self { rules, cycle, block_bits, acks }
     }
 
+    fn is_uplink(&self) -> bool {
+        self.rules.direction == Direction::Uplink
+    }
+
     /// Counted from 0.
     fn bundle_of(&self, block: &Block) -> usize {
-        self.acks.partition_point(|&ack| ack < self.cycle.place(block.ack[0]))
+        self.acks.partition_point(|&ack| ack < self.cycle.place(block.sent()[0]))
     }
 
     fn bundle_sizes(&self) -> Vec<usize> {
@@ -58,7 +63,7 @@ impl<'a> CycleReport<'a> {
     /// Named rows, each with a mark or none for every subframe of the period.
     fn rows(&self) -> Vec<(&'static str, Vec<Option<Mark>>)> {
         let cycle = self.cycle;
-        let [mut mpdcch, mut pdsch, mut pucch, mut switching] =
+        let [mut mpdcch, mut data, mut pucch, mut switching] =
             [(); 4].map(|()| vec![None; cycle.period_ms as usize]);
         let grey = |label: &str| Some(Mark { label: label.to_owned(), colour: GREY });
         for (number, block) in (1..).zip(&cycle.blocks) {
@@ -73,19 +78,19 @@ impl<'a> CycleReport<'a> {
             let ack = mark(format!("A{}", bundle + 1));
             for (row, subframes, mark) in [
                 (&mut mpdcch, &block.mpdcch, grant),
-                (&mut pdsch, &block.pdsch, own),
+                (&mut data, &block.data, own),
                 (&mut pucch, &block.ack, ack),
             ] {
                 subframes.iter().for_each(|&subframe| row[cycle.place(subframe)].clone_from(&mark));
             }
         }
-        // The UE stays in the uplink between HARQ-ACKs with nothing to receive between them.
-        let period = cycle.period_ms as usize;
+        // The UE stays in the uplink between transmissions with nothing to receive between them.
+        let (period, sent) = (cycle.period_ms as usize, if self.is_uplink() { &data } else { &pucch });
         let busy: Vec<usize> = (0..period)
-            .filter(|&place| pucch[place].is_some() || mpdcch[place].is_some() || pdsch[place].is_some())
+            .filter(|&place| pucch[place].is_some() || mpdcch[place].is_some() || data[place].is_some())
             .collect();
         for (&before, &after) in busy.iter().zip(busy.iter().cycle().skip(1)) {
-            match (pucch[before].is_some(), pucch[after].is_some()) {
+            match (sent[before].is_some(), sent[after].is_some()) {
                 (false, true) => switching[(after + period - 1) % period] = grey("S"),
                 (true, false) => switching[(before + 1) % period] = grey("S"),
                 _ => {}
@@ -97,7 +102,10 @@ impl<'a> CycleReport<'a> {
                 .map(|subframe| grey("x").filter(|_| !bitmap.allows(Subframe(subframe))))
                 .collect()
         };
-        let mut rows = vec![("MPDCCH", mpdcch), ("PDSCH", pdsch), ("switching", switching), ("PUCCH", pucch)];
+        let data = (self.rules.direction.data_channel(), data);
+        let mut rows = vec![("MPDCCH", mpdcch), ("switching", switching), ("PUCCH", pucch)];
+        // What the UE receives is above the switching, and what it sends is below.
+        rows.insert(if self.is_uplink() { 2 } else { 1 }, data);
         rows.extend([
             ("invalid DL", invalid(&self.rules.downlink)),
             ("invalid UL", invalid(&self.rules.uplink)),
@@ -109,10 +117,8 @@ impl<'a> CycleReport<'a> {
     /// The rate, the processes, and for one grant the MPDCCH monitoring.
     fn summary(&self) -> String {
         let (cycle, blocks) = (self.cycle, self.cycle.blocks.len());
-        let mut sizes = comma_list(self.bundle_sizes().into_iter().take(12));
-        sizes += if self.acks.len() > 12 { ",..." } else { "" };
         let mut text = format!(
-            "{blocks} block{} of {} bits in {} ms: {:.*} kbit/s\nHARQ processes in use: {}; blocks in each HARQ-ACK: {sizes}",
+            "{blocks} block{} of {} bits in {} ms: {:.*} kbit/s\nHARQ processes in use: {}",
             if blocks == 1 { "" } else { "s" },
             self.block_bits,
             cycle.period_ms,
@@ -120,6 +126,13 @@ impl<'a> CycleReport<'a> {
             cycle.kbit_per_s(self.block_bits),
             cycle.processes(),
         );
+        if !self.is_uplink() {
+            text += &format!(
+                "; blocks in each HARQ-ACK: {}",
+                comma_list(self.bundle_sizes().into_iter().take(12))
+            );
+            text += if self.acks.len() > 12 { ",..." } else { "" };
+        }
         if let Some(occasions) = cycle.occasions(self.rules) {
             text += &format!(
                 "\nMPDCCH occasions: {} in all, {} with a grant, {} skipped until the last block is in",
@@ -134,8 +147,8 @@ impl<'a> CycleReport<'a> {
         let (rows, shown) = (self.rows(), self.cycle.period_ms.min(limit_ms) as usize);
         let labels = rows.iter().flat_map(|(_, marks)| marks).flatten().map(|mark| mark.label.len());
         let width = labels.fold(self.cycle.subframes().end.to_string().len(), usize::max);
-        let mut text =
-            "number: block; A: HARQ-ACK of a bundle; G: grant; S: switching; x: invalid\n".to_owned();
+        let acks = if self.is_uplink() { "" } else { " A: HARQ-ACK of a bundle;" };
+        let mut text = format!("number: block;{acks} G: grant; S: switching; x: invalid\n");
         for first in (0..shown).step_by(STRIP_MS) {
             let mut line = |name: &str, cell: &dyn Fn(usize) -> String| {
                 let cells =
@@ -157,7 +170,7 @@ impl<'a> CycleReport<'a> {
         format!("{text}\n{}\n{}\n", self.table_with(abridged).to_text(), self.summary())
     }
 
-    /// A row for each block. Its three lists of subframes are written as `cycle.timeline` takes them.
+    /// A row for each block. Its lists of subframes are written as `cycle.timeline` takes them.
     pub fn table(&self) -> Table {
         self.table_with(ranges)
     }
@@ -168,10 +181,14 @@ impl<'a> CycleReport<'a> {
             let mut cells = row([
                 ("block", Cell::Count(number)),
                 ("mpdcch", Cell::Text(ranges(&block.mpdcch))),
-                ("pdsch", Cell::Text(ranges(&block.pdsch))),
-                ("ack", Cell::Text(ranges(&block.ack))),
-                ("bundle", Cell::Count(self.bundle_of(block) as u64 + 1)),
+                (&self.rules.direction.data_channel().to_lowercase(), Cell::Text(ranges(&block.data))),
             ]);
+            if !self.is_uplink() {
+                cells.extend(row([
+                    ("ack", Cell::Text(ranges(&block.ack))),
+                    ("bundle", Cell::Count(self.bundle_of(block) as u64 + 1)),
+                ]));
+            }
             if let Scheduling::PerBlock(options) = &self.rules.scheduling
                 && let Some(field) = options.field
             {
@@ -185,7 +202,7 @@ impl<'a> CycleReport<'a> {
     /// What the block's grant says in the delay field.
     fn delay_cells(&self, field: DelayField, block: &Block) -> Option<Vec<(String, Cell)>> {
         let (code, delays) =
-            self.rules.delays_between(&field.rows(), [block.mpdcch[0], block.pdsch[0], block.ack[0]])?;
+            self.rules.delays_between(&field.rows(), [block.mpdcch[0], block.data[0], block.ack[0]])?;
         let count = |key: &str, number: u8| (key.to_owned(), Cell::Count(number.into()));
         let mut cells = vec![count("option", delays.pdsch as u8)];
         match delays.ack {
@@ -219,7 +236,7 @@ impl<'a> CycleReport<'a> {
             } else {
                 String::new()
             };
-            format!("bundle {}{more}", colour + 1)
+            format!("{} {}{more}", if self.is_uplink() { "block" } else { "bundle" }, colour + 1)
         };
         Chart {
             title: title.to_owned(),

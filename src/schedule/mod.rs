@@ -7,5 +7,6 @@ pub(crate) mod hopping;
 mod plan;
 pub(crate) mod repetition;
 pub(crate) mod timetable;
+pub(crate) mod timing;
 
 pub(crate) use plan::{Content, Group, Plan, Puncture, Transmission, Unit};

@@ -6,7 +6,7 @@ use super::{Experiment, Radio};
 use crate::Result;
 use crate::channel::Profiles;
 use crate::input::Settings;
-use crate::link::{self, Link, Traffic, pdsch};
+use crate::link::{self, Link, Traffic, cycle};
 use toml::Table;
 
 /// Compiles one curve's settings.
@@ -23,7 +23,7 @@ pub(crate) fn compile_radio(given: Table, profiles: &Profiles, command: &str) ->
     let mut settings = Settings::new(given);
     match Link::read(&mut settings)? {
         Link::Radio(link) if matches!(link.traffic, Traffic::Cycle(_)) => {
-            Err(settings.refuse(pdsch::SCHEDULING, format!("{command} needs a link without [cycle]")))
+            Err(settings.refuse(cycle::SCHEDULING, format!("{command} needs a link without [cycle]")))
         }
         Link::Radio(link) => Radio::read(&mut settings, *link, profiles),
         _ => Err(settings.refuse(link::TYPE, format!("{command} needs a physical channel"))),

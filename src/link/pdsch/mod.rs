@@ -1,9 +1,6 @@
 //! LTE-M's PDSCH, on up to six resource blocks of a narrowband (TS 36.211 6.4.1, TS 36.213 7.1.7).
 
-mod cycle;
 mod plan;
-
-pub(crate) use cycle::SCHEDULING;
 
 use super::compiled::{Link, RadioLink};
 use super::harq::{self, Harq};
@@ -11,13 +8,13 @@ use super::link_type::{LinkType, Medium};
 use super::ltem::{self, Cell, FIRST_PRB, Mode, Schedule};
 use super::rnti;
 use super::tbs::{self, Chosen, Format};
-use super::{bitmap, carrier, grant, origin};
+use super::{bitmap, carrier, cycle, grant, origin};
 use crate::Result;
 use crate::input::{Flag, Key, Settings, Whole, keys};
 use crate::modem::Modulation;
 use crate::modem::downlink::{DownlinkGrid, Reference};
 use crate::receiver::decoder;
-use crate::schedule::cycle::{DECODING_MS, TURNAROUND_MS};
+use crate::schedule::timing::{DECODING_MS, TURNAROUND_MS};
 use plan::Pdsch;
 use std::collections::HashMap;
 
@@ -38,6 +35,8 @@ pub(super) const PDSCH: LinkType = LinkType {
         rnti::KEYS,
         harq::KEYS,
         cycle::KEYS,
+        cycle::DOWNLINK_KEYS,
+        cycle::SEARCH_SPACE_KEYS,
         cycle::PER_BLOCK_KEYS,
         cycle::ONE_GRANT_KEYS,
         decoder::TURBO_KEYS,
@@ -170,11 +169,12 @@ fn read(settings: &mut Settings) -> Result<Link> {
 }
 
 fn read_traffic(settings: &mut Settings, pdsch: &Pdsch) -> Result<Link> {
+    let (mut plan, mut pilot_sets) = (pdsch.empty_plan(), HashMap::new());
     if cycle::is_wanted(settings) {
-        return cycle::read(settings, pdsch);
+        let units = |plan: &mut _, start| pdsch.units(plan, &mut pilot_sets, 0, start);
+        return cycle::downlink::read(settings, &pdsch.schedule, pdsch.format.column, plan, units);
     }
     let harq = Harq::read(settings, shortest_harq_gap_ms(&pdsch.schedule), "TS 36.213 10.2, 7.1.11")?;
-    let (mut plan, mut pilot_sets) = (pdsch.empty_plan(), HashMap::new());
     harq.schedule(&mut plan, |plan, attempt, earliest| pdsch.units(plan, &mut pilot_sets, attempt, earliest));
     Ok(RadioLink { warnings: pdsch.schedule.warnings(), ..RadioLink::downlink(plan, harq.traffic()) }.into())
 }

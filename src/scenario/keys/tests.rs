@@ -92,7 +92,7 @@ fn each_link_type_reads_the_keys_that_it_declares_and_no_others() {
     for (name, link) in link::TYPE.choices() {
         let keys = keys_of(link);
         let mut read = keys_read(least_scenario(name, link), &keys);
-        if *name == "pdsch" {
+        if ["pdsch", "pusch"].contains(name) {
             read.extend(resolve(&own_cycle).unwrap().keys().cloned());
         }
         let unread: Vec<&str> = keys.iter().map(|key| key.name).filter(|key| !read.contains(*key)).collect();

@@ -1,13 +1,16 @@
 //! A cycle and its blocks, as subframe numbers.
 
+use crate::schedule::timing::DECODING_MS;
 use std::ops::Range;
 
-/// The subframes of one transport block, each list rising and not empty. Subframe 0 starts a frame.
+/// The subframes of one transport block, each list rising. Subframe 0 starts a frame.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) struct Block {
     pub mpdcch: Vec<u64>,
-    pub pdsch: Vec<u64>,
-    /// Blocks with the same subframes here form a bundle.
+    /// Its PDSCH or PUSCH.
+    pub data: Vec<u64>,
+    /// Blocks with the same subframes here form a bundle. An uplink block has none: the next grant of its
+    /// process tells whether it arrived.
     pub ack: Vec<u64>,
 }
 
@@ -19,12 +22,31 @@ impl Block {
 
     pub(super) fn map(&self, change: impl Fn(u64) -> u64) -> Self {
         let all = |subframes: &[u64]| subframes.iter().map(|&subframe| change(subframe)).collect();
-        Self { mpdcch: all(&self.mpdcch), pdsch: all(&self.pdsch), ack: all(&self.ack) }
+        Self { mpdcch: all(&self.mpdcch), data: all(&self.data), ack: all(&self.ack) }
     }
 
-    /// From the start of its grant to the end of its acknowledgement.
+    /// From the start of its grant until the base station knows whether it arrived.
     pub fn lifetime(&self) -> Range<u64> {
-        self.mpdcch[0]..last(&self.ack) + 1
+        self.mpdcch[0]..self.ack.last().map_or(last(&self.data) + DECODING_MS, |end| end + 1)
+    }
+
+    fn is_uplink(&self) -> bool {
+        self.ack.is_empty()
+    }
+
+    /// The subframes in which the UE transmits.
+    pub fn sent(&self) -> &[u64] {
+        if self.is_uplink() { &self.data } else { &self.ack }
+    }
+
+    /// The subframes in which the UE receives.
+    pub(super) fn received(&self) -> impl Iterator<Item = &u64> {
+        self.mpdcch.iter().chain(self.data.iter().filter(|_| !self.is_uplink()))
+    }
+
+    /// The first subframe that goes the other way than its data.
+    pub(super) fn reverse_start(&self) -> u64 {
+        if self.is_uplink() { self.mpdcch[0] } else { self.ack[0] }
     }
 }
 

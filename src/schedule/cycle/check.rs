@@ -1,13 +1,15 @@
 //! Judges a cycle by the timing rules. It knows nothing of how the schedulers work.
 
-use super::rules::{DECODING_MS, PENDING_ACKS, TURNAROUND_MS};
-use super::{Block, Cycle, OneGrant, PerBlock, Rules, Scheduling, last, ranges};
+use super::rules::PENDING_ACKS;
+use super::{Block, Cycle, Direction, OneGrant, PerBlock, Rules, Scheduling, last, ranges};
 use crate::input::describe;
 use crate::schedule::calendar::Subframe;
-use crate::signalling::dci::PdschDelay;
+use crate::schedule::timing::{DECODING_MS, PUSCH_DELAY_MS, TURNAROUND_MS};
 use crate::{Error, Result};
 use std::collections::{BTreeMap, BTreeSet};
 use std::fmt::Display;
+
+const NO_REPETITION: &str = "with a grant for each block, no channel may be repeated";
 
 fn broken(subframe: u64, rule: impl Display) -> Result<()> {
     Err(Error::Invalid(format!("subframe {subframe}: {rule}")))
@@ -16,25 +18,29 @@ fn broken(subframe: u64, rule: impl Display) -> Result<()> {
 impl Cycle {
     /// Names a subframe in which a rule is broken, if there is one.
     pub fn check(&self, rules: &Rules) -> Result<()> {
-        let mut received = self.blocks.iter().flat_map(|block| block.mpdcch.iter().chain(&block.pdsch));
+        let mut received = self.blocks.iter().flat_map(Block::received);
         if let Some(&subframe) = received.find(|&&subframe| !rules.downlink.allows(Subframe(subframe))) {
             return broken(subframe, "is not a valid downlink subframe");
         }
         for block in &self.blocks {
-            let (end, ack) = (last(&block.pdsch), block.ack[0]);
-            if ack < end + DECODING_MS {
+            let end = last(&block.data);
+            if let Some(&ack) = block.ack.first().filter(|&&ack| ack < end + DECODING_MS) {
                 let rule =
                     format!("the block in subframe {end} needs {DECODING_MS} subframes before its HARQ-ACK");
                 return broken(ack, rule);
             }
         }
-        self.check_overlaps("PDSCHs", self.blocks.iter().map(|block| &block.pdsch))?;
-        self.check_half_duplex()?;
+        self.check_overlaps(rules.direction.data_channel(), self.blocks.iter().map(|block| &block.data))?;
+        self.check_half_duplex(rules.direction)?;
         match &rules.scheduling {
             Scheduling::PerBlock(options) => {
-                self.check_overlaps("MPDCCHs", self.blocks.iter().map(|block| &block.mpdcch))?;
-                self.blocks.iter().try_for_each(|block| check_delays(block, rules, options))?;
-                self.check_bundles(options)?;
+                self.check_overlaps("MPDCCH", self.blocks.iter().map(|block| &block.mpdcch))?;
+                if rules.direction == Direction::Uplink {
+                    self.blocks.iter().try_for_each(check_pusch_delay)?;
+                } else {
+                    self.blocks.iter().try_for_each(|block| check_delays(block, rules, options))?;
+                    self.check_bundles(options)?;
+                }
             }
             Scheduling::OneGrant(grant) => {
                 let mut grants = self.blocks.chunk_by(|a, b| a.mpdcch == b.mpdcch);
@@ -53,20 +59,21 @@ impl Cycle {
 
     fn check_overlaps<'a>(&self, what: &str, channels: impl Iterator<Item = &'a Vec<u64>>) -> Result<()> {
         let load = self.load(channels.flatten().map(|&subframe| subframe..subframe + 1));
-        self.check_limit(&load, 1, &format!("{what} are sent"))
+        self.check_limit(&load, 1, &format!("{what}s are sent"))
     }
 
     /// Type B half duplex (TS 36.211 6.2.5).
-    fn check_half_duplex(&self) -> Result<()> {
-        let received = self.blocks.iter().flat_map(|block| block.mpdcch.iter().chain(&block.pdsch));
+    fn check_half_duplex(&self, direction: Direction) -> Result<()> {
+        let channel = if direction == Direction::Uplink { "PUSCH" } else { "HARQ-ACK" };
+        let received = self.blocks.iter().flat_map(Block::received);
         let received: BTreeSet<usize> = received.map(|&subframe| self.place(subframe)).collect();
-        for &ack in self.blocks.iter().flat_map(|block| &block.ack) {
-            let mut deaf = ack + 1 - TURNAROUND_MS..ack + TURNAROUND_MS;
+        for &sent in self.blocks.iter().flat_map(Block::sent) {
+            let mut deaf = sent + 1 - TURNAROUND_MS..sent + TURNAROUND_MS;
             if let Some(subframe) = deaf.find(|&subframe| received.contains(&self.place(subframe))) {
-                let doing = if subframe == ack { "sends" } else { "switches direction for" };
+                let doing = if subframe == sent { "sends" } else { "switches direction for" };
                 return broken(
                     subframe,
-                    format!("the UE cannot receive while it {doing} the HARQ-ACK in subframe {ack}"),
+                    format!("the UE cannot receive while it {doing} the {channel} in subframe {sent}"),
                 );
             }
         }
@@ -80,7 +87,7 @@ impl Cycle {
         if !options.bundling {
             return Ok(());
         }
-        let waits = self.blocks.iter().map(|block| block.pdsch[0]..block.ack[0]);
+        let waits = self.blocks.iter().map(|block| block.data[0]..block.ack[0]);
         self.check_limit(
             &self.load(waits.clone()),
             options.pending_blocks(),
@@ -98,10 +105,18 @@ impl Cycle {
     }
 }
 
+/// A PUSCH without repetition is never postponed (TS 36.213 8.0).
+fn check_pusch_delay(block: &Block) -> Result<()> {
+    let (&[mpdcch], &[_]) = (&block.mpdcch[..], &block.data[..]) else {
+        return broken(block.mpdcch[0], NO_REPETITION);
+    };
+    expect(&block.data, &[mpdcch + PUSCH_DELAY_MS], format!("the PUSCH of the grant in subframe {mpdcch}"))
+}
+
 /// Some code of the delay field must lead from the grant to the block, and on to its HARQ-ACK.
 fn check_delays(block: &Block, rules: &Rules, options: &PerBlock) -> Result<()> {
-    let (&[mpdcch], &[pdsch], &[ack]) = (&block.mpdcch[..], &block.pdsch[..], &block.ack[..]) else {
-        return broken(block.mpdcch[0], "with a grant for each block, no channel may be repeated");
+    let (&[mpdcch], &[pdsch], &[ack]) = (&block.mpdcch[..], &block.data[..], &block.ack[..]) else {
+        return broken(block.mpdcch[0], NO_REPETITION);
     };
     let delays = options.delays();
     if rules.delays_between(&delays, [mpdcch, pdsch, ack]).is_some() {
@@ -136,7 +151,7 @@ fn expect(found: &[u64], wanted: &[u64], what: impl Display) -> Result<()> {
     }
 }
 
-/// Everything follows from the search space that the grant is in (TS 36.213 9.1.5, 7.1.11, 10.2).
+/// Everything follows from the search space that the grant is in (TS 36.213 9.1.5, 7.1.11, 8.0, 10.2).
 fn check_grant(blocks: &[Block], rules: &Rules, grant: &OneGrant) -> Result<()> {
     let (mpdcch, search_space) = (&blocks[0].mpdcch, grant.search_space);
     if !rules.is_occasion(search_space, mpdcch[0]) {
@@ -150,17 +165,16 @@ fn check_grant(blocks: &[Block], rules: &Rules, grant: &OneGrant) -> Result<()> 
             format!("the grant must have {} blocks, not {}", grant.blocks(), blocks.len()),
         );
     }
-    let data = rules.downlink_from(rules.pdsch_after(last(mpdcch), PdschDelay::Two));
-    let data: Vec<u64> = data.take(grant.order.len()).collect();
+    let data: Vec<u64> = rules.data_after(last(mpdcch)).take(grant.order.len()).collect();
     for (number, block) in blocks.iter().enumerate() {
         let own = data.iter().zip(&grant.order).filter(|&(_, &owner)| owner == number);
         let own: Vec<u64> = own.map(|(&subframe, _)| subframe).collect();
-        expect(&block.pdsch, &own, format!("block {} of the grant", number + 1))?;
+        expect(&block.data, &own, format!("block {} of the grant", number + 1))?;
     }
     let (mut rest, mut earliest) = (blocks, last(&data) + TURNAROUND_MS);
     for (number, &size) in (1..).zip(&grant.bundles) {
         let (bundle, later) = rest.split_at(size);
-        let due = bundle.iter().map(|block| last(&block.pdsch) + DECODING_MS).fold(earliest, u64::max);
+        let due = bundle.iter().map(|block| last(&block.data) + DECODING_MS).fold(earliest, u64::max);
         let pucch = rules.pucch_from(due, grant.pucch_repetitions);
         let what = format!("the HARQ-ACK of bundle {number}");
         bundle.iter().try_for_each(|block| expect(&block.ack, &pucch, &what))?;

@@ -17,5 +17,5 @@ mod timetable;
 use blocks::last;
 pub(crate) use blocks::{Block, Cycle};
 pub(crate) use notation::ranges;
-pub(crate) use rules::{DECODING_MS, OneGrant, PerBlock, Rules, Scheduling, SearchSpace, TURNAROUND_MS};
+pub(crate) use rules::{Direction, OneGrant, PerBlock, Rules, Scheduling, SearchSpace};
 pub(crate) use timetable::unroll;

@@ -22,7 +22,7 @@ impl Cycle {
         };
         let grants = self.blocks.chunk_by(|a, b| a.mpdcch == b.mpdcch);
         let skipped = grants.clone().map(|blocks| {
-            let end = blocks.iter().map(|block| last(&block.pdsch)).max().unwrap_or(0);
+            let end = blocks.iter().map(|block| last(&block.data)).max().unwrap_or(0);
             starts(last(&blocks[0].mpdcch) + 1..end + 1)
         });
         Some(Occasions { all: starts(self.subframes()), grants: grants.count(), skipped: skipped.sum() })

@@ -1,6 +1,6 @@
-//! Cycles as text: a line for each block with its MPDCCH, PDSCH and HARQ-ACK subframes.
+//! Cycles as text: a line for each block with its MPDCCH and data subframes, and any of a HARQ-ACK.
 
-use super::{Block, Cycle, last};
+use super::{Block, Cycle, Direction, last};
 use crate::signalling::dci::comma_list;
 use crate::{Error, Result};
 
@@ -29,31 +29,36 @@ fn parse_ranges(text: &str) -> Option<Vec<u64>> {
     Some(subframes)
 }
 
-fn parse_block(line: &str) -> Result<Block> {
+fn parse_block(line: &str, direction: Direction) -> Result<Block> {
+    let (count, channels, examples) = match direction {
+        Direction::Downlink => (3, "MPDCCH, PDSCH and HARQ-ACK", r#""0 2 6" or "0 2-5 9,10""#),
+        Direction::Uplink => (2, "MPDCCH and PUSCH", r#""0 4" or "0-1 5-8""#),
+    };
     let lists: Option<Vec<Vec<u64>>> = line.split_whitespace().map(parse_ranges).collect();
-    match lists.map(<[Vec<u64>; 3]>::try_from) {
-        Some(Ok([mpdcch, pdsch, ack])) if last(&mpdcch) < pdsch[0] && last(&pdsch) < ack[0] => {
-            Ok(Block { mpdcch, pdsch, ack })
-        }
-        Some(Ok(_)) => Err(Error::Invalid(format!(
-            "\"{line}\" must have its MPDCCH, PDSCH and HARQ-ACK in that order; count on past the period's end"
-        ))),
-        _ => Err(Error::Invalid(format!(
-            "\"{line}\" must be the subframes of MPDCCH, PDSCH and HARQ-ACK, such as \"0 2 6\" or \
-             \"0 2-5 9,10\", up to {LAST_SUBFRAME}"
-        ))),
+    let Some(lists) = lists.filter(|lists| lists.len() == count) else {
+        return Err(Error::Invalid(format!(
+            "\"{line}\" must be the subframes of {channels}, such as {examples}, up to {LAST_SUBFRAME}"
+        )));
+    };
+    if lists.windows(2).any(|pair| last(&pair[0]) >= pair[1][0]) {
+        return Err(Error::Invalid(format!(
+            "\"{line}\" must have its {channels} in that order; count on past the period's end"
+        )));
     }
+    let [mpdcch, data, ack] = [0, 1, 2].map(|channel| lists.get(channel).cloned().unwrap_or_default());
+    Ok(Block { mpdcch, data, ack })
 }
 
 impl Cycle {
     /// Reads blocks that are parted by line ends or semicolons. `#` starts a comment.
-    pub fn parse(text: &str, period_ms: u64) -> Result<Self> {
+    pub fn parse(text: &str, period_ms: u64, direction: Direction) -> Result<Self> {
         let lines = text.lines().flat_map(|line| line.split('#').next().unwrap_or(line).split(';'));
         let lines: Vec<&str> = lines.map(str::trim).filter(|line| !line.is_empty()).collect();
         if !(1..=MOST_BLOCKS).contains(&lines.len()) {
             return Err(Error::Invalid(format!("must have from 1 to {MOST_BLOCKS} blocks")));
         }
-        let blocks = lines.into_iter().map(parse_block).collect::<Result<Vec<_>>>()?;
+        let blocks =
+            lines.into_iter().map(|line| parse_block(line, direction)).collect::<Result<Vec<_>>>()?;
         let start = blocks.iter().map(|block| block.mpdcch[0]).min().unwrap_or(0);
         Ok(Self::new(period_ms, start, &blocks))
     }

@@ -3,9 +3,13 @@
 //! Time is cut into bursts: a run of downlink subframes, then the uplink subframes that acknowledge
 //! all its blocks. Every burst that can follow another is tried, and the fastest loop of them wins.
 //! Filling each burst greedily would not do, since with invalid subframes a short one can pay off.
+//!
+//! An uplink is the same search. There the UE receives only the grant, and answers it with the PUSCH, as
+//! long after it as a HARQ-ACK of fixed delay comes after a PDSCH.
 
-use super::rules::{DECODING_MS, PENDING_ACKS, TURNAROUND_MS};
-use super::{Block, Cycle, PerBlock, Rules};
+use super::rules::PENDING_ACKS;
+use super::{Block, Cycle, Direction, PerBlock, Rules};
+use crate::schedule::timing::{DECODING_MS, TURNAROUND_MS};
 use crate::signalling::dci::{Delays, PdschDelay};
 use crate::{Error, Result};
 
@@ -14,7 +18,7 @@ const LONGEST_BURST: usize = 18;
 /// Bursts are worked out this many periods of the bitmaps in, to leave room for earlier grants.
 const HEADROOM_PERIODS: u64 = 1024;
 
-/// A grant and the subframe of its block.
+/// A grant and the subframe of its block; in an uplink, that of the grant again.
 #[derive(Clone, Copy, PartialEq)]
 struct Assignment {
     mpdcch: u64,
@@ -79,7 +83,11 @@ pub(super) fn schedule(rules: &Rules, options: &PerBlock) -> Result<Cycle> {
     let (start, mut elapsed, mut blocks) = (states[fastest[0].from].start, 0, Vec::new());
     for burst in fastest {
         for &(Assignment { mpdcch, pdsch, .. }, ack) in &burst.blocks {
-            let block = Block { mpdcch: vec![mpdcch], pdsch: vec![pdsch], ack: vec![ack] };
+            let (data, ack) = match rules.direction {
+                Direction::Downlink => (vec![pdsch], vec![ack]),
+                Direction::Uplink => (vec![ack], Vec::new()),
+            };
+            let block = Block { mpdcch: vec![mpdcch], data, ack };
             blocks.push(block.map(|subframe| subframe + start + elapsed - states[burst.from].start));
         }
         elapsed += burst.duration_ms;
@@ -89,7 +97,11 @@ pub(super) fn schedule(rules: &Rules, options: &PerBlock) -> Result<Cycle> {
 
 impl Search<'_> {
     fn assignment(&self, mpdcch: u64, delay: PdschDelay) -> Assignment {
-        Assignment { mpdcch, delay, pdsch: self.rules.pdsch_after(mpdcch, delay) }
+        let pdsch = match self.rules.direction {
+            Direction::Downlink => self.rules.pdsch_after(mpdcch, delay),
+            Direction::Uplink => mpdcch,
+        };
+        Assignment { mpdcch, delay, pdsch }
     }
 
     /// The subframes in which a grant can ask for the HARQ-ACK of its block.

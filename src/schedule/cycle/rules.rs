@@ -1,17 +1,28 @@
 //! What is configured for a cycle, and how the standard counts its delays.
 
 use crate::schedule::calendar::{Bitmap, Subframe};
+use crate::schedule::timing::{DECODING_MS, PUSCH_DELAY_MS};
 use crate::signalling::dci::{AckDelay, DelayField, Delays, MAX_BUNDLE, PdschDelay};
 
-/// The least time from the end of a PDSCH to its HARQ-ACK (TS 36.213 10.2).
-pub(crate) const DECODING_MS: u64 = 4;
-/// From the last subframe in one direction to the first in the other: one is lost (TS 36.211 6.2.5).
-pub(crate) const TURNAROUND_MS: u64 = 2;
 /// With bundling, the most subframes in which a HARQ-ACK may be due (TS 36.213 7.3.1).
 pub(super) const PENDING_ACKS: usize = 3;
 
+/// Which way the blocks go.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Direction {
+    Downlink,
+    Uplink,
+}
+
+impl Direction {
+    pub fn data_channel(self) -> &'static str {
+        if self == Self::Downlink { "PDSCH" } else { "PUSCH" }
+    }
+}
+
 #[derive(Clone, Debug)]
 pub(crate) struct Rules {
+    pub direction: Direction,
     /// The valid subframes. Each direction must have some.
     pub downlink: Bitmap,
     pub uplink: Bitmap,
@@ -34,6 +45,9 @@ pub(crate) struct PerBlock {
 }
 
 impl PerBlock {
+    /// An uplink has no choices (TS 36.213 8).
+    pub const UPLINK: Self = Self { processes: 8, bundling: false, field: None };
+
     /// The delays that a grant can choose from, by code.
     pub fn delays(&self) -> Vec<Delays> {
         let fixed = Delays { pdsch: PdschDelay::Two, ack: AckDelay::Absolute(DECODING_MS as u8) };
@@ -50,12 +64,12 @@ impl PerBlock {
     }
 }
 
-/// One grant schedules all blocks, and the next follows their last HARQ-ACK.
+/// One grant schedules all blocks, and the next follows once the base station knows how they fared.
 #[derive(Clone, Debug)]
 pub(crate) struct OneGrant {
-    /// The block in each valid subframe of the PDSCH.
+    /// The block in each valid subframe of the data.
     pub order: Vec<usize>,
-    /// The size of each bundle, in block order.
+    /// The size of each bundle, in block order. An uplink has none.
     pub bundles: Vec<usize>,
     pub pucch_repetitions: usize,
     pub search_space: SearchSpace,
@@ -63,7 +77,7 @@ pub(crate) struct OneGrant {
 
 impl OneGrant {
     pub fn blocks(&self) -> usize {
-        self.bundles.iter().sum()
+        self.order.iter().max().map_or(0, |last| last + 1)
     }
 }
 
@@ -143,6 +157,14 @@ impl Rules {
             PdschDelay::Two => downlink(mpdcch, 2),
             PdschDelay::SevenType1 => downlink(past_uplink(downlink(mpdcch, 1)), 1),
             PdschDelay::SevenType2 => downlink(past_uplink(mpdcch), 2),
+        }
+    }
+
+    /// The subframes that are open to the blocks of a grant that ends in `mpdcch` (TS 36.213 7.1.11, 8.0).
+    pub(super) fn data_after(&self, mpdcch: u64) -> impl Iterator<Item = u64> + '_ {
+        match self.direction {
+            Direction::Downlink => valid_from(&self.downlink, self.pdsch_after(mpdcch, PdschDelay::Two)),
+            Direction::Uplink => valid_from(&self.uplink, mpdcch + PUSCH_DELAY_MS),
         }
     }
 

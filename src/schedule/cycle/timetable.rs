@@ -32,21 +32,22 @@ pub(crate) fn unroll(
     (Timetable { steps: steps(&slots), processes, assignment, transmissions, window }, slots)
 }
 
-/// A burst is the PDSCHs between two runs of uplink subframes. Each grant knows only of the HARQ-ACKs
-/// that ended before it.
+/// A burst is the data between two runs of subframes in the other direction. Each grant knows only of the
+/// blocks whose fate reached the base station before it.
 fn steps(slots: &[Block]) -> Vec<Step> {
-    let mut by_ack: Vec<usize> = (0..slots.len()).collect();
-    by_ack.sort_by_key(|&slot| slots[slot].ack[0]);
-    let bundles: Vec<&[usize]> = by_ack.chunk_by(|&a, &b| slots[a].ack == slots[b].ack).collect();
-    let acks_before =
-        |slot: usize| bundles.partition_point(|bundle| slots[bundle[0]].ack[0] < slots[slot].pdsch[0]);
-    let mut by_pdsch = by_ack.clone();
-    by_pdsch.sort_by_key(|&slot| slots[slot].pdsch[0]);
+    let mut by_feedback: Vec<usize> = (0..slots.len()).collect();
+    by_feedback.sort_by_key(|&slot| slots[slot].lifetime().end);
+    let bundles: Vec<&[usize]> = by_feedback.chunk_by(|&a, &b| slots[a].sent() == slots[b].sent()).collect();
+    let mut reversals: Vec<u64> = slots.iter().map(Block::reverse_start).collect();
+    reversals.sort_unstable();
+    let reversals_before = |slot: usize| reversals.partition_point(|&start| start < slots[slot].data[0]);
+    let mut by_data = by_feedback.clone();
+    by_data.sort_by_key(|&slot| slots[slot].data[0]);
 
     let (mut ungranted, mut unheard) = (slots.iter().peekable(), bundles.iter().peekable());
     let mut steps = Vec::new();
-    for burst in by_pdsch.chunk_by(|&a, &b| acks_before(a) == acks_before(b)) {
-        let last_data = burst.iter().flat_map(|&slot| &slots[slot].pdsch).max();
+    for burst in by_data.chunk_by(|&a, &b| reversals_before(a) == reversals_before(b)) {
+        let last_data = burst.iter().flat_map(|&slot| &slots[slot].data).max();
         while let Some(slot) = ungranted.next_if(|slot| slot.mpdcch.first() <= last_data) {
             let is_past = |bundle: &&&[usize]| slots[bundle[0]].lifetime().end <= slot.mpdcch[0];
             steps.extend(

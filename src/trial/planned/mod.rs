@@ -54,9 +54,9 @@ impl Experiment for Radio {
                 stream(self.burst_facts(*idle_ms), window.latest_end() / plan.blocks)
             }
             Traffic::Cycle(traffic) => {
-                let pdsch = &traffic.cycle.blocks[0].pdsch;
+                let data = &traffic.cycle.blocks[0].data;
                 Facts {
-                    duration_ms: Some((pdsch[pdsch.len() - 1] + 1 - pdsch[0]) as f64),
+                    duration_ms: Some((data[data.len() - 1] + 1 - data[0]) as f64),
                     peak_kbit_per_s: Some(traffic.cycle.kbit_per_s(plan.code.payload_bits)),
                     // Fewer bursts than the truth, so that a worker is handed enough trials to fill its lanes.
                     ..stream(self.burst_facts(0.0), 8)
