@@ -1,5 +1,7 @@
 //! Half-duplex HARQ cycles: their lengths, the checker, and throughput over the link.
 
+#[path = "harq_cycles/termination.rs"]
+mod termination;
 #[path = "harq_cycles/uplink.rs"]
 mod uplink;
 
@@ -376,6 +378,10 @@ fn timeline_prints_the_rates_of_the_examples_and_draws_them() {
     {
         assert!(text.contains(line), "{text}");
     }
+    // Block A has 0 to 63, and B 72 to 135.
+    timeline("ltem_early_termination", &["link.interleaving_hops=4"]);
+    let acks = std::fs::read_to_string(folder.path().join("timeline-acks.csv")).unwrap();
+    assert_eq!(acks.lines().skip(1).collect::<Vec<_>>(), ["1,A,67,1,64,64", "1,B,139,1,64,64"]);
     // Search spaces start in 0, 2, ..., 14. The grant is in the first, and its blocks end in 9.
     let text = timeline("harq_bundles", &["cycle.bundles=4,4", "cycle.search_space_g=2"]);
     assert!(text.contains("8 in all, 1 with a grant, 4 skipped"), "{text}");

@@ -3,6 +3,7 @@
 use super::common::{ScenarioArgs, note, print, warn};
 use crate::files;
 use crate::report::cycle::CycleReport;
+use crate::report::early_acks::EarlyAcks;
 use crate::report::figure::Chart;
 use crate::report::timeline::{self, Timeline};
 use crate::{Result, Scenario};
@@ -14,7 +15,8 @@ const MAX_TIMELINES: usize = 32;
 ///
 /// Writes timeline.png, timeline.svg and timeline.csv. A scenario with several curves gives numbered
 /// files. Warns of a block that never hops or never gets RV 0. With a [cycle] section, shows the
-/// half-duplex HARQ cycle and its peak rate.
+/// half-duplex HARQ cycle and its peak rate. With harq.early_termination, also shows where an ACK
+/// can stop a block, and lists that in timeline-acks.csv.
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
   nblink timeline examples/ltem_hopping_mends.toml
@@ -78,8 +80,17 @@ fn show_plan(scenario: &Scenario, title: &str, limit_ms: u64, folder: &Path, nam
         plan.code.payload_bits,
         plan.duration_ms()
     ))?;
+    let acks = scenario.early_acks("a timeline")?;
+    let shown_acks = EarlyAcks::new(&plan, &acks, limit_ms);
+    print(shown_acks.to_text())?;
     timeline::warnings(&plan).iter().for_each(warn);
     files::create_folder(folder)?;
     files::replace(&folder.join(format!("{name}.csv")), whole.table().to_csv())?;
-    Ok(shown.chart(title))
+    if !acks.is_empty() {
+        let table = EarlyAcks::new(&plan, &acks, u64::MAX).table();
+        files::replace(&folder.join(format!("{name}-acks.csv")), table.to_csv())?;
+    }
+    let mut chart = shown.chart(title);
+    shown_acks.draw(&mut chart);
+    Ok(chart)
 }

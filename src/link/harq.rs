@@ -23,7 +23,7 @@ keys! {
         .example("30");
     /// `sporadic` is one grant at a random moment of the fading. With `continuous`, the next grant follows as
     /// soon as one is done.
-    TRAFFIC: Choice<bool> = Key::choice("harq.traffic", &[("sporadic", false), ("continuous", true)]);
+    pub(super) TRAFFIC: Choice<bool> = Key::choice("harq.traffic", &[("sporadic", false), ("continuous", true)]);
 }
 
 pub(super) struct Harq {

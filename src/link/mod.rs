@@ -22,6 +22,7 @@ mod pusch;
 mod rnti;
 mod search_space;
 pub(crate) mod tbs;
+mod termination;
 pub(crate) mod uplink;
 
 pub(crate) use compiled::{CycleTraffic, Link, NrLink, RadioLink, Slot, Traffic};

@@ -8,7 +8,7 @@ use super::ltem::{self, Cell, FIRST_PRB, Mode, Schedule};
 use super::rnti;
 use super::tbs::{self, Format};
 use super::uplink::{self, CYCLIC_SHIFT, Counter, GAP_MS, PHASE_ROTATION, RUN_MS, SYMBOL_COUNTER};
-use super::{bitmap, cycle, origin};
+use super::{bitmap, cycle, origin, termination};
 use crate::Result;
 use crate::coding::Family;
 use crate::input::{Choice, Flag, Key, Settings, Whole, keys};
@@ -38,6 +38,7 @@ pub(super) const PUSCH: LinkType = LinkType {
         origin::KEYS,
         rnti::KEYS,
         harq::KEYS,
+        termination::KEYS,
         cycle::KEYS,
         cycle::UPLINK_KEYS,
         cycle::SEARCH_SPACE_KEYS,
@@ -73,10 +74,14 @@ keys! {
 fn read(settings: &mut Settings) -> Result<Link> {
     let cell = Cell::read(settings, true)?;
     let repetitions = cell.read_repetitions(settings)?;
-    match settings.optional(TONES)? {
+    let mut link = match settings.optional(TONES)? {
         None => read_whole_prbs(settings, cell, repetitions),
         Some(tones) => read_sub_prb(settings, cell, repetitions, tones),
+    }?;
+    if let Link::Radio(link) = &mut link {
+        termination::read(settings, link)?;
     }
+    Ok(link)
 }
 
 #[derive(Clone, Copy)]

@@ -2,7 +2,7 @@
 
 use super::table::{Cell, Row, Table, row};
 use crate::input::plain_text;
-use crate::results::{Curve, Results, Stop};
+use crate::results::{Curve, Point, Results, Stop};
 
 pub(super) fn table(results: &Results) -> Table {
     let columns = ["snr_db", "blocks", "errors", "bler", "bler_low", "bler_high", "undetected", "stop"];
@@ -50,6 +50,7 @@ pub(super) fn table(results: &Results) -> Table {
                     ),
                 ]));
             }
+            cells.extend(saving_cells(point));
             if curve.facts.by_block {
                 let blers: Vec<f64> = (0..curve.facts.blocks).map(|block| point.block_bler(block)).collect();
                 cells.push(("bler_worst".to_owned(), Cell::Rate(blers.iter().copied().fold(0.0, f64::max))));
@@ -61,6 +62,17 @@ pub(super) fn table(results: &Results) -> Table {
         }
     }
     table
+}
+
+/// What early termination saved, if the link has it.
+fn saving_cells(point: &Point) -> Row {
+    let Some((share, (low, high))) = point.saving() else { return Row::new() };
+    row([
+        ("subframes_saved", Cell::Rate(point.subframes_saved())),
+        ("saving", Cell::Rate(share)),
+        ("saving_low", Cell::Rate(low)),
+        ("saving_high", Cell::Rate(high)),
+    ])
 }
 
 /// A curve's place on the axes.

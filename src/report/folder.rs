@@ -167,8 +167,9 @@ impl Folder {
 fn remove_drafts(folder: &Path) {
     for entry in std::fs::read_dir(folder).into_iter().flatten().flatten() {
         let name = entry.file_name().to_string_lossy().into_owned();
-        let ours =
-            [".results.", ".coverage.", ".bler.", ".throughput."].iter().any(|start| name.starts_with(start));
+        let ours = [".results.", ".coverage.", ".bler.", ".throughput.", ".saving."]
+            .iter()
+            .any(|start| name.starts_with(start));
         if ours && name.ends_with(files::DRAFT_SUFFIX) {
             drop(std::fs::remove_file(entry.path()));
         }

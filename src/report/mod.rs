@@ -3,6 +3,8 @@
 mod curves;
 #[cfg(feature = "cli")]
 pub(crate) mod cycle;
+#[cfg(feature = "cli")]
+pub(crate) mod early_acks;
 pub(crate) mod figure;
 mod folder;
 #[cfg(feature = "cli")]

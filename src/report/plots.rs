@@ -25,6 +25,9 @@ pub(crate) fn figures(results: &Results) -> Vec<(&'static str, Figure)> {
     if results.kind == Kind::Run && results.curves.iter().any(|curve| curve.facts.harq) {
         figures.push(("throughput", throughput_figure(results)));
     }
+    if results.kind == Kind::Run {
+        figures.extend(saving_figure(results).map(|figure| ("saving", figure)));
+    }
     for (_, figure) in &mut figures {
         (figure.title, figure.subtitle) = (results.scenario.title.clone(), summary(results));
     }
@@ -115,6 +118,22 @@ fn throughput_figure(results: &Results) -> Figure {
         series: results.curves.iter().map(series).collect(),
         ..Figure::default()
     }
+}
+
+/// The curves with early termination, if there are any.
+fn saving_figure(results: &Results) -> Option<Figure> {
+    let series = |curve: &Curve| {
+        let points = curve.points.iter().filter_map(|point| {
+            let (share, (low, high)) = point.saving()?;
+            let interval = Some((100.0 * low, 100.0 * high));
+            Some(Point { x: point.snr_db, y: 100.0 * share, interval, upper_bound: false })
+        });
+        Series { label: curve.label(), points: points.collect(), style: Style::Measured }
+    };
+    let series: Vec<Series> =
+        results.curves.iter().map(series).filter(|series| !series.points.is_empty()).collect();
+    let y = Axis { range: Some((0.0, 100.0)), ..axis("Subframes saved (% of those granted)", Scale::Linear) };
+    (!series.is_empty()).then(|| Figure { x: axis(SNR_LABEL, Scale::Linear), y, series, ..Figure::default() })
 }
 
 /// `channel.doppler_hz` as "Doppler (Hz)".

@@ -1,8 +1,8 @@
 //! The table of a coverage search, and the repetitions that reach a coupling loss.
 
 use super::curves::axis_cells;
-use super::table::{Cell, Table, row};
-use crate::results::{Curve, Results};
+use super::table::{Cell, Row, Table, row};
+use crate::results::{Curve, Point, Results};
 use crate::scenario::run_settings::{TARGET_BLER, TARGET_THROUGHPUT};
 use crate::scenario::{VARIANT, label};
 
@@ -27,7 +27,7 @@ pub(super) fn table(results: &Results) -> Table {
         let trials = curve.points.iter().map(|point| point.counts.trials).max().unwrap_or(0);
         let last_stage = curve.points.iter().filter(|point| point.counts.trials == trials);
         let nearest = snr_db.and_then(|snr_db| {
-            last_stage.min_by(|a, b| (a.snr_db - snr_db).abs().total_cmp(&(b.snr_db - snr_db).abs()))
+            last_stage.clone().min_by(|a, b| (a.snr_db - snr_db).abs().total_cmp(&(b.snr_db - snr_db).abs()))
         });
         let number = |key: &str| curve.settings.get(key).and_then(toml::Value::as_float);
         let known = number(TARGET_THROUGHPUT.name)
@@ -41,6 +41,7 @@ pub(super) fn table(results: &Results) -> Table {
             ("kbit_per_s", rate.map_or(Cell::Empty, Cell::Rate)),
             ("blocks", Cell::Count(trials.saturating_mul(facts.blocks as u64))),
         ]));
+        cells.extend(snr_db.and_then(|snr_db| saving_cells(last_stage, snr_db)).unwrap_or_default());
         if let Some((gain, margin)) = gain_db(results, curve) {
             let gains = [("gain_db", gain), ("gain_low_db", gain - margin), ("gain_high_db", gain + margin)];
             cells.extend(row(gains.map(|(name, value)| (name, Cell::Decibels(value)))));
@@ -48,6 +49,19 @@ pub(super) fn table(results: &Results) -> Table {
         table.push(cells);
     }
     table
+}
+
+/// What early termination saves at `snr_db`, if the link has it, from the two `points` on either side.
+fn saving_cells<'a>(points: impl Iterator<Item = &'a Point> + Clone, snr_db: f64) -> Option<Row> {
+    let by_snr = |a: &&Point, b: &&Point| a.snr_db.total_cmp(&b.snr_db);
+    let below = points.clone().filter(|point| point.snr_db <= snr_db).max_by(by_snr)?;
+    let above = points.filter(|point| point.snr_db > snr_db).min_by(by_snr)?;
+    let weight = (snr_db - below.snr_db) / (above.snr_db - below.snr_db);
+    let between = |low: f64, high: f64| Cell::Rate(low + weight * (high - low));
+    Some(row([
+        ("subframes_saved", between(below.subframes_saved(), above.subframes_saved())),
+        ("saving", between(below.saving()?.0, above.saving()?.0)),
+    ]))
 }
 
 /// The gain over the first variant that has the same place on the other axes, and its half-width.

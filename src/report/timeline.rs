@@ -27,7 +27,7 @@ pub(crate) struct Timeline<'a> {
     stretches: Vec<Stretch>,
 }
 
-fn letter(block: usize) -> char {
+pub(super) fn letter(block: usize) -> char {
     char::from(b'A' + block as u8)
 }
 

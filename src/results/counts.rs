@@ -37,6 +37,10 @@ impl Ratio {
         self.total_squared = self.total_squared.saturating_add(other.total_squared);
     }
 
+    pub fn is_empty(&self) -> bool {
+        self.total == 0
+    }
+
     pub fn share(&self) -> f64 {
         self.events as f64 / self.total.max(1) as f64
     }
@@ -91,6 +95,9 @@ pub(crate) struct Counts {
     pub undetected: u64,
     /// Wasted air time among all of it.
     pub waste: Ratio,
+    /// With early termination: subframes that were not sent, among those granted.
+    #[serde(default, skip_serializing_if = "Ratio::is_empty")]
+    pub saving: Ratio,
     /// Errors of each block of a grant, up to the last that had any.
     pub errors_by_block: Vec<u64>,
 }
@@ -101,6 +108,7 @@ impl Counts {
         self.errors.add(Ratio::of_trial(outcome.errors, outcome.blocks));
         self.undetected += u64::from(outcome.undetected);
         self.waste.add(Ratio::of_trial(outcome.wasted, outcome.spent));
+        self.saving.add(Ratio::of_trial(outcome.saved_subframes, outcome.subframes));
         self.add_by_block(
             (0..u32::BITS - outcome.failed.leading_zeros())
                 .map(|block| u64::from(outcome.failed >> block & 1)),
@@ -112,6 +120,7 @@ impl Counts {
         self.errors.add(other.errors);
         self.undetected = self.undetected.saturating_add(other.undetected);
         self.waste.add(other.waste);
+        self.saving.add(other.saving);
         self.add_by_block(other.errors_by_block.iter().copied());
     }
 

@@ -126,8 +126,9 @@ impl Results {
     /// Reads what [`Self::to_json`] wrote.
     pub fn from_json(json: &str) -> Result<Self> {
         let mut results: Self = stored::parse(json)?;
-        let possible =
-            |counts: &Counts| [counts.errors, counts.waste].iter().all(|ratio| ratio.events <= ratio.total);
+        let possible = |counts: &Counts| {
+            [counts.errors, counts.waste, counts.saving].iter().all(|ratio| ratio.events <= ratio.total)
+        };
         let sound = |curve: &Curve| {
             curve.facts.blocks <= 1 << 20 && curve.points.iter().all(|point| possible(&point.counts))
         };
@@ -247,6 +248,17 @@ impl Point {
     pub(crate) fn throughput_interval(&self) -> (f64, f64) {
         let (low, high) = self.counts.waste.interval(self.counts.trials);
         (1.0 - high, 1.0 - low)
+    }
+
+    /// With early termination, the share of the granted subframes that was not sent, and its interval.
+    pub(crate) fn saving(&self) -> Option<(f64, (f64, f64))> {
+        let saving = self.counts.saving;
+        (!saving.is_empty()).then(|| (saving.share(), saving.interval(self.counts.trials)))
+    }
+
+    /// The subframes that early termination saved, for each block.
+    pub(crate) fn subframes_saved(&self) -> f64 {
+        self.counts.saving.events as f64 / self.blocks().max(1) as f64
     }
 
     /// The BLER of one block of the grant.

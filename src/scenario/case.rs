@@ -11,6 +11,7 @@ use crate::receiver::settings::{
     MAX_DELAY_SPREAD_US, MAX_DOPPLER_HZ, MAX_FREQUENCY_OFFSET_HZ, MAX_TIMING_OFFSET_US,
 };
 use crate::schedule::Plan;
+use crate::schedule::termination::EarlyAck;
 use crate::trial::{Facts, compile, compile_radio};
 use crate::{Error, Result};
 use std::collections::BTreeSet;
@@ -196,6 +197,16 @@ impl Scenario {
         };
         let Traffic::Cycle(traffic) = &link.traffic else { return Ok(None) };
         Ok(Some((Arc::clone(traffic), link.plan().code.payload_bits)))
+    }
+
+    /// The chances that a scenario with one curve has to stop a block early.
+    pub(crate) fn early_acks(&self, command: &str) -> Result<Vec<EarlyAck>> {
+        if let Link::Radio(link) = Link::read(&mut Settings::new(only_curve(self, command)?.given))?
+            && let Traffic::Stoppable(traffic) = &link.traffic
+        {
+            return Ok(traffic.acks.clone());
+        }
+        Ok(Vec::new())
     }
 
     /// A labelled scenario for each curve, of which there may be `most`.

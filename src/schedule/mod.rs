@@ -6,6 +6,7 @@ pub(crate) mod grant;
 pub(crate) mod hopping;
 mod plan;
 pub(crate) mod repetition;
+pub(crate) mod termination;
 pub(crate) mod timetable;
 pub(crate) mod timing;
 

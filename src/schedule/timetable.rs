@@ -18,6 +18,8 @@ pub(crate) enum Step {
     Send(Vec<usize>),
     /// The sender hears one HARQ-ACK for all these slots.
     Hear(Vec<usize>),
+    /// It may hear an ACK for a slot that is still being sent, and then leaves out `saved` subframes of it.
+    HearEarly { slot: usize, saved: u32 },
 }
 
 /// Which process gets a slot.
@@ -38,6 +40,8 @@ pub(crate) struct Timetable {
     /// The most times that a block is sent.
     pub transmissions: usize,
     pub window: Window,
+    /// The subframes of each slot, if slots may end early.
+    pub subframes: Vec<u32>,
 }
 
 /// The slots whose new blocks are counted.
@@ -93,7 +97,8 @@ impl Timetable {
             steps.push(Step::Send(slots.clone().collect()));
             steps.extend(slots.map(|slot| Step::Hear(vec![slot])));
         }
-        Self { steps, processes: blocks, assignment: Assignment::WholeGrant, transmissions, window }
+        let assignment = Assignment::WholeGrant;
+        Self { steps, processes: blocks, assignment, transmissions, window, subframes: Vec::new() }
     }
 
     /// The slots of each burst, in time order.

@@ -108,7 +108,7 @@ impl Worker for BareWorker {
             out.extend(self.payloads.iter().zip(&self.decoded[..count]).map(|(payload, decoded)| {
                 let mut outcome = Outcome::default();
                 let delivery = Delivery::of(payload, decoded, self.code.crc.is_some());
-                outcome.count(delivery, AirTime { first: 1, total: 1 }, Some(0));
+                outcome.count(delivery, AirTime { first: 1, total: 1, ..AirTime::default() }, Some(0));
                 outcome
             }));
         }

@@ -18,14 +18,14 @@ pub(crate) fn compile(settings: &mut Settings, profiles: &Profiles) -> Result<Bo
     })
 }
 
-/// Compiles settings that must be those of a physical channel.
+/// Compiles settings that must be those of a physical channel. No feedback cuts its transmissions short.
 pub(crate) fn compile_radio(given: Table, profiles: &Profiles, command: &str) -> Result<Radio> {
     let mut settings = Settings::new(given);
     match Link::read(&mut settings)? {
         Link::Radio(link) if matches!(link.traffic, Traffic::Cycle(_)) => {
             Err(settings.refuse(cycle::SCHEDULING, format!("{command} needs a link without [cycle]")))
         }
-        Link::Radio(link) => Radio::read(&mut settings, *link, profiles),
+        Link::Radio(link) => Radio::read(&mut settings, link.unstopped(), profiles),
         _ => Err(settings.refuse(link::TYPE, format!("{command} needs a physical channel"))),
     }
 }

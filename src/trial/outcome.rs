@@ -17,6 +17,11 @@ pub(crate) struct Outcome {
     /// that delivered nothing.
     pub spent: u32,
     pub wasted: u32,
+    /// With early termination: the subframes granted, and those of them that were not sent.
+    #[serde(default)]
+    pub subframes: u32,
+    #[serde(default)]
+    pub saved_subframes: u32,
 }
 
 /// What a receiver has handed on of a block.
@@ -44,6 +49,9 @@ impl Delivery {
 pub(crate) struct AirTime {
     pub first: u32,
     pub total: u32,
+    /// As in [`Outcome`].
+    pub subframes: u32,
+    pub saved_subframes: u32,
 }
 
 impl Outcome {
@@ -56,5 +64,7 @@ impl Outcome {
         self.undetected += u32::from(delivery == Delivery::Undetected);
         self.spent += air_time.total;
         self.wasted += air_time.total - (1 - error) * air_time.first;
+        self.subframes += air_time.subframes;
+        self.saved_subframes += air_time.saved_subframes;
     }
 }

@@ -6,7 +6,7 @@ mod traffic;
 
 pub(crate) use nr::{GroupHarq, NrLink, Preemption, Slot};
 pub(crate) use radio::RadioLink;
-pub(crate) use traffic::{CycleTraffic, Traffic};
+pub(crate) use traffic::{CycleTraffic, StoppableTraffic, Traffic};
 
 use crate::coding::Code;
 

@@ -41,4 +41,18 @@ impl RadioLink {
     pub fn plan(&self) -> &Arc<Plan> {
         &self.senders[0].plan
     }
+
+    /// The same with whole transmissions, where early termination has cut them into pieces.
+    pub fn whole_plan(&self) -> &Arc<Plan> {
+        if let Traffic::Stoppable(traffic) = &self.traffic { &traffic.whole } else { self.plan() }
+    }
+
+    /// This link with every transmission sent to its end.
+    pub fn unstopped(mut self) -> Self {
+        if let Traffic::Stoppable(traffic) = self.traffic.clone() {
+            self.senders[0].plan = Arc::clone(&traffic.whole);
+            self.traffic = Traffic::Sporadic { idle_ms: traffic.idle_ms };
+        }
+        self
+    }
 }

@@ -3,6 +3,7 @@
 use crate::schedule::Plan;
 use crate::schedule::cycle::{Cycle, Rules};
 use crate::schedule::grant::Versions;
+use crate::schedule::termination::EarlyAck;
 use crate::schedule::timetable::Timetable;
 use std::sync::Arc;
 
@@ -14,6 +15,8 @@ pub(crate) enum Traffic {
     Continuous { idle_ms: f64 },
     /// A half-duplex cycle, for which the plan has an attempt for each burst.
     Cycle(Arc<CycleTraffic>),
+    /// Sporadic, with blocks that may end early. The plan has an attempt for each piece of a block.
+    Stoppable(Arc<StoppableTraffic>),
 }
 
 pub(crate) struct CycleTraffic {
@@ -21,6 +24,14 @@ pub(crate) struct CycleTraffic {
     pub cycle: Cycle,
     pub timetable: Arc<Timetable>,
     pub versions: Versions,
+}
+
+pub(crate) struct StoppableTraffic {
+    /// The transmissions as they are granted.
+    pub whole: Arc<Plan>,
+    pub idle_ms: f64,
+    pub timetable: Arc<Timetable>,
+    pub acks: Vec<EarlyAck>,
 }
 
 impl Traffic {
@@ -32,6 +43,7 @@ impl Traffic {
             Self::Sporadic { .. } => Arc::new(Timetable::sporadic(plan.blocks, plan.attempts.len(), 1)),
             Self::Continuous { .. } => Arc::new(Timetable::continuous(plan.blocks, plan.attempts.len())),
             Self::Cycle(traffic) => Arc::clone(&traffic.timetable),
+            Self::Stoppable(traffic) => Arc::clone(&traffic.timetable),
         }
     }
 

@@ -29,7 +29,8 @@ pub(crate) fn unroll(
         Scheduling::OneGrant(_) => Assignment::InTurn,
         Scheduling::PerBlock(_) => Assignment::OldestNack,
     };
-    (Timetable { steps: steps(&slots), processes, assignment, transmissions, window }, slots)
+    let steps = steps(&slots);
+    (Timetable { steps, processes, assignment, transmissions, window, subframes: Vec::new() }, slots)
 }
 
 /// A burst is the data between two runs of subframes in the other direction. Each grant knows only of the

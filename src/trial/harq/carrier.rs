@@ -12,7 +12,9 @@ pub(crate) struct Sending {
     pub first_slot: usize,
     /// Earlier transmissions of the block. With 0 it is new, and its soft buffer starts empty.
     pub attempt: usize,
-    /// Whether the block is finished, and only fills its place in a grant that is sent again.
+    /// Whether an earlier burst has brought the start of this transmission.
+    pub is_begun: bool,
+    /// Whether the block is finished, and only keeps its place in a grant that goes on or is sent again.
     pub is_filler: bool,
 }
 

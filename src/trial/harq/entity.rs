@@ -83,10 +83,11 @@ impl Entity {
             self.open += usize::from(self.window.contains(&slot));
         }
         let (first_slot, attempt) = (process.first_slot, process.transmissions);
-        self.slots.push(Sending { process: number, first_slot, attempt, is_filler });
+        self.slots.push(Sending { process: number, first_slot, attempt, is_begun: false, is_filler });
         process.transmissions += 1;
         if !is_filler {
             process.stage = Stage::Granted;
+            process.air_time.subframes += timetable.subframes.get(slot).unwrap_or(&0);
         }
     }
 
@@ -118,6 +119,23 @@ impl Entity {
             } else {
                 process.stage = Stage::Nacked(slot);
             }
+        }
+    }
+
+    /// Takes the chance to end `slot` early. There is no NACK: without an ACK the block goes on.
+    pub fn hear_early(
+        &mut self,
+        timetable: &Timetable,
+        slot: usize,
+        saved: u32,
+        report: impl Fn(usize) -> Report,
+    ) {
+        let Sending { process, is_filler, .. } = self.slots[slot];
+        self.slots[slot].is_begun = true;
+        if !is_filler && report(process).acknowledged {
+            self.processes[process].air_time.saved_subframes = saved;
+            self.hear(timetable, &[slot], report);
+            self.slots[slot].is_filler = true;
         }
     }
 

@@ -44,6 +44,9 @@ impl<C: Carrier> HarqWorker<C> {
                         }
                         self.blocks.clear();
                         self.blocks.extend(slots.iter().map(|&slot| entity.slots[slot]));
+                        if self.blocks.iter().all(|block| block.is_filler) {
+                            continue;
+                        }
                         carrier.send(
                             lane,
                             &Burst { trial: entity.trial, number, blocks: &self.blocks, snr_db },
@@ -54,6 +57,9 @@ impl<C: Carrier> HarqWorker<C> {
                 }
                 Step::Hear(bundle) => busy.for_each(|(lane, entity)| {
                     entity.hear(timetable, bundle, |process| carrier.report(lane, process));
+                }),
+                &Step::HearEarly { slot, saved } => busy.for_each(|(lane, entity)| {
+                    entity.hear_early(timetable, slot, saved, |process| carrier.report(lane, process));
                 }),
             }
         }

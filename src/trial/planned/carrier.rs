@@ -100,10 +100,11 @@ impl Carrier for PlannedCarrier {
         let first = lane * self.processes;
         for block in burst.blocks {
             let place = first + block.process;
-            if block.attempt == 0 {
+            let is_new = block.attempt == 0 && !block.is_begun;
+            if is_new {
                 self.states[place] = UNSENT;
             }
-            if block.attempt == 0 || !self.plan.combine_attempts {
+            if is_new || !self.plan.combine_attempts {
                 self.soft[place * length..][..length].fill(0.0);
             }
             if !self.states[place].crc_ok {

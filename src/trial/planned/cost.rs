@@ -13,7 +13,7 @@ const WAVEFORM_BYTES: usize = 64 << 20;
 
 /// One burst, without [`fading_us`].
 pub(super) fn burst_us(radio: &Radio) -> f64 {
-    let plan = radio.link.plan();
+    let plan = radio.link.whole_plan();
     let grids = plan.attempts[0].units.len() * radio.channel.rx_antennas;
     let grid_us =
         plan.layout.chunks() as f64 / 40.0 + if radio.engine == Engine::Waveform { 15.0 } else { 0.1 };

@@ -15,7 +15,7 @@ use carrier::PlannedCarrier;
 impl Radio {
     /// The facts of the plan's first attempt, sent once.
     fn burst_facts(&self, idle_ms: f64) -> Facts {
-        let plan = self.link.plan();
+        let plan = self.link.whole_plan();
         let (layout, units) = (&plan.layout, plan.attempts[0].units.len() * self.channel.rx_antennas);
         let coded_bits = plan.blocks * plan.code.block_bits();
         Facts {
@@ -50,6 +50,7 @@ impl Experiment for Radio {
         };
         let facts = match &self.link.traffic {
             Traffic::Sporadic { idle_ms } => self.burst_facts(*idle_ms),
+            Traffic::Stoppable(traffic) => self.burst_facts(traffic.idle_ms),
             Traffic::Continuous { idle_ms } => {
                 stream(self.burst_facts(*idle_ms), window.latest_end() / plan.blocks)
             }
