@@ -35,6 +35,8 @@ figure ltem_rv_cycling bler run examples/ltem_rv_cycling.toml
 figure harq_timeline timeline timeline examples/harq_14.toml
 figure harq_processes throughput run examples/harq_processes.toml
 figure harq_bundles throughput run examples/harq_bundles.toml
+figure harq_uplink throughput run examples/harq_uplink.toml
+figure ltem_early_termination saving run examples/ltem_early_termination.toml
 figure nr_groups throughput run examples/nr_groups.toml
 figure nr_signalling bler run examples/nr_signalling.toml
 figure decoder_speed bench bench
