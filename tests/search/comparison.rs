@@ -61,10 +61,15 @@ impl Comparison {
     /// `holds_at` is told the SNR that was chosen, and whether that is on a waterfall rather than on a floor.
     pub fn test_where(&self, lab: &mut Lab, holds_at: impl Fn(f64, bool) -> bool) -> Verdict {
         let (reference, other) = (lab.curve(&self.reference.1)?, lab.curve(&self.other.1)?);
-        let blocks = reference.outline.blocks.max(other.outline.blocks);
+        // A stream counts its blocks' transmissions, and near the waterfall most blocks take all that they may.
+        let blocks_of = |curve: &Curve| match curve.outline.blocks / curve.outline.sizes.burst_blocks {
+            0 | 1 => curve.outline.blocks,
+            _ => curve.outline.blocks / curve.outline.sizes.transmissions,
+        };
+        let blocks = blocks_of(&reference).max(blocks_of(&other));
         let side = |label, curve: Curve| Side {
             label,
-            group: (blocks / curve.outline.blocks) as u64,
+            group: (blocks / blocks_of(&curve)) as u64,
             curve,
             snr_db: 0.0,
         };

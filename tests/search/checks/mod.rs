@@ -53,9 +53,9 @@ pub const CHECKS: &[Check] = &[
     check("the engines agree", 0.12, 120.0, sameness::engines_agree),
     Check {
         kind: Kind::Costly,
-        ..check("the engines agree in deep coverage", 0.012, 2500.0, sameness::engines_agree_deep)
+        ..check("the engines agree in deep coverage", 0.06, 2500.0, sameness::engines_agree_deep)
     },
-    check("traffic does not matter on AWGN", 0.15, 100.0, sameness::traffic_does_not_matter),
+    check("traffic does not matter on AWGN", 0.25, 100.0, sameness::traffic_does_not_matter),
     check("a common delay does not matter", 0.08, 25.0, sameness::common_delay_does_not_matter),
     check("cell id and RNTI do not matter", 0.1, 50.0, sameness::identities_do_not_matter),
     check("every point appears, rightly counted", 0.2, 15.0, counts::every_point_appears),
@@ -65,7 +65,7 @@ pub const CHECKS: &[Check] = &[
     check("resuming gives the same counts", 0.1, 20.0, counts::resuming_agrees),
     Check {
         kind: Kind::Alone,
-        ..check("memory stays within what is stated", 0.05, 150.0, resources::memory)
+        ..check("memory stays within what is stated", 0.12, 150.0, resources::memory)
     },
     Check {
         kind: Kind::Timed,

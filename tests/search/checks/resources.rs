@@ -54,7 +54,7 @@ pub fn deadlines(draft: &Draft, lab: &mut Lab) -> Verdict {
     let (draft, outline) = lab.afford(draft, 1, &[])?;
     lab.spent_us += lab.budget_us;
     let endless = at_point(&draft, &outline, LOWEST_SNR_DB, 1 << 40);
-    // The longest wait for a report, or for the end after `stop_s`.
+    // How long a run takes that is told to stop after `stop_s`.
     let timed = |draft: &Draft, stop_s: f64| {
         let started = Instant::now();
         let is_due = || started.elapsed().as_secs_f64() > stop_s;

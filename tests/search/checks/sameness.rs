@@ -7,7 +7,7 @@ use crate::draft::{Draft, Resolved, Tap};
 use crate::drawing::{keys_of, within_limits};
 use crate::lab::{Lab, Verdict, applies_if, valid};
 use crate::values;
-use nblink::internals::search;
+use nblink::internals::search::{self, Outline};
 
 const ENGINE: &str = "run.engine";
 const TRAFFIC: &str = "harq.traffic";
@@ -93,8 +93,17 @@ pub fn identities_do_not_matter(draft: &Draft, lab: &mut Lab) -> Verdict {
     applies_if(other != draft && !is_beyond_receiver(&outline))?;
     // The cell id also decides when SIB1-NB is sent, which in fading changes the diversity.
     let fades = outline.taps.iter().any(|&(_, _, fades)| fades);
-    applies_if(!fades || valid(&other)?.sizes.span_s == outline.sizes.span_s)?;
-    // It moves the pilots by a subcarrier or two, so a floor of the estimator may differ.
-    Comparison::new(("drawn", draft), ("other identities", other), Claim::Same, 0.2)
-        .test_where(lab, |_, crosses| crosses)
+    let changed = valid(&other)?;
+    applies_if(!fades || changed.sizes.span_s == outline.sizes.span_s)?;
+    // It moves the downlink's pilots by up to two subcarriers. Data at the carrier's edge may then lie beyond
+    // the last of them, which costs an estimator some tenths of a dB.
+    let shift = |outline: &Outline| outline.number("link.cell_id").map(|cell_id| cell_id % 3.0);
+    let moves_pilots = outline.is("receiver.estimator", "practical") && shift(&outline) != shift(&changed);
+    Comparison::new(
+        ("drawn", draft),
+        ("other identities", other),
+        Claim::Same,
+        if moves_pilots { 0.7 } else { 0.1 },
+    )
+    .test_where(lab, |_, crosses| crosses)
 }
