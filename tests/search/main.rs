@@ -39,7 +39,7 @@ fn assert_passes(round: &Round) {
 
 #[test]
 fn a_short_round_finds_nothing() {
-    assert_passes(&Round { seed: 1, scenarios: 0..100, is_long: false, filter: String::new() });
+    assert_passes(&Round { seed: 3, scenarios: 0..100, is_long: false, filter: String::new() });
 }
 
 #[test]

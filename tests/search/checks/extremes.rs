@@ -37,18 +37,19 @@ fn on_static_channel(draft: &Draft, lab: &mut Lab) -> Verdict<Draft> {
             false => draft.with_taps(vec![direct]),
         };
     }
-    let outline = valid(&draft)?;
-    let draft = within_pilots(&within_limits(&draft, &outline, &mut lab.random), &outline);
+    let draft = within_limits(&draft, &valid(&draft)?, &mut lab.random);
+    let draft = within_pilots(&draft, &valid(&draft)?);
     applies_if(!is_beyond_receiver(&valid(&draft)?))?;
     Ok(draft)
 }
 
-/// Whether so little of some block's codeword is sent that even clean bits may not decode.
+/// Whether some transmission brings so little of a block's codeword that even clean bits may not decode.
 fn is_starved(outline: &Outline) -> bool {
     let sizes = &outline.sizes;
-    let mut parts: BTreeMap<usize, BTreeMap<_, usize>> = BTreeMap::new();
-    for share in sizes.shares.keys().filter(|share| share.attempt == 0) {
-        let elements = parts.entry(share.block).or_default().entry((share.rv, share.part)).or_default();
+    let mut parts: BTreeMap<_, BTreeMap<_, usize>> = BTreeMap::new();
+    for share in sizes.shares.keys() {
+        let elements =
+            parts.entry((share.attempt, share.block)).or_default().entry((share.rv, share.part)).or_default();
         *elements = share.elements.max(*elements);
     }
     let elements = parts.values().map(|parts| parts.values().sum()).min().unwrap_or(sizes.block_elements);

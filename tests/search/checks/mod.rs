@@ -91,8 +91,12 @@ fn undisturbed(draft: &Draft) -> Draft {
 /// A receiver that expects the channel to change between its pilots cannot interpolate them, and takes the
 /// signal for noise. This keeps what it expects to well within what the pilots sample.
 fn within_pilots(draft: &Draft, outline: &Outline) -> Draft {
+    let (rate_hz, hertz) = (outline.sizes.pilot_rate_hz, |key| outline.number(key).unwrap_or(0.0).abs());
+    // Nor may the Doppler band around the far end of its search reach the alias of the true offset.
+    let to_alias_hz =
+        rate_hz - hertz("receiver.max_frequency_offset_hz") - hertz("channel.frequency_offset_hz");
     let limits = [
-        ("receiver.max_doppler_hz", 0.2 * outline.sizes.pilot_rate_hz),
+        ("receiver.max_doppler_hz", to_alias_hz.clamp(1.0, (0.2 * rate_hz).max(1.0))),
         ("receiver.max_delay_spread_us", 0.25 * outline.sizes.largest_delay_us),
     ];
     let too_wide = limits.into_iter().filter(|&(key, most)| outline.number(key) > Some(most));

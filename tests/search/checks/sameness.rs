@@ -60,7 +60,10 @@ pub fn traffic_does_not_matter(draft: &Draft, lab: &mut Lab) -> Verdict {
     if valid(&continuous)?.sizes.transmissions == 1 {
         continuous = redrawn(&continuous, TRANSMISSIONS, lab);
     }
-    let (continuous, outline) = lab.afford(&continuous, FEWEST_TRIALS, &[TRAFFIC, TRANSMISSIONS])?;
+    // The more transmissions, the more a trial's ends can bias it, so they are the last thing to be lowered.
+    let (continuous, outline) = lab
+        .afford(&continuous, FEWEST_TRIALS, &[TRAFFIC, TRANSMISSIONS])
+        .or_else(|_| lab.afford(&continuous, FEWEST_TRIALS, &[TRAFFIC]))?;
     applies_if(outline.is(TRAFFIC, "continuous") && outline.sizes.transmissions > 1)?;
     let sporadic = continuous.with(TRAFFIC, "sporadic");
     let comparison = Comparison::new(("sporadic", sporadic), ("continuous", continuous), Claim::Same, 0.0);
