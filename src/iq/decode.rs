@@ -330,7 +330,7 @@ impl Receiver {
                 *block =
                     DecodedBlock { crc_ok: decoded.crc_ok && detected, payload: decoded.payload.clone() };
             }
-            reception.snr_db = 10.0 * f64::from(found.signal / found.noise).log10();
+            reception.snr_db = 10.0 * f64::from(found.snr()).log10();
             reception.frequency_offset_hz = found.offset_hz;
             reception.timing_offset_us = (found.delay_s + shift as f64 / SAMPLE_RATE_HZ) * 1e6;
             if reception.blocks.iter().all(|block| block.crc_ok) {

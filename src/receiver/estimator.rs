@@ -85,11 +85,17 @@ impl EstimatorDesign {
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Measurement {
     pub offset_hz: f64,
-    /// The channel's mean delay. One tone cannot tell it, and gives the design delay spread.
+    /// The channel's mean delay. One tone cannot tell it, and gives [`Limits::assumed_delay_s`].
     pub delay_s: f64,
     /// Per resource element.
     pub signal: f32,
     pub noise: f32,
+}
+
+impl Measurement {
+    pub fn snr(&self) -> f32 {
+        self.signal / self.noise
+    }
 }
 
 pub(crate) struct Estimator {
@@ -196,7 +202,7 @@ impl Estimator {
     }
 
     fn find_delay(&mut self, design: &EstimatorDesign) -> f64 {
-        let Some(spacing_hz) = design.pilot_spacing_hz() else { return design.limits.delay_spread_us * 1e-6 };
+        let Some(spacing_hz) = design.pilot_spacing_hz() else { return design.limits.assumed_delay_s() };
         let strongest = design.time_powers.iter().copied().fold(0.0, f32::max);
         let mut weights = 0.0;
         for (power, row) in

@@ -21,6 +21,9 @@ const KEPT_SUBCARRIERS: f64 = 0.01;
 const AMPLE_PILOT_SNR: f32 = 300.0;
 /// Trial windows are this many prefixes apart. The nearest then loses at most 0.15 dB.
 const TRIAL_SPACING: f64 = 1.4;
+/// From this share of the pilots' rate on, an offset is so near the alias of its opposite that the leakage
+/// of an untuned pass can tip the choice.
+const AMBIGUOUS_OFFSET: f64 = 0.42;
 
 /// What all trials share.
 pub(crate) struct FrontEndDesign {
@@ -99,7 +102,7 @@ impl FrontEnd {
     ///
     /// Any other tunes itself on the first units. In deep coverage those hold too little signal, and even
     /// the whole attempt may not be found through a misplaced window. So it then measures the whole attempt,
-    /// if need be through several windows, and goes through it once more if it was tuned wrongly.
+    /// if need be with several tunings, and goes through it once more if it was tuned wrongly.
     pub fn receive(
         &mut self,
         attempt: usize,
@@ -115,16 +118,24 @@ impl FrontEnd {
             self.stream(attempt, head..units, source, received);
             found = estimator.estimate(received);
         }
-        let snr = |found: &Measurement| found.signal / found.noise;
         let pilots = units * received.antennas * self.plan.layout.pilot_elements().count();
-        if snr(&found) * (pilots as f32) < AMPLE_PILOT_SNR {
-            for index in 0..self.trial_delays_s.len() {
-                self.tune(self.trial_delays_s[index], 0.0);
-                self.demodulate_again(attempt, source, received);
-                let tried = estimator.estimate(received);
-                if snr(&tried) > snr(&found) {
-                    found = tried;
-                }
+        let trial_windows =
+            if found.snr() * (pilots as f32) < AMPLE_PILOT_SNR { self.trial_delays_s.len() } else { 0 };
+        let mut try_tuning = |front_end: &mut Self, delay_s: f64, offset_hz: f64, best: &mut Measurement| {
+            front_end.tune(delay_s, offset_hz);
+            front_end.demodulate_again(attempt, source, received);
+            let tried = estimator.estimate(received);
+            if tried.snr() > best.snr() {
+                *best = tried;
+            }
+        };
+        for index in 0..trial_windows {
+            try_tuning(self, self.trial_delays_s[index], 0.0, &mut found);
+        }
+        let Measurement { delay_s, offset_hz, .. } = found;
+        if offset_hz.abs() > AMBIGUOUS_OFFSET * SAMPLE_RATE_HZ / self.plan.layout.pilot_period as f64 {
+            for offset_hz in [offset_hz, -offset_hz] {
+                try_tuning(self, delay_s, offset_hz, &mut found);
             }
         }
         if !self.is_tuned_for(&found) {

@@ -89,6 +89,13 @@ impl Limits {
         SAMPLE_RATE_HZ / self.doppler_hz
     }
 
+    /// The mean delay, where it cannot be measured. That of a usual profile is about its spread, but a
+    /// window that is centred any later than this would lose the first tap.
+    pub fn assumed_delay_s(&self) -> f64 {
+        const LATEST_US: f64 = 2.0;
+        self.delay_spread_us.min(LATEST_US) * 1e-6
+    }
+
     /// How far the channel's mean delay may be from zero: the offset, plus the profile's own.
     pub(super) fn delay_range_s(&self) -> f64 {
         (self.timing_offset_us + self.delay_spread_us) * 1e-6

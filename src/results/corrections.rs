@@ -43,7 +43,10 @@ const CORRECTIONS: &[Correction] = &[
             let is_long = curve.facts.duration_ms.is_some_and(|ms| ms > 128.0);
             let is_practical =
                 curve.is("run.engine", "waveform") && curve.is("receiver.estimator", "practical");
-            is_practical && (is_long || curve.delay_range_us() > 4.6)
+            is_practical
+                && (is_long
+                    || curve.delay_range_us() > 4.6
+                    || curve.number("receiver.max_delay_spread_us") > 2.0)
         },
     },
     Correction {

@@ -48,7 +48,8 @@ impl Experiment for BareCode {
             snr_guess_db: snr_guess_db(bits, self.code.buffer_len() / 2),
             trial_us: bits as f64
                 * if self.decoder.exact && self.code.family != Family::TailBiting { 3.0 } else { 0.02 },
-            thread_bytes: BATCH * self.code.buffer_len() * size_of::<f32>(),
+            // The soft bits, and about twice as much again within the decoder.
+            thread_bytes: 3 * BATCH * self.code.buffer_len() * size_of::<f32>(),
             ..Facts::default()
         }
     }

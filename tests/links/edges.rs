@@ -44,6 +44,18 @@ fn no_offset_inside_the_limit_causes_errors_at_40_db() {
 }
 
 #[test]
+fn the_waveform_engine_has_no_floor_at_the_very_limit_of_the_offset() {
+    let link = "link.type=npdcch channel.frequency_offset_hz=960 run.engine=waveform run.snr_db=40";
+    assert_eq!(blers(scenario(link), 1000), [0.0]);
+}
+
+#[test]
+fn a_single_tone_keeps_its_window_whatever_delay_spread_the_receiver_allows_for() {
+    let link = "link.type=npusch2 receiver.max_delay_spread_us=12 run.snr_db=-3";
+    assert_same_bler(scenario(&format!("{link} run.engine=[grid,waveform]")), 2000);
+}
+
+#[test]
 fn the_engines_agree_when_the_start_of_a_transmission_holds_too_little_to_time_it() {
     let link = "link.type=npdsch link.tbs=56 link.subframes=1 link.repetitions=1024 run.snr_db=-26.5";
     let channel = "channel.timing_offset_us=8 channel.frequency_offset_hz=50";
@@ -83,6 +95,17 @@ fn a_sweep_says_when_its_curves_have_different_receivers() {
     {
         assert_eq!(warnings(&format!("{doppler} {fixed}")), [""; 0]);
     }
+}
+
+#[test]
+fn a_doppler_band_that_holds_the_alias_of_the_offset_is_warned_of() {
+    let warnings = |hz: u32| {
+        scenario(&format!("link.type=npbch channel.frequency_offset_hz=930 receiver.max_doppler_hz={hz}"))
+            .check()
+            .unwrap()
+    };
+    assert_eq!(warnings(100), [""; 0]);
+    assert!(warnings(361)[0].starts_with("receiver.max_doppler_hz = 361 is beyond the 110 Hz"));
 }
 
 #[test]

@@ -10,7 +10,10 @@ const AT_LIMITS: f64 = 0.35;
 
 /// Text that a declaration describes only in words.
 const FREE_TEXT: &[(&str, &[&str])] = &[
-    ("cycle.timeline", &["0 2 6", "0 2 6; 1 3 7; 2 4 8", "0 2 8; 1 3 8; 2 4 8", "0 2-3 7"]),
+    (
+        "cycle.timeline",
+        &["0 2 6", "0 2 6; 1 3 7; 2 4 8", "0 2 8; 1 3 8; 2 4 8", "0 2-3 7", "0 4", "0 4; 1 5; 2 6"],
+    ),
     ("cycle.bundles", &["1", "2", "1,1", "1,3", "2,3,3"]),
 ];
 

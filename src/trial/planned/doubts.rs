@@ -33,9 +33,15 @@ pub(super) fn beyond_limits(radio: &Radio) -> Vec<String> {
 fn beyond_pilots(radio: &Radio, limits: &Limits) -> impl Iterator<Item = String> {
     let layout = &radio.link.plan().layout;
     let (mean_s, spread_s) = Tap::moments(&radio.channel.taps);
-    let latest_us = radio.channel.impairments.reach().delay_us + (mean_s + spread_s) * 1e6;
+    let offsets = radio.channel.impairments.reach();
+    let latest_us = offsets.delay_us + (mean_s + spread_s) * 1e6;
     let (largest_us, largest_hz) = (Limits::largest_delay_us(layout), Limits::largest_doppler_hz(layout));
     let widest_us = largest_us / 2.0;
+    // The offset has an alias one pilot rate away, which the Doppler band at the end of the search must not reach.
+    let to_alias_hz = pilot_rate_hz(radio)
+        - limits.frequency_offset_hz
+        - offsets.frequency_hz.min(limits.frequency_offset_hz);
+    let largest_hz = largest_hz.min(to_alias_hz);
     let doubts = [
         (latest_us > largest_us).then(|| {
             format!(
@@ -44,7 +50,7 @@ fn beyond_pilots(radio: &Radio, limits: &Limits) -> impl Iterator<Item = String>
             )
         }),
         (limits.doppler_hz > largest_hz).then(|| {
-            format!("{MAX_DOPPLER_HZ} = {} is beyond the {largest_hz} Hz that this link's pilots can follow", limits.doppler_hz)
+            format!("{MAX_DOPPLER_HZ} = {} is beyond the {largest_hz:.0} Hz that this link's pilots can follow at these frequency offsets", limits.doppler_hz)
         }),
         (limits.delay_spread_us > widest_us).then(|| {
             format!(
@@ -56,6 +62,10 @@ fn beyond_pilots(radio: &Radio, limits: &Limits) -> impl Iterator<Item = String>
     doubts.into_iter().flatten()
 }
 
+fn pilot_rate_hz(radio: &Radio) -> f64 {
+    SAMPLE_RATE_HZ / radio.link.plan().layout.pilot_period as f64
+}
+
 pub(super) fn leakage(radio: &Radio) -> Leakage {
     let offset_hz = radio.channel.impairments.reach().frequency_hz;
     let offset_removed = radio.receiver.limits().is_none_or(|limits| offset_hz <= limits.frequency_offset_hz);
@@ -64,7 +74,7 @@ pub(super) fn leakage(radio: &Radio) -> Leakage {
 
 /// The likeliest reason for errors that more SNR does not remove.
 pub(super) fn floor_cause(radio: &Radio) -> Option<String> {
-    let (plan, channel) = (radio.link.plan(), &radio.channel);
+    let channel = &radio.channel;
     if radio.link.senders[0].amplitude == 0.0 {
         return Some(
             "nothing is sent, so these are false alarms, whose rate is the same at any SNR".to_owned(),
@@ -76,7 +86,7 @@ pub(super) fn floor_cause(radio: &Radio) -> Option<String> {
     let receiver = || {
         let limits = radio.receiver.limits()?;
         let spread_us = Tap::moments(&channel.taps).1 * 1e6;
-        let pilot_rate_hz = SAMPLE_RATE_HZ / plan.layout.pilot_period as f64;
+        let pilot_rate_hz = pilot_rate_hz(radio);
         if spread_us > limits.delay_spread_us {
             let limit = limits.delay_spread_us;
             Some(format!(

@@ -11,7 +11,7 @@ use crate::statistics::{self, SUSPECT, Sample};
 use nblink::internals::search::Outline;
 use nblink::{Complex32, Recording, Waveform};
 use statrs::distribution::{ContinuousCDF, Normal};
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 const SENDS: &str = "link.sends";
 /// How often the detector of an ACK is built to take noise for one.
@@ -55,7 +55,9 @@ fn is_starved(outline: &Outline) -> bool {
     let elements = parts.values().map(|parts| parts.values().sum()).min().unwrap_or(sizes.block_elements);
     let rate = sizes.block_bits as f64 / (elements * sizes.bits_per_element) as f64;
     // An iterative decoder needs the systematic bits to start from, and rounds to spread what it knows.
-    let is_handicapped = outline.number("link.rv").is_some_and(|rv| rv > 0.0)
+    let is_punctured = sizes.shares.keys().map(|share| share.elements).collect::<BTreeSet<_>>().len() > 1;
+    let is_handicapped = is_punctured
+        || outline.number("link.rv").is_some_and(|rv| rv > 0.0)
         || outline.number("receiver.iterations").is_some_and(|iterations| iterations < 4.0);
     rate > if is_handicapped { 0.45 } else { 0.85 }
 }
