@@ -2,6 +2,7 @@
 
 use crate::channel::noise_variance;
 use crate::channel::random::{Occasion, Trial};
+use crate::input::Settings;
 use crate::scenario::only_curve;
 use crate::trial::chain::{Chain, ChainDesign};
 use crate::trial::compile_radio;
@@ -23,7 +24,7 @@ pub enum Stage {
 /// A function that runs `stage` of a trial at `snr_db` each time it is called.
 pub fn stage_runner(scenario: &Scenario, snr_db: f64, stage: Stage) -> Result<impl FnMut() + use<>> {
     let case = only_curve(scenario, "a benchmark")?;
-    let radio = compile_radio(case.given, &scenario.profiles, "a benchmark")?;
+    let radio = compile_radio(Settings::new(case.given), &scenario.profiles, "a benchmark")?;
     let mut chain = Chain::new(&ChainDesign::new(&radio), case.run.backend);
     let (plan, variance) = (radio.link.plan(), noise_variance(snr_db));
     let mut soft = vec![0.0; plan.blocks * plan.code.buffer_len()];

@@ -5,7 +5,7 @@ use super::progress::Display;
 use crate::input::text;
 use crate::receiver::settings::ESTIMATOR;
 use crate::report::table::{Cell, Table, row};
-use crate::results::Kind;
+use crate::results::{Kind, Stop};
 use crate::runner::Run;
 use crate::scenario::conformance::{self, ConformancePoint};
 use crate::scenario::run_settings;
@@ -58,7 +58,7 @@ pub(super) fn run(args: Args) -> Result<ExitCode> {
     let (mut shown, mut stored) = (Table::with_columns(columns), Table::with_columns(columns));
     files::create_folder(&args.out)?;
     files::replace(&csv, stored.to_csv())?;
-    let (mut display, mut failures) = (Display::new(), 0);
+    let (mut display, mut failures, mut unfinished) = (Display::new(), 0, 0);
     for (index, point) in points.iter().enumerate() {
         let mut cells = row([
             ("id", Cell::Text(point.id.clone())),
@@ -70,10 +70,10 @@ pub(super) fn run(args: Args) -> Result<ExitCode> {
                 let mut search = |scenario: &Scenario| {
                     args.search(scenario, &mut display, (index, points.len()), &point.id)
                 };
-                let found = search(scenario)?;
+                let (found, is_cut_short) = search(scenario)?;
                 let mut ideal = scenario.clone();
                 ideal.set(ESTIMATOR.name, "perfect")?;
-                let bound = if args.perfect { search(&ideal)? } else { None };
+                let bound = if args.perfect { search(&ideal)?.0 } else { None };
                 cells.extend(found.into_iter().flat_map(|found| {
                     row([
                         ("achieved_snr_db", Cell::Decibels(found.snr_db)),
@@ -87,10 +87,12 @@ pub(super) fn run(args: Args) -> Result<ExitCode> {
                         .into_iter()
                         .flat_map(|bound| row([("perfect_snr_db", Cell::Decibels(bound.snr_db))])),
                 );
-                verdict(point.required_snr_db, found, bound).to_owned()
+                if is_cut_short { UNFINISHED } else { verdict(point.required_snr_db, found, bound) }
+                    .to_owned()
             }
         };
         failures += usize::from(verdict.starts_with("FAIL"));
+        unfinished += usize::from(verdict == UNFINISHED);
         cells.extend(row([("result", Cell::Text(verdict))]));
         shown.push(cells.clone());
         stored.push([cells, row([("source", Cell::Text(point.source.clone()))])].concat());
@@ -98,9 +100,12 @@ pub(super) fn run(args: Args) -> Result<ExitCode> {
     }
     let elapsed = display.finish();
     print(shown.to_text())?;
-    note(format!("{failures} failed; wrote {} in {:.1} s", csv.display(), elapsed.as_secs_f64()));
-    Ok(if failures == 0 { ExitCode::SUCCESS } else { ExitCode::FAILURE })
+    let rest = if unfinished > 0 { format!(", {unfinished} {UNFINISHED}") } else { String::new() };
+    note(format!("{failures} failed{rest}; wrote {} in {:.1} s", csv.display(), elapsed.as_secs_f64()));
+    Ok(if failures + unfinished == 0 { ExitCode::SUCCESS } else { ExitCode::FAILURE })
 }
+
+const UNFINISHED: &str = "unfinished";
 
 fn verdict(required_snr_db: f64, found: Option<Requirement>, bound: Option<Requirement>) -> &'static str {
     match found {
@@ -144,17 +149,20 @@ impl Args {
         Ok(points)
     }
 
+    /// The requirement, and whether a deadline came before there was one.
     fn search(
         &self,
         scenario: &Scenario,
         display: &mut Display,
         place: (usize, usize),
         id: &str,
-    ) -> Result<Option<Requirement>> {
+    ) -> Result<(Option<Requirement>, bool)> {
         let run =
             Run::new(Kind::Coverage, scenario, &Options { threads: self.threads, ..Options::default() })?;
         let results = run.complete(&mut |progress| display.show(place, id, progress.point))?;
         results.warnings().iter().for_each(|warning| warn(&format!("{id}: {warning}")));
-        Ok(results.curves()[0].requirement())
+        let curve = &results.curves()[0];
+        let is_late = curve.points().iter().any(|point| point.stop == Stop::Unfinished);
+        Ok((curve.requirement(), is_late && curve.requirement().is_none()))
     }
 }

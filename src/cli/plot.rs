@@ -49,6 +49,7 @@ fn read(path: &Path) -> Result<(&'static str, Figure)> {
         return Ok(("bler", plots::bler_figure(series)));
     }
     let results = Results::from_file(path)?;
+    results.doubts().iter().for_each(|doubt| warn(&format!("{}: {doubt}", path.display())));
     if results.kind == Kind::Run && !results.finished {
         warn(&format!("{} is of a run that has not finished", path.display()));
     }

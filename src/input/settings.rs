@@ -18,12 +18,22 @@ pub(crate) struct Settings {
     /// The same for keys that are read, and so stand in the resolved scenario.
     idle: BTreeMap<&'static str, &'static str>,
     warnings: Vec<String>,
+    is_legacy: bool,
 }
 
 impl Settings {
     /// `given` maps dotted keys to single values.
     pub fn new(given: Table) -> Self {
         Self { given, ..Self::default() }
+    }
+
+    /// Settings to be read as the first release read them, so that its waveforms can be decoded.
+    pub fn legacy(given: Table) -> Self {
+        Self { is_legacy: true, ..Self::new(given) }
+    }
+
+    pub fn is_legacy(&self) -> bool {
+        self.is_legacy
     }
 
     /// The given value, or else the default. A key with neither is missing.

@@ -215,7 +215,7 @@ impl Trials {
     }
 }
 
-/// The warning about its model that a run gives if it has errors up to `snr_db`.
+/// The warning about its model that a run gives if it has errors at `snr_db`.
 pub fn caveat(scenario: &Scenario, snr_db: f64) -> Result<Option<String>> {
     let mut settings = Settings::new(only_curve(scenario, "a search")?.given);
     Ok(compile(&mut settings, &scenario.profiles)?.caveat(snr_db))

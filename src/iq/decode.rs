@@ -5,6 +5,7 @@ use super::resample::resample;
 use super::tuning::tuned;
 use crate::channel::{DOPPLER_HZ, FREQUENCY_OFFSET_HZ, MODEL, TIMING_OFFSET_US};
 use crate::coding::{Bits, BlockDecoder, Decoded};
+use crate::input::Settings;
 use crate::modem::{SAMPLE_RATE_HZ, SUBFRAME_SAMPLES};
 use crate::receiver::settings::{
     ESTIMATOR, MAX_DELAY_SPREAD_US, MAX_DOPPLER_HZ, MAX_FREQUENCY_OFFSET_HZ, MAX_TIMING_OFFSET_US,
@@ -125,11 +126,19 @@ impl Reception {
 /// writes it; if a CRC then fails, the [legacy signal](Reception::legacy_signal) is tried too.
 pub fn decode(scenario: &Scenario, recording: &Recording) -> Result<Reception> {
     let case = only_curve(scenario, "decoding")?;
-    let read = |given: Table| decode_as(given, scenario, case.run.backend, recording);
+    let read = |settings: Settings| decode_as(settings, scenario, case.run.backend, recording);
+    let standard = || read(Settings::new(with_practical(case.given.clone())));
     match legacy_settings(&case) {
-        None => read(case.given.clone()),
-        Some(legacy) => standard_or_legacy(recording, || read(case.given.clone()), || read(legacy)),
+        None => standard(),
+        Some(legacy) => {
+            standard_or_legacy(recording, standard, || read(Settings::legacy(with_practical(legacy))))
+        }
     }
+}
+
+fn with_practical(mut given: Table) -> Table {
+    given.insert(ESTIMATOR.name.into(), "practical".into());
+    given
 }
 
 /// The reading that the recording's file asks for, or else the one with which more CRCs pass.
@@ -152,17 +161,18 @@ fn standard_or_legacy(
 }
 
 fn decode_as(
-    mut given: Table,
+    settings: Settings,
     scenario: &Scenario,
     backend: Backend,
     recording: &Recording,
 ) -> Result<Reception> {
-    given.insert(ESTIMATOR.name.into(), "practical".into());
-    let mut radio = compile_radio(given.clone(), &scenario.profiles, "decoding")?;
-    let ReceiverSettings::Practical(limits) = &mut radio.receiver else { unreachable!("it was just set") };
+    let mut radio = compile_radio(settings.clone(), &scenario.profiles, "decoding")?;
+    let ReceiverSettings::Practical(limits) = &mut radio.receiver else {
+        unreachable!("`decode` has set it")
+    };
     // Real radios are further off than a scenario's defaults allow for.
     let widen = |limit: &mut f64, keys: &[&str], least: f64| {
-        if !keys.iter().any(|key| given.contains_key(*key)) {
+        if !keys.iter().any(|key| settings.has(key)) {
             *limit = limit.max(least);
         }
     };

@@ -4,7 +4,7 @@ use crate::input::plain_text;
 use crate::scenario::Case;
 use toml::Table;
 
-/// What the first release made of `case`, if that differs. The names are those of that release.
+/// What the first release made of `case`, if that may differ. The names are those of that release.
 pub(super) fn legacy_settings(case: &Case) -> Option<Table> {
     let is = |key: &str, value: &str| case.resolved.get(key).is_some_and(|own| plain_text(own) == value);
     let mut settings = case.given.clone();
@@ -20,6 +20,15 @@ pub(super) fn legacy_settings(case: &Case) -> Option<Table> {
             settings.insert("link.tbs".to_owned(), (*SIZES.get(index as usize)?).into());
         }
         settings.remove("link.sib1_repetitions");
+    }
+    let is_retransmitted = !is("harq.max_transmissions", "1");
+    if is("link.type", "pdsch") && is("link.ce_mode", "b") && is_retransmitted {
+        settings.entry("harq.gap_ms").or_insert(7.into());
+    }
+    // No key gives these schedules any more; their readers ask `Settings::is_legacy`.
+    let is_postponed = is("link.type", "pusch") && settings.contains_key("link.valid_subframes");
+    if is("link.hopping_mend", "shift") || is("link.hopping_mend", "rotate") || is_postponed {
+        return Some(settings);
     }
     let resolves_alike = |(key, value): (&String, &toml::Value)| {
         case.given.contains_key(key) || case.resolved.get(key) == Some(value)

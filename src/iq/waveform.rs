@@ -5,6 +5,7 @@ use crate::channel::random::{Occasion, Purpose, Trial};
 use crate::channel::samples::WaveformEngine;
 use crate::channel::{Air, draw_payloads, noise_variance};
 use crate::coding::Bits;
+use crate::input::Settings;
 use crate::link::npusch::SENDS;
 use crate::modem::SUBFRAME_SAMPLES;
 use crate::modem::ofdm::Modulator;
@@ -76,7 +77,7 @@ impl Waveform {
     /// `payloads` has one entry for each block of the grant, or none to draw them from `run.seed`.
     pub fn new(scenario: &Scenario, payloads: &[Bits]) -> Result<Self> {
         let case = only_curve(scenario, "a waveform")?;
-        let mut radio = compile_radio(case.given, &scenario.profiles, "a waveform")?;
+        let mut radio = compile_radio(Settings::new(case.given), &scenario.profiles, "a waveform")?;
         if radio.link.senders[0].amplitude == 0.0 {
             return Err(Error::setting(SENDS.name, "nothing", "has no waveform; it must be ack or nack"));
         }

@@ -177,7 +177,8 @@ pub(super) fn read_sib1(settings: &mut Settings, cell_id: u32, repetitions: u32)
 
 /// TS 36.211 10.2.3.4: gaps apply once the NPDCCH search space is long enough.
 fn read_gap(settings: &mut Settings) -> Result<Option<Pause>> {
-    settings.ignore(&[GAP_EIGHTHS.name, GAP_THRESHOLD.name, R_MAX.name], "without link.gap_period_ms");
+    settings.ignore(&[GAP_EIGHTHS.name, GAP_THRESHOLD.name], "without link.gap_period_ms");
+    settings.ignore(&[R_MAX.name], "on the signal without link.gap_period_ms");
     let Some(period) = settings.optional(GAP_PERIOD_MS)? else { return Ok(None) };
     let (eighths, threshold) = (settings.get(GAP_EIGHTHS)?, settings.get(GAP_THRESHOLD)?);
     Ok((settings.get(R_MAX)? >= threshold).then_some(Pause { period, silent: 0..period * eighths / 8 }))

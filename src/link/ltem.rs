@@ -147,7 +147,13 @@ impl Cell {
         let visited =
             settings.get(if self.uplink { HOP_NARROWBANDS.among(&[2]) } else { HOP_NARROWBANDS })?;
         let offset = settings.get(HOP_OFFSET.or((narrowbands / visited).max(1)))?;
-        let mend = settings.get(HOPPING_MEND)?;
+        let mend = match settings.get(HOPPING_MEND)? {
+            Mend::Shift if settings.is_legacy() => {
+                Mend::LegacyShift { blocks: settings.peek(BLOCKS).unwrap_or(1) }
+            }
+            Mend::Rotate if settings.is_legacy() => Mend::LegacyRotate,
+            mend => mend,
+        };
         Ok(Some(Hopping { interval, visited, offset, narrowbands, mend }))
     }
 
@@ -247,7 +253,7 @@ impl Schedule {
             order,
             bitmap: read_bitmap(settings, VALID_SUBFRAMES)?,
             // TS 36.211 5.3.4 and TS 36.213 8.0.
-            postponed: !cell.uplink || order.block_units() > 1,
+            postponed: !cell.uplink || order.block_units() > 1 || settings.is_legacy(),
             narrowband: settings.get(NARROWBAND.within(0..=cell.prbs / 6 - 1))?,
             hopping,
             alignment: if settings.get(ALIGNED_START)? { interval as u64 } else { 1 },
@@ -259,6 +265,9 @@ impl Schedule {
             Dci { mode: cell.mode, blocks, repeated: repetitions > 1, hops: hopping.is_some(), with_64qam };
         let (rv, versions) = dci.read_versions(settings)?;
         dci.check_hopping(settings);
+        if blocks == 1 {
+            settings.mark_idle(&[INTERLEAVED.name], "with one block");
+        }
         let takes_turns = blocks > 1 && order.turn_units() < order.block_units();
         if hopping.is_some_and(|hopping| hopping.mend != Mend::None) && !takes_turns {
             settings.mark_idle(&[HOPPING_MEND.name], "unless interleaved blocks have several turns");

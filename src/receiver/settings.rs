@@ -97,7 +97,7 @@ impl Limits {
     }
 
     /// How far the channel's mean delay may be from zero: the offset, plus the profile's own.
-    pub(super) fn delay_range_s(&self) -> f64 {
+    pub fn delay_range_s(&self) -> f64 {
         (self.timing_offset_us + self.delay_spread_us) * 1e-6
     }
 }

@@ -31,8 +31,14 @@ const CORRECTIONS: &[Correction] = &[
         revision: 1,
         subject: "the receiver's search near the ends of its range",
         applies: |curve| {
-            let quarter_of_pilot_rate_hz = if curve.is("link.spacing_khz", "3.75") { 125.0 } else { 500.0 };
-            curve.number("receiver.max_frequency_offset_hz") >= quarter_of_pilot_rate_hz
+            let pilot_rate_hz = if curve.is("link.spacing_khz", "3.75") {
+                500.0
+            } else if curve.is("link.tones", "2") {
+                1000.0
+            } else {
+                2000.0
+            };
+            curve.number("receiver.max_frequency_offset_hz") >= pilot_rate_hz / 4.0
                 || curve.delay_range_us() >= 9.7
         },
     },
@@ -40,7 +46,9 @@ const CORRECTIONS: &[Correction] = &[
         revision: 1,
         subject: "the placing of the FFT window",
         applies: |curve| {
-            let is_long = curve.facts.duration_ms.is_some_and(|ms| ms > 128.0);
+            // The duration of a cycle is that of one block, though its grant is received whole.
+            let is_long = curve.facts.duration_ms.is_some_and(|ms| ms > 128.0)
+                || curve.is("cycle.scheduling", "one-grant");
             let is_practical =
                 curve.is("run.engine", "waveform") && curve.is("receiver.estimator", "practical");
             is_practical
@@ -71,6 +79,14 @@ const CORRECTIONS: &[Correction] = &[
                 curve.is("link.rnti", "65534") && curve.is("link.carrier", "non-anchor");
             curve.is("link.interference_randomisation", "false")
                 && (is_non_anchor_paging || curve.is("link.rnti", "65531"))
+        },
+    },
+    Correction {
+        revision: 1,
+        subject: "the coupling loss of one NCCE",
+        applies: |curve| {
+            let is_half = curve.is("link.ncce", "0") || curve.is("link.ncce", "1");
+            is_half && curve.settings.contains_key("budget.tx_power_dbm")
         },
     },
     Correction {

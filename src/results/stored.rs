@@ -135,7 +135,7 @@ impl Results {
         if !results.curves.iter().all(sound) {
             return Err(Error::Invalid("the counts are damaged".into()));
         }
-        for warning in results.outdated("and may be wrong; run them again") {
+        for warning in results.doubts() {
             push_new(&mut results.warnings, warning);
         }
         Ok(results)
@@ -147,6 +147,11 @@ impl Results {
         Stored { revision: self.revision, settings, facts, profiles }
             .corrected_since()
             .filter(|_| !curve.points.is_empty())
+    }
+
+    /// What a reader of outdated counts is told.
+    pub(crate) fn doubts(&self) -> Vec<String> {
+        self.outdated("and may be wrong; run them again")
     }
 
     /// For each curve with outdated counts, a warning that ends in `consequence`.

@@ -118,11 +118,15 @@ impl Run {
             let sampler = self.sampler(case, &experiment, &pool);
             let results = &mut self.results;
             let mut session = Session { case, experiment: &*experiment, sampler, results, index, observer };
-            let highest_snr_db = match session.results.kind {
-                Kind::Run => sweep::trace(&mut session)?,
-                Kind::Coverage => search::find_requirement(&mut session)?,
+            let snrs_db = match session.results.kind {
+                Kind::Run => {
+                    let highest_db = sweep::trace(&mut session)?;
+                    let lowest = session.curve().points.iter().find(|point| point.bler() < 1.0);
+                    [Some(highest_db), lowest.map(|point| point.snr_db.min(highest_db))]
+                }
+                Kind::Coverage => [search::find_requirement(&mut session)?, None],
             };
-            if let Some(caveat) = experiment.caveat(highest_snr_db) {
+            if let Some(caveat) = snrs_db.into_iter().flatten().find_map(|snr_db| experiment.caveat(snr_db)) {
                 session.warn(&caveat);
             }
         }

@@ -31,8 +31,8 @@ struct Search<'a, 'b> {
     late: bool,
 }
 
-/// Stores the curve's requirement, and returns the highest SNR that it involves.
-pub(super) fn find_requirement(session: &mut Session) -> Result<f64> {
+/// Stores the curve's requirement, and returns the highest SNR that it involves, if the search got that far.
+pub(super) fn find_requirement(session: &mut Session) -> Result<Option<f64>> {
     let (case, deadline) = (session.case, session.deadline());
     let (level, ratio): (f64, fn(&Counts) -> Ratio) = match case.run.target {
         Target::Bler(bler) => (bler, |counts| counts.errors),
@@ -75,19 +75,18 @@ pub(super) fn find_requirement(session: &mut Session) -> Result<f64> {
         step_db = expected_width.log2().ceil().exp2().clamp(1.0 / 256.0, 1.0);
         (centre_db, search.trials) = (found.snr_db, next);
     }
-    let limit = if search.late { MAX_SECONDS.name } else { MAX_BLOCKS.name };
+    let late = search.late;
+    let limit = if late { MAX_SECONDS.name } else { MAX_BLOCKS.name };
     match requirement.map(|found| found.half_width_db()) {
         Some(half_width) if half_width > SLACK * case.run.precision_db => {
             session.warn(&format!("{limit} stopped the search at \u{b1}{half_width:.2} dB"));
         }
         Some(_) => {}
-        None if search.late => {
-            session.warn(&format!("{MAX_SECONDS} stopped the search before its first estimate"))
-        }
+        None if late => session.warn(&format!("{MAX_SECONDS} stopped the search before its first estimate")),
         None => session.warn_of_floor("no SNR brings the link across the target"),
     }
     session.curve().requirement = requirement;
-    Ok(requirement.map_or(HIGHEST_SNR_DB, |found| found.snr_db))
+    Ok(requirement.map(|found| found.snr_db).or((!late).then_some(HIGHEST_SNR_DB)))
 }
 
 impl Search<'_, '_> {

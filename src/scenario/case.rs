@@ -187,7 +187,11 @@ impl Scenario {
 
     /// The plan of a scenario with one curve.
     pub(crate) fn plan(&self, command: &str) -> Result<Arc<Plan>> {
-        Ok(Arc::clone(compile_radio(only_curve(self, command)?.given, &self.profiles, command)?.link.plan()))
+        Ok(Arc::clone(
+            compile_radio(Settings::new(only_curve(self, command)?.given), &self.profiles, command)?
+                .link
+                .plan(),
+        ))
     }
 
     /// The half-duplex cycle of a scenario with one curve and the bits in each block, if it has a cycle.

@@ -17,6 +17,11 @@ pub(crate) enum Mend {
     Shift,
     /// Every second round starts with a later block.
     Rotate,
+    /// The two as the first release read them, which only its waveforms need.
+    LegacyShift {
+        blocks: usize,
+    },
+    LegacyRotate,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -36,15 +41,24 @@ impl Hopping {
     /// in which each of its blocks had a turn.
     pub fn narrowband(&self, first: usize, start: Subframe, subframe: Subframe, round: usize) -> usize {
         let hops = (subframe.0 / self.interval as u64 - start.0 / self.interval as u64) as usize;
-        let hops = if self.mend == Mend::Shift { hops + round } else { hops };
+        let hops = match self.mend {
+            Mend::Shift => hops + round,
+            Mend::LegacyShift { blocks: blocks @ 2.. } => hops + hops / blocks,
+            _ => hops,
+        };
         (first + hops % self.visited * self.offset) % self.narrowbands
     }
 
     /// The block that opens `round`, when `blocks` blocks take turns of `turn` subframes.
     pub fn first_block(&self, round: usize, blocks: usize, turn: usize) -> usize {
-        // The proposal uses the order for two narrowbands also when there are four.
-        let stuck = self.interval >= turn && (blocks * turn).is_multiple_of(2 * self.interval);
-        if self.mend == Mend::Rotate && stuck { round % 2 * (self.interval / turn) } else { 0 }
+        let visited = match self.mend {
+            // The proposal uses the order for two narrowbands also when there are four.
+            Mend::Rotate => 2,
+            Mend::LegacyRotate => self.visited,
+            _ => return 0,
+        };
+        let stuck = self.interval >= turn && (blocks * turn).is_multiple_of(visited * self.interval);
+        if stuck { round % 2 * (self.interval / turn) } else { 0 }
     }
 }
 

@@ -7,7 +7,6 @@ use crate::Result;
 use crate::channel::Profiles;
 use crate::input::Settings;
 use crate::link::{self, Link, Traffic, cycle};
-use toml::Table;
 
 /// Compiles one curve's settings.
 pub(crate) fn compile(settings: &mut Settings, profiles: &Profiles) -> Result<Box<dyn Experiment>> {
@@ -19,8 +18,7 @@ pub(crate) fn compile(settings: &mut Settings, profiles: &Profiles) -> Result<Bo
 }
 
 /// Compiles settings that must be those of a physical channel. No feedback cuts its transmissions short.
-pub(crate) fn compile_radio(given: Table, profiles: &Profiles, command: &str) -> Result<Radio> {
-    let mut settings = Settings::new(given);
+pub(crate) fn compile_radio(mut settings: Settings, profiles: &Profiles, command: &str) -> Result<Radio> {
     match Link::read(&mut settings)? {
         Link::Radio(link) if matches!(link.traffic, Traffic::Cycle(_)) => {
             Err(settings.refuse(cycle::SCHEDULING, format!("{command} needs a link without [cycle]")))

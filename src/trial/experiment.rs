@@ -18,7 +18,7 @@ pub(crate) trait Experiment: Send + Sync {
         Vec::new()
     }
 
-    /// Why results up to `snr_db` may be off, if they may.
+    /// Why results at `snr_db` may be off, if they may.
     fn caveat(&self, _snr_db: f64) -> Option<String> {
         None
     }

@@ -155,7 +155,9 @@ fn stored_waveforms_decode_and_only_new_ones_are_marked() {
         answer["legacy_signal"] == true
     };
     assert!(!is_legacy("npdsch", "npdsch.sigmf-meta"));
-    assert!(is_legacy("paging", "paging.sigmf-meta"));
+    for link in ["paging", "postponed", "shifted"] {
+        assert!(is_legacy(link, &format!("{link}.sigmf-meta")));
+    }
     for link in ["pdsch", "pusch"] {
         let meta = read(&place, &format!("{link}.sigmf-meta"));
         write("other.sigmf-meta", meta.replace("nblink", "another recorder"));
@@ -270,4 +272,21 @@ fn stored_files_of_every_format_open_resume_and_plot() {
             assert_eq!(read(&place, &format!("{stem}.csv")), stored);
         }
     }
+}
+
+#[test]
+fn plot_warns_of_outdated_counts_and_a_deadline_fails_no_conformance_point() {
+    let place = workplace();
+    std::fs::copy(
+        Path::new(ROOT).join("tests/data/formats/1/continuous.json"),
+        place.path().join("old.json"),
+    )
+    .unwrap();
+    assert!(
+        exits_with(0, &place, "plot old.json")
+            .1
+            .contains("old.json: traffic = continuous: the stored counts")
+    );
+    let (table, _) = exits_with(1, &place, "conformance --filter npdsch-ib-3 --set run.max_seconds=0.001");
+    assert!(table.contains("unfinished") && !table.contains("FAIL"), "{table}");
 }

@@ -104,8 +104,20 @@ fn a_doppler_band_that_holds_the_alias_of_the_offset_is_warned_of() {
             .check()
             .unwrap()
     };
-    assert_eq!(warnings(100), [""; 0]);
-    assert!(warnings(361)[0].starts_with("receiver.max_doppler_hz = 361 is beyond the 110 Hz"));
+    assert_eq!(warnings(70), [""; 0]);
+    assert!(warnings(361)[0].starts_with("receiver.max_doppler_hz = 361 is beyond the 73 Hz"));
+}
+
+#[test]
+fn the_grid_engine_says_when_a_real_window_would_be_misplaced() {
+    let warns = |settings: &str| {
+        let link = scenario(&format!("link.type=npdcch run.snr_db=[-4,3] run.max_blocks=200 {settings}"));
+        run(&link).warnings().iter().any(|warning| warning.contains("no FFT window to misplace"))
+    };
+    assert!(warns("channel.timing_offset_us=10"));
+    assert!(
+        !warns("channel.timing_offset_us=1") && !warns("channel.timing_offset_us=10 link.repetitions=16")
+    );
 }
 
 #[test]

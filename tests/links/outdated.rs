@@ -70,3 +70,30 @@ fn merged_and_resumed_counts_record_every_back_end() {
         assert!(found.contains(&best.to_owned()) && found.contains(&"portable".to_owned()), "{found:?}");
     }
 }
+
+#[test]
+fn each_correction_knows_the_settings_whose_counts_it_changed() {
+    let is_outdated = |settings: &str| {
+        let results = run(&scenario(&format!("{settings} run.snr_db=0 run.max_blocks=1")));
+        let as_released = results.to_json().replace("\"revision\": 1,", "");
+        Results::from_json(&as_released)
+            .unwrap()
+            .warnings()
+            .iter()
+            .any(|warning| warning.contains("may be wrong"))
+    };
+    let changed = [
+        "link.type=npdcch channel.frequency_offset_hz=760",
+        "link.type=pusch link.tones=2 link.resource_units=1 link.mcs=0 channel.frequency_offset_hz=400",
+        "link.type=npdcch link.repetitions=128 run.engine=waveform",
+        "link.type=pdsch link.mcs=0 link.prbs=1 cycle.scheduling=one-grant run.engine=waveform",
+        "link.type=npdcch link.ncce=0 budget.noise_figure_db=5",
+    ];
+    changed.into_iter().for_each(|settings| assert!(is_outdated(settings), "{settings}"));
+    for settings in [
+        "link.type=npdcch channel.frequency_offset_hz=50",
+        "link.type=npdcch link.ncce=0 run.engine=waveform",
+    ] {
+        assert!(!is_outdated(settings), "{settings}");
+    }
+}

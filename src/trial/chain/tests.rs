@@ -4,6 +4,7 @@ use super::*;
 use crate::Scenario;
 use crate::channel::random::Trial;
 use crate::channel::{Impairment, Offsets};
+use crate::input::Settings;
 use crate::modem::ofdm::turn;
 use crate::scenario::only_curve;
 use crate::schedule::{Plan, Transmission};
@@ -15,7 +16,7 @@ use std::sync::Arc;
 fn radio(link: &str, channel: &str, rest: &str) -> Radio {
     let scenario =
         Scenario::from_toml(&format!("link = {{ {link} }}\nchannel = {{ {channel} }}\n{rest}")).unwrap();
-    compile_radio(only_curve(&scenario, "").unwrap().given, &scenario.profiles, "").unwrap()
+    compile_radio(Settings::new(only_curve(&scenario, "").unwrap().given), &scenario.profiles, "").unwrap()
 }
 
 fn chain(link: &str, channel: &str, rest: &str, backend: Backend) -> Chain {

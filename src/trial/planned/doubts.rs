@@ -2,6 +2,7 @@
 
 use crate::channel::validity::{Leakage, Symbols};
 use crate::channel::{DOPPLER_HZ, FREQUENCY_OFFSET_HZ, TIMING_OFFSET_US, Tap};
+use crate::link::Traffic;
 use crate::modem::SAMPLE_RATE_HZ;
 use crate::receiver::Limits;
 use crate::receiver::settings::{
@@ -11,6 +12,11 @@ use crate::trial::radio::{Engine, Radio};
 
 /// Beyond this many Doppler periods between two pilots, interpolating them leaves a floor.
 const FASTEST_FOLLOWED: f64 = 0.05;
+
+/// The receiver assumes a Doppler band 1.2 times its limit, and its search needs some room besides.
+const ALIAS_MARGIN: f64 = 1.5;
+/// With less energy than this in all pilots, over the noise in one, the timing is off by about a microsecond.
+const SCANT_PILOT_SNR: f64 = 10.0;
 
 /// Each way in which the channel is worse than the receiver is built for.
 pub(super) fn beyond_limits(radio: &Radio) -> Vec<String> {
@@ -41,7 +47,7 @@ fn beyond_pilots(radio: &Radio, limits: &Limits) -> impl Iterator<Item = String>
     let to_alias_hz = pilot_rate_hz(radio)
         - limits.frequency_offset_hz
         - offsets.frequency_hz.min(limits.frequency_offset_hz);
-    let largest_hz = largest_hz.min(to_alias_hz);
+    let largest_hz = largest_hz.min(to_alias_hz / ALIAS_MARGIN);
     let doubts = [
         (latest_us > largest_us).then(|| {
             format!(
@@ -66,7 +72,34 @@ fn pilot_rate_hz(radio: &Radio) -> f64 {
     SAMPLE_RATE_HZ / radio.link.plan().layout.pilot_period as f64
 }
 
-pub(super) fn leakage(radio: &Radio) -> Leakage {
+/// What the `grid` engine leaves out at `snr_db`, if that matters.
+pub(super) fn left_out_of_grid(radio: &Radio, snr_db: f64) -> Option<String> {
+    let misplaced_window = || {
+        let (plan, limits) = (radio.link.plan(), radio.receiver.limits()?);
+        let symbols = Symbols::of(&plan.layout, &radio.channel.taps);
+        let pilots =
+            plan.attempts[0].units.len() * radio.channel.rx_antennas * plan.layout.pilot_elements().count();
+        let is_scant = pilots as f64 * 10f64.powf(snr_db / 10.0) < SCANT_PILOT_SNR;
+        (is_scant && symbols.subcarriers > 1 && limits.delay_range_s() > symbols.prefix_s).then(|| {
+            format!(
+                "the grid engine has no FFT window to misplace, but at {snr_db:.1} dB SNR this link's few pilots \
+                 would misplace one, which may cost half a dB"
+            )
+        })
+    };
+    leakage(radio).warning("the grid engine", snr_db).or_else(misplaced_window)
+}
+
+/// A warning if early termination weakens the practical receiver.
+pub(super) fn estimates_in_pieces(radio: &Radio) -> Option<String> {
+    (matches!(radio.link.traffic, Traffic::Stoppable(_)) && radio.receiver.limits().is_some()).then(|| {
+        "with harq.early_termination the practical receiver estimates each piece of a block from that piece's pilots \
+         alone, which can cost 3 dB where pieces are short; that loss is the receiver's, not the feature's"
+            .to_owned()
+    })
+}
+
+fn leakage(radio: &Radio) -> Leakage {
     let offset_hz = radio.channel.impairments.reach().frequency_hz;
     let offset_removed = radio.receiver.limits().is_none_or(|limits| offset_hz <= limits.frequency_offset_hz);
     Leakage::new(Symbols::of(&radio.link.plan().layout, &radio.channel.taps), &radio.channel, offset_removed)

@@ -68,11 +68,17 @@ impl Experiment for Radio {
     }
 
     fn warnings(&self) -> Vec<String> {
-        self.link.warnings.iter().cloned().chain(doubts::beyond_limits(self)).collect()
+        self.link
+            .warnings
+            .iter()
+            .cloned()
+            .chain(doubts::beyond_limits(self))
+            .chain(doubts::estimates_in_pieces(self))
+            .collect()
     }
 
     fn caveat(&self, snr_db: f64) -> Option<String> {
-        let warning = doubts::leakage(self).warning("the grid engine", snr_db)?;
+        let warning = doubts::left_out_of_grid(self, snr_db)?;
         (self.engine == Engine::Grid).then(|| format!("{warning}; check with run.engine = \"waveform\""))
     }
 

@@ -59,6 +59,10 @@ fn is_starved(outline: &Outline) -> bool {
     let is_handicapped = is_punctured
         || outline.number("link.rv").is_some_and(|rv| rv > 0.0)
         || outline.number("receiver.iterations").is_some_and(|iterations| iterations < 4.0);
+    // Without the first redundancy version it may get none of them.
+    if parts.values().any(|parts| parts.keys().all(|&(rv, _)| rv != 0)) {
+        return rate > 0.33;
+    }
     rate > if is_handicapped { 0.45 } else { 0.85 }
 }
 

@@ -96,7 +96,7 @@ fn within_pilots(draft: &Draft, outline: &Outline) -> Draft {
     let to_alias_hz =
         rate_hz - hertz("receiver.max_frequency_offset_hz") - hertz("channel.frequency_offset_hz");
     let limits = [
-        ("receiver.max_doppler_hz", to_alias_hz.clamp(1.0, (0.2 * rate_hz).max(1.0))),
+        ("receiver.max_doppler_hz", (to_alias_hz / 1.5).clamp(1.0, (0.2 * rate_hz).max(1.0))),
         ("receiver.max_delay_spread_us", 0.25 * outline.sizes.largest_delay_us),
     ];
     let too_wide = limits.into_iter().filter(|&(key, most)| outline.number(key) > Some(most));

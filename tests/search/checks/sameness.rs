@@ -92,21 +92,20 @@ pub fn common_delay_does_not_matter(draft: &Draft, lab: &mut Lab) -> Verdict {
 pub fn identities_do_not_matter(draft: &Draft, lab: &mut Lab) -> Verdict {
     // How an interferer's pilots and scrambling meet ours does depend on both identities.
     let (draft, outline) = lab.afford(&draft.without(&["interferer."]), FEWEST_TRIALS, &[])?;
-    let other = redrawn(&redrawn(&draft, "link.cell_id", lab), "link.rnti", lab);
+    let mut other = redrawn(&redrawn(&draft, "link.cell_id", lab), "link.rnti", lab);
+    // The cell id modulo 3 moves the downlink's pilots. Data at the carrier's edge may then lie beyond the
+    // last of them, which costs any estimator up to a dB, so an estimator keeps its pilots where they are.
+    let cell_id = |outline: &Outline| outline.number("link.cell_id").map(|cell_id| cell_id as i64);
+    if let (Some(own), Some(drawn)) = (cell_id(&outline), cell_id(&valid(&other)?))
+        && outline.is("receiver.estimator", "practical")
+    {
+        other = other.with("link.cell_id", drawn - drawn % 3 + own % 3);
+    }
     applies_if(other != draft && !is_beyond_receiver(&outline))?;
     // The cell id also decides when SIB1-NB is sent, which in fading changes the diversity.
     let fades = outline.taps.iter().any(|&(_, _, fades)| fades);
     let changed = valid(&other)?;
     applies_if(!fades || changed.sizes.span_s == outline.sizes.span_s)?;
-    // It moves the downlink's pilots by up to two subcarriers. Data at the carrier's edge may then lie beyond
-    // the last of them, which costs an estimator some tenths of a dB.
-    let shift = |outline: &Outline| outline.number("link.cell_id").map(|cell_id| cell_id % 3.0);
-    let moves_pilots = outline.is("receiver.estimator", "practical") && shift(&outline) != shift(&changed);
-    Comparison::new(
-        ("drawn", draft),
-        ("other identities", other),
-        Claim::Same,
-        if moves_pilots { 0.7 } else { 0.1 },
-    )
-    .test_where(lab, |_, crosses| crosses)
+    Comparison::new(("drawn", draft), ("other identities", other), Claim::Same, 0.1)
+        .test_where(lab, |_, crosses| crosses)
 }
