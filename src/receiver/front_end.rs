@@ -19,6 +19,8 @@ const KEPT_SAMPLES: isize = 2;
 const KEPT_SUBCARRIERS: f64 = 0.01;
 /// With this much energy in all pilots, over the noise in one, even a misplaced window finds the timing.
 const AMPLE_PILOT_SNR: f32 = 300.0;
+/// With less than this in the first units, their timing is a worse guess than the nominal one.
+const SCANT_PILOT_SNR: f32 = 20.0;
 /// Trial windows are this many prefixes apart. The nearest then loses at most 0.15 dB.
 const TRIAL_SPACING: f64 = 1.4;
 /// From this share of the pilots' rate on, an offset is so near the alias of its opposite that the leakage
@@ -44,12 +46,11 @@ impl FrontEndDesign {
     }
 }
 
-/// Delays that cover the receiver's range with windows; none if the nominal window nearly does, or if a
-/// single tone leaves nothing to find.
+/// Delays that cover the receiver's range with windows; none if the nominal window nearly does.
 fn trial_delays_s(layout: &Layout, limits: &Limits) -> Vec<f64> {
     let prefix_s = layout.numerology.prefix(1) as f64 / SAMPLE_RATE_HZ;
     let range_s = limits.delay_range_s().min(GUARD_SAMPLES as f64 / SAMPLE_RATE_HZ);
-    if range_s <= prefix_s || layout.width == 1 {
+    if !limits.has_wide_delay_range(layout) {
         return Vec::new();
     }
     let count = (2.0 * range_s / (TRIAL_SPACING * prefix_s)).ceil();
@@ -118,9 +119,8 @@ impl FrontEnd {
             self.stream(attempt, head..units, source, received);
             found = estimator.estimate(received);
         }
-        let pilots = units * received.antennas * self.plan.layout.pilot_elements().count();
-        let trial_windows =
-            if found.snr() * (pilots as f32) < AMPLE_PILOT_SNR { self.trial_delays_s.len() } else { 0 };
+        let is_weak = self.pilot_snr(&found, units, received) < AMPLE_PILOT_SNR;
+        let trial_windows = if is_weak { self.trial_delays_s.len() } else { 0 };
         let mut try_tuning = |front_end: &mut Self, delay_s: f64, offset_hz: f64, best: &mut Measurement| {
             front_end.tune(delay_s, offset_hz);
             front_end.demodulate_again(attempt, source, received);
@@ -144,6 +144,11 @@ impl FrontEnd {
         }
     }
 
+    /// The energy in the pilots of `units` units, over the noise in one.
+    fn pilot_snr(&self, found: &Measurement, units: usize, received: &Received) -> f32 {
+        found.snr() * (units * received.antennas * self.plan.layout.pilot_elements().count()) as f32
+    }
+
     fn is_tuned_for(&self, found: &Measurement) -> bool {
         let (window, offset_hz) = self.tuning;
         let subcarriers = (found.offset_hz - offset_hz).abs() / self.plan.layout.numerology.spacing_hz();
@@ -164,6 +169,10 @@ impl FrontEnd {
             self.demodulate(attempt, unit, unit, received);
         }
         let found = self.acquirers.get(attempt)?.estimate(received);
+        let more_follows = head < self.plan.attempts[attempt].units.len();
+        if more_follows && self.pilot_snr(&found, head, received) < SCANT_PILOT_SNR {
+            return Some(found);
+        }
         self.tune(found.delay_s, found.offset_hz);
         (0..head).for_each(|unit| self.demodulate(attempt, unit, unit, received));
         Some(found)

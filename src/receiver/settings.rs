@@ -96,8 +96,14 @@ impl Limits {
         self.delay_spread_us.min(LATEST_US) * 1e-6
     }
 
+    /// Whether the signal may lie so far from the nominal FFT window that finding it costs more than about
+    /// half a dB. A single tone cannot move its window at all.
+    pub fn has_wide_delay_range(&self, layout: &Layout) -> bool {
+        layout.width > 1 && self.delay_range_s() * SAMPLE_RATE_HZ > 1.5 * layout.numerology.prefix(1) as f64
+    }
+
     /// How far the channel's mean delay may be from zero: the offset, plus the profile's own.
-    pub fn delay_range_s(&self) -> f64 {
+    pub(super) fn delay_range_s(&self) -> f64 {
         (self.timing_offset_us + self.delay_spread_us) * 1e-6
     }
 }

@@ -53,7 +53,7 @@ const CORRECTIONS: &[Correction] = &[
                 curve.is("run.engine", "waveform") && curve.is("receiver.estimator", "practical");
             is_practical
                 && (is_long
-                    || curve.delay_range_us() > 4.6
+                    || curve.delay_range_us() > 7.0
                     || curve.number("receiver.max_delay_spread_us") > 2.0)
         },
     },

@@ -76,11 +76,10 @@ fn pilot_rate_hz(radio: &Radio) -> f64 {
 pub(super) fn left_out_of_grid(radio: &Radio, snr_db: f64) -> Option<String> {
     let misplaced_window = || {
         let (plan, limits) = (radio.link.plan(), radio.receiver.limits()?);
-        let symbols = Symbols::of(&plan.layout, &radio.channel.taps);
         let pilots =
             plan.attempts[0].units.len() * radio.channel.rx_antennas * plan.layout.pilot_elements().count();
         let is_scant = pilots as f64 * 10f64.powf(snr_db / 10.0) < SCANT_PILOT_SNR;
-        (is_scant && symbols.subcarriers > 1 && limits.delay_range_s() > symbols.prefix_s).then(|| {
+        (is_scant && limits.has_wide_delay_range(&plan.layout)).then(|| {
             format!(
                 "the grid engine has no FFT window to misplace, but at {snr_db:.1} dB SNR this link's few pilots \
                  would misplace one, which may cost half a dB"
