@@ -3,7 +3,7 @@
 use crate::channel::ChannelSettings;
 use crate::coding::Family;
 use crate::input::{InStarter, Settings};
-use crate::link::{self, Link, RadioLink};
+use crate::link::{self, Link, RadioLink, Traffic};
 use crate::modem::SAMPLE_RATE_HZ;
 use crate::receiver::Limits;
 use crate::results::Kind;
@@ -143,7 +143,7 @@ pub fn outline(scenario: &Scenario) -> Result<Outline> {
 
 fn radio_sizes(link: &RadioLink) -> Sizes {
     let (plan, timetable) = (link.plan(), link.traffic.timetable(link.plan()));
-    let layout = &plan.layout;
+    let (layout, is_in_pieces) = (&plan.layout, matches!(link.traffic, Traffic::Stoppable(_)));
     let (mut shares, mut units_of_block) = (BTreeMap::new(), BTreeMap::<_, usize>::new());
     for (attempt, transmission) in plan.attempts.iter().enumerate() {
         for group in &transmission.groups {
@@ -157,14 +157,17 @@ fn radio_sizes(link: &RadioLink) -> Sizes {
                 if is_whole { layout.data.len() } else { layout.data.iter().filter(arrives).count() };
             let share = Share { attempt, block: content.block, rv: content.rv, part: content.part, elements };
             *shares.entry(share).or_default() += group.units.len();
-            *units_of_block.entry((attempt, content.block)).or_default() += group.units.len();
+            // With early termination, the plan's attempts are pieces of the transmissions.
+            let transmission = if is_in_pieces { 0 } else { attempt };
+            *units_of_block.entry((transmission, content.block)).or_default() += group.units.len();
         }
     }
     Sizes {
         block_bits: plan.code.block_bits(),
         is_iterative: plan.code.family == Family::Turbo,
         bits_per_element: plan.modulation.bits(),
-        block_elements: units_of_block.into_values().max().unwrap_or(0) * layout.data.len(),
+        block_elements: (units_of_block.into_values().max().unwrap_or(0) * layout.data.len())
+            .div_ceil(if is_in_pieces { timetable.transmissions } else { 1 }),
         transmissions: timetable.transmissions,
         bursts: timetable.bursts().count(),
         burst_blocks: plan.blocks,

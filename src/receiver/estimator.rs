@@ -126,7 +126,7 @@ impl Estimator {
         Self {
             backend,
             offset: OffsetEstimator::new(&design.offset, map, backend),
-            delay: ToneFinder::new(&correlation, occupancy, backend),
+            delay: ToneFinder::new(&correlation, occupancy, false, backend),
             rows: vec![Chunk::ZERO; map.times.len() * map.row_chunks()],
             phasors: zeros(map.times.len().max(map.lane_times.len()).max(design.tile_frequencies_hz.len())),
             bins: vec![Chunk::ZERO; design.windows.bins.len() * map.row_chunks()],

@@ -24,6 +24,8 @@ const SEGMENT_PERIODS: f64 = 4.0;
 const CELL_TURNS: f64 = 0.25;
 /// However small the offset, the longest segment has this many cells, if it has the ticks for them.
 const FEWEST_CELLS: usize = 32;
+/// A search is wide if it reaches this share of the pilots' rate to each side.
+const WIDE_SEARCH: f64 = 0.25;
 /// Modes across frequency that are weaker than this share of the strongest are left out.
 const WEAKEST_MODE: f64 = 0.1;
 
@@ -41,6 +43,8 @@ pub(super) struct OffsetDesign {
     to_modes: Transform,
     weights: Vec<f32>,
     limit_hz: f64,
+    /// Whether long gaps give the search false peaks that are far enough off to lose a block.
+    is_comb: bool,
 }
 
 impl OffsetDesign {
@@ -55,6 +59,7 @@ impl OffsetDesign {
         let correlation: Vec<f32> =
             lags.map(|lag| prior::over_time(limits, lag as f64 * cell_samples) as f32).collect();
         let (mut cells, mut occupancy) = (Vec::new(), Occupancy::default());
+        let mut has_gaps = false;
         for segment in &segments {
             cells.extend(segment.clone().map(|snapshot| (tick(snapshot) - tick(segment.start)) / cell_ticks));
             let filled: Vec<_> = cells[segment.clone()]
@@ -62,6 +67,7 @@ impl OffsetDesign {
                 .map(|run| (run[0], run.len() as f64))
                 .collect();
             occupancy.add(&filled, &correlation);
+            has_gaps |= 2 * segment.len() < ticks_in(segment);
         }
         let frequencies = &map.frequencies_hz;
         let covariance = |a: usize, b: usize| {
@@ -78,6 +84,8 @@ impl OffsetDesign {
             to_modes: Transform::new(frequencies.len(), modes.powers.len(), entry),
             weights: modes.powers.iter().map(|power| (power / modes.powers[0]) as f32).collect(),
             limit_hz: limits.frequency_offset_hz,
+            is_comb: has_gaps
+                && limits.frequency_offset_hz * pilot_period as f64 >= WIDE_SEARCH * SAMPLE_RATE_HZ,
         }
     }
 }
@@ -125,7 +133,7 @@ impl OffsetEstimator {
         let cells = design.correlation.len();
         Self {
             backend,
-            finder: ToneFinder::new(&design.correlation, design.occupancy, backend),
+            finder: ToneFinder::new(&design.correlation, design.occupancy, design.is_comb, backend),
             cells: vec![Chunk::ZERO; cells * map.row_chunks()],
             modes: vec![Chunk::ZERO; cells * map.links * design.to_modes.width()],
         }

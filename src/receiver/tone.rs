@@ -36,6 +36,9 @@ const LEAST_COHERENT_SNR: f64 = 0.5;
 /// The most cells of a series whose pairs are summed. The sum only sets how far the heights are trusted.
 const MOST_SAMPLED_CELLS: usize = 64;
 
+/// A series with long gaps has many peaks of nearly one height. It takes this much finer a grid to rank them.
+const COMB_PADDING: usize = 8;
+
 /// Sums over the cells of the series, each cell holding `c` pilots, which tell signal from noise.
 #[derive(Clone, Copy, Debug, Default)]
 pub(super) struct Occupancy {
@@ -67,6 +70,7 @@ pub(super) struct ToneFinder {
     /// The assumed correlation at each lag.
     correlation: Vec<f32>,
     occupancy: Occupancy,
+    is_comb: bool,
     /// The weighted sum of the series' power spectra.
     power: Vec<f32>,
     series: Vec<Complex32>,
@@ -76,14 +80,16 @@ pub(super) struct ToneFinder {
 }
 
 impl ToneFinder {
-    /// For series as long as `correlation`.
-    pub fn new(correlation: &[f32], occupancy: Occupancy, backend: Backend) -> Self {
+    /// For series as long as `correlation`. `is_comb` asks for the care that long gaps need.
+    pub fn new(correlation: &[f32], occupancy: Occupancy, is_comb: bool, backend: Backend) -> Self {
         // Padding to twice the length keeps the autocorrelation from wrapping round.
-        let fft = FftPlanner::new().plan_fft_forward((2 * correlation.len()).next_power_of_two());
+        let size = (2 * correlation.len()).next_power_of_two();
+        let fft = FftPlanner::new().plan_fft_forward(if is_comb { COMB_PADDING * size } else { size });
         Self {
             backend,
             correlation: correlation.to_vec(),
             occupancy,
+            is_comb,
             power: vec![0.0; fft.len()],
             series: vec![Complex32::ZERO; fft.len()],
             lags: vec![Complex32::ZERO; correlation.len()],
@@ -162,7 +168,9 @@ impl ToneFinder {
         self.fft.process_with_scratch(&mut self.series, &mut self.scratch);
         let nearest_to_limit = (limit * size as f64).round() as isize;
         let reach = nearest_to_limit.min(size as isize / 2);
-        let height = |bin: &isize| self.series[*bin as usize & (size - 1)].re;
+        let at = |bin: isize| self.series[bin as usize & (size - 1)].re;
+        let height =
+            |&bin: &isize| if self.is_comb { peak_height([bin - 1, bin, bin + 1].map(at)) } else { at(bin) };
         (-reach..=reach).max_by(|a, b| height(a).total_cmp(&height(b))).unwrap_or(0)
     }
 
@@ -214,4 +222,11 @@ impl ToneFinder {
         let snr = (signal / noise).max(LEAST_COHERENT_SNR / coherent_gain);
         snr / (noise * (1.0 + snr * coherent_gain))
     }
+}
+
+/// The top of the parabola through three neighbouring heights, if the middle one is a peak; otherwise that one.
+fn peak_height([before, middle, after]: [f32; 3]) -> f32 {
+    let curvature = 2.0 * middle - before - after;
+    let is_peak = middle >= before.max(after) && curvature > 0.0;
+    if is_peak { middle + (after - before).powi(2) / (8.0 * curvature) } else { middle }
 }

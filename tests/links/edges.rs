@@ -44,6 +44,14 @@ fn no_offset_inside_the_limit_causes_errors_at_40_db() {
 }
 
 #[test]
+fn long_gaps_do_not_lead_the_frequency_search_to_a_false_peak() {
+    let link = "link.type=npdcch link.repetitions=[2,4] link.valid_subframes=\"0000000000000000000000000010000010000000\"";
+    let found =
+        blers(scenario(&format!("{link} channel.frequency_offset_hz=[900,940,960] run.snr_db=30")), 100);
+    assert_eq!(found, [0.0; 6]);
+}
+
+#[test]
 fn the_waveform_engine_has_no_floor_at_the_very_limit_of_the_offset() {
     let link = "link.type=npdcch channel.frequency_offset_hz=960 run.engine=waveform run.snr_db=40";
     assert_eq!(blers(scenario(link), 1000), [0.0]);
@@ -117,6 +125,14 @@ fn the_grid_engine_says_when_a_real_window_would_be_misplaced() {
     assert!(warns("channel.timing_offset_us=10"));
     assert!(
         !warns("channel.timing_offset_us=1") && !warns("channel.timing_offset_us=10 link.repetitions=16")
+    );
+}
+
+#[test]
+fn a_block_that_a_gap_swallows_is_warned_of() {
+    let link = "link.type=pusch link.ce_mode=b link.tbs=152 link.blocks=4 link.block_gap_ms=128 link.uplink_gaps=true";
+    assert!(
+        scenario(link).check().unwrap().iter().any(|warning| warning.starts_with("block 3 falls wholly"))
     );
 }
 

@@ -89,6 +89,15 @@ pub(super) fn left_out_of_grid(radio: &Radio, snr_db: f64) -> Option<String> {
     leakage(radio).warning("the grid engine", snr_db).or_else(misplaced_window)
 }
 
+/// A warning if a block of the grant gets no subframe at all.
+pub(super) fn unsent_block(radio: &Radio) -> Option<String> {
+    let plan = radio.link.plan();
+    let contents =
+        || plan.attempts.iter().flat_map(|attempt| &attempt.groups).filter_map(|group| group.content);
+    let unsent = (0..plan.blocks).find(|&block| contents().all(|content| content.block != block))?;
+    Some(format!("block {} falls wholly into a gap of link.uplink_gaps, and is lost at any SNR", unsent + 1))
+}
+
 /// A warning if early termination weakens the practical receiver.
 pub(super) fn estimates_in_pieces(radio: &Radio) -> Option<String> {
     (matches!(radio.link.traffic, Traffic::Stoppable(_)) && radio.receiver.limits().is_some()).then(|| {
@@ -129,6 +138,11 @@ pub(super) fn floor_cause(radio: &Radio) -> Option<String> {
                 "channel.doppler_hz = {} is too fast for {pilot_rate_hz} pilots a second",
                 channel.doppler_hz
             ))
+        } else if limits.doppler_hz > FASTEST_FOLLOWED * pilot_rate_hz {
+            Some(format!(
+                "a filter for {MAX_DOPPLER_HZ} = {} is too rough for this modulation and rate",
+                limits.doppler_hz
+            ))
         } else {
             None
         }
@@ -144,6 +158,10 @@ pub(super) fn floor_cause(radio: &Radio) -> Option<String> {
     } else {
         "too few of the coded bits are sent for the block to be decoded"
     };
-    let cause = beyond_limits(radio).into_iter().next().or_else(interferer).or_else(receiver).or_else(leaks);
+    let cause = unsent_block(radio)
+        .or(beyond_limits(radio).into_iter().next())
+        .or_else(interferer)
+        .or_else(receiver)
+        .or_else(leaks);
     cause.or_else(|| Some(otherwise.to_owned()))
 }

@@ -74,6 +74,7 @@ impl Experiment for Radio {
             .cloned()
             .chain(doubts::beyond_limits(self))
             .chain(doubts::estimates_in_pieces(self))
+            .chain(doubts::unsent_block(self))
             .collect()
     }
 

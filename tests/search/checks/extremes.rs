@@ -45,6 +45,9 @@ fn on_static_channel(draft: &Draft, lab: &mut Lab) -> Verdict<Draft> {
 
 /// Whether some transmission brings so little of a block's codeword that even clean bits may not decode.
 fn is_starved(outline: &Outline) -> bool {
+    if outline.warnings.iter().any(|warning| warning.contains("falls wholly into a gap")) {
+        return true;
+    }
     let sizes = &outline.sizes;
     let mut parts: BTreeMap<_, BTreeMap<_, usize>> = BTreeMap::new();
     for share in sizes.shares.keys() {

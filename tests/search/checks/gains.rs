@@ -14,7 +14,8 @@ const TOLERANCE_DB: f64 = 0.1;
 /// More noise can only take information away.
 pub fn bler_does_not_rise(draft: &Draft, lab: &mut Lab) -> Verdict {
     let shift_db = lab.random.pick(&[1.0, 3.0, 10.0, 35.0]);
-    let (draft, outline) = lab.afford(draft, FEWEST_TRIALS, &[])?;
+    // A terminal does not know which symbols were pre-empted, and trusts them more the less noise there is.
+    let (draft, outline) = lab.afford(&draft.without(&["preemption."]), FEWEST_TRIALS, &[])?;
     // A receiver that has locked on the wrong offset may turn a NACK into an ACK, the more surely the less noise.
     applies_if(!is_beyond_receiver(&outline))?;
     let comparison = Comparison::new(("less SNR", draft.clone()), ("more SNR", draft), Claim::NoWorse, 0.0);

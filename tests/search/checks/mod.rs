@@ -73,9 +73,12 @@ pub const CHECKS: &[Check] = &[
     },
 ];
 
-/// Whether the scenario is warned that its channel is beyond what the receiver can follow.
+/// Whether the scenario is warned that its channel is beyond what the receiver can follow, or the receiver
+/// beyond what its pilots can.
 fn is_beyond_receiver(outline: &Outline) -> bool {
-    outline.warnings.iter().any(|warning| warning.starts_with("channel.") && warning.contains("beyond"))
+    outline.warnings.iter().any(|warning| {
+        ["channel.", "receiver."].iter().any(|start| warning.starts_with(start)) && warning.contains("beyond")
+    })
 }
 
 /// With noise as the only thing that comes at random: no fading, other cell, other traffic or lost grant.
@@ -89,14 +92,15 @@ fn undisturbed(draft: &Draft) -> Draft {
 }
 
 /// A receiver that expects the channel to change between its pilots cannot interpolate them, and takes the
-/// signal for noise. This keeps what it expects to well within what the pilots sample.
+/// signal for noise. Well before that, its estimates are too rough for 64QAM. This keeps what it expects to
+/// well within what the pilots sample.
 fn within_pilots(draft: &Draft, outline: &Outline) -> Draft {
     let (rate_hz, hertz) = (outline.sizes.pilot_rate_hz, |key| outline.number(key).unwrap_or(0.0).abs());
     // Nor may the Doppler band around the far end of its search reach the alias of the true offset.
     let to_alias_hz =
         rate_hz - hertz("receiver.max_frequency_offset_hz") - hertz("channel.frequency_offset_hz");
     let limits = [
-        ("receiver.max_doppler_hz", (to_alias_hz / 1.5).clamp(1.0, (0.2 * rate_hz).max(1.0))),
+        ("receiver.max_doppler_hz", (to_alias_hz / 1.5).clamp(1.0, (0.1 * rate_hz).max(1.0))),
         ("receiver.max_delay_spread_us", 0.25 * outline.sizes.largest_delay_us),
     ];
     let too_wide = limits.into_iter().filter(|&(key, most)| outline.number(key) > Some(most));
