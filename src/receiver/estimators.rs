@@ -1,5 +1,6 @@
 //! An estimator for each attempt of a plan, in bounded memory.
 
+use super::offset::OffsetDesign;
 use super::windows::Windows;
 use super::{Estimator, EstimatorDesign, Limits};
 use crate::schedule::{Plan, Transmission};
@@ -27,7 +28,9 @@ fn bytes(plan: &Plan, attempt: &Transmission, antennas: usize, limits: &Limits) 
     let pilot_chunks = snapshots * links * chunks_for(layout.pilots_per_snapshot());
     let response_chunks =
         Pieces::new(layout, attempt, limits.doppler_hz, Windows::span(limits)).chunks(links);
-    (PILOT_COPIES * pilot_chunks + response_chunks) * size_of::<Chunk>()
+    let samples = (plan.end_of(attempt) - attempt.units[0].start) as usize;
+    let search_bytes = OffsetDesign::search_bytes(samples, snapshots, layout.pilot_period, limits);
+    (PILOT_COPIES * pilot_chunks + response_chunks) * size_of::<Chunk>() + search_bytes
 }
 
 /// Whether a thread keeps every estimator, and the memory that it then needs.

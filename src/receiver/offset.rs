@@ -10,7 +10,7 @@
 use super::Limits;
 use super::pilots::PilotMap;
 use super::prior::{self, Modes};
-use super::tone::{Occupancy, ToneFinder};
+use super::tone::{COMB_PADDING, Occupancy, ToneFinder};
 use crate::modem::SAMPLE_RATE_HZ;
 use crate::simd::matrix::Transform;
 use crate::simd::{Backend, Chunk, Elements, Vector, dispatch};
@@ -48,6 +48,16 @@ pub(super) struct OffsetDesign {
 }
 
 impl OffsetDesign {
+    /// Roughly what the search takes for `snapshots` snapshots within `samples` samples. Gaps take room too.
+    pub fn search_bytes(samples: usize, snapshots: usize, pilot_period: usize, limits: &Limits) -> usize {
+        // A bin has its power, its series, the FFT's scratch space and its twiddle factor.
+        const BIN_BYTES: usize = 32;
+        let ticks = (samples / pilot_period).clamp(1, segment_ticks(pilot_period, limits));
+        let may_be_comb = snapshots < samples / pilot_period && is_wide(pilot_period, limits);
+        let bins = (2 * ticks / cell_ticks(ticks, pilot_period, limits)).next_power_of_two();
+        bins * BIN_BYTES * if may_be_comb { COMB_PADDING } else { 1 }
+    }
+
     pub fn new(map: &PilotMap, pilot_period: usize, limits: &Limits) -> Self {
         let tick = |snapshot: usize| (map.times[snapshot] / pilot_period as f64) as usize;
         let segments = segments(&map.dwells, tick, segment_ticks(pilot_period, limits));
@@ -84,10 +94,13 @@ impl OffsetDesign {
             to_modes: Transform::new(frequencies.len(), modes.powers.len(), entry),
             weights: modes.powers.iter().map(|power| (power / modes.powers[0]) as f32).collect(),
             limit_hz: limits.frequency_offset_hz,
-            is_comb: has_gaps
-                && limits.frequency_offset_hz * pilot_period as f64 >= WIDE_SEARCH * SAMPLE_RATE_HZ,
+            is_comb: has_gaps && is_wide(pilot_period, limits),
         }
     }
+}
+
+fn is_wide(pilot_period: usize, limits: &Limits) -> bool {
+    limits.frequency_offset_hz * pilot_period as f64 >= WIDE_SEARCH * SAMPLE_RATE_HZ
 }
 
 /// The most ticks in a segment. It takes two to show a frequency.

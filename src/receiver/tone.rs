@@ -37,7 +37,7 @@ const LEAST_COHERENT_SNR: f64 = 0.5;
 const MOST_SAMPLED_CELLS: usize = 64;
 
 /// A series with long gaps has many peaks of nearly one height. It takes this much finer a grid to rank them.
-const COMB_PADDING: usize = 8;
+pub(super) const COMB_PADDING: usize = 8;
 
 /// Sums over the cells of the series, each cell holding `c` pilots, which tell signal from noise.
 #[derive(Clone, Copy, Debug, Default)]

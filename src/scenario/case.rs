@@ -6,6 +6,7 @@ use super::memory::read_most_threads;
 use super::run_settings::{RunSettings, SNR_DB};
 use crate::input::{Settings, plain_text};
 use crate::link;
+use crate::link::tbs::{PRBS, TBS};
 use crate::link::{CycleTraffic, Link, Traffic};
 use crate::receiver::settings::{
     MAX_DELAY_SPREAD_US, MAX_DOPPLER_HZ, MAX_FREQUENCY_OFFSET_HZ, MAX_TIMING_OFFSET_US,
@@ -14,7 +15,7 @@ use crate::schedule::Plan;
 use crate::schedule::termination::EarlyAck;
 use crate::trial::{Facts, compile, compile_radio};
 use crate::{Error, Result};
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 use toml::{Table, Value};
 
@@ -156,8 +157,24 @@ pub(crate) fn expand(scenario: &Scenario) -> Result<Expanded> {
     for (key, reason) in unread.into_iter().filter(|(key, _)| !used.contains(key)) {
         push_new(&mut warnings, format!("{key} has no effect {}", reason?));
     }
-    warnings.extend(several_receivers(&cases));
+    warnings.extend(several_receivers(&cases).into_iter().chain(several_allocations(&cases)));
     Ok(Expanded { axes, cases, warnings })
+}
+
+/// A warning if one block size gets different allocations that the scenario did not ask for. It gets the
+/// smallest that holds it, and more repetitions bring more redundancy versions.
+fn several_allocations(cases: &[Case]) -> Option<String> {
+    let mut allocations: BTreeMap<_, BTreeSet<_>> = BTreeMap::new();
+    for case in cases.iter().filter(|case| !case.given.contains_key(PRBS.name)) {
+        let value = |key: &str| case.resolved.get(key).map(plain_text);
+        allocations.entry((value(link::TYPE.name), value(TBS.name))).or_default().extend(value(PRBS.name));
+    }
+    let differ = allocations.values().any(|prbs| prbs.len() > 1);
+    differ.then(|| {
+        format!(
+            "the curves send one block size on different numbers of resource blocks; set {PRBS} to fix it"
+        )
+    })
 }
 
 /// A warning if the curves have different receivers that the scenario did not ask for.

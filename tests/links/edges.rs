@@ -137,6 +137,17 @@ fn a_block_that_a_gap_swallows_is_warned_of() {
 }
 
 #[test]
+fn allocations_that_differ_and_pilots_that_are_too_sparse_are_warned_of() {
+    let warnings = |settings: &str| scenario(settings).check().unwrap().join("\n");
+    let sweep = "link.type=pdsch link.tbs=328 link.repetitions=[1,2]";
+    assert!(warnings(sweep).contains("set link.prbs"));
+    assert_eq!(warnings(&format!("{sweep} link.prbs=3")), "");
+    let sparse = "link.type=pusch link.tones=2 link.tbs=32 link.valid_subframes=\"0001000001\"";
+    assert!(warnings(&format!("{sparse} channel.frequency_offset_hz=240")).contains("offsets 500 Hz apart"));
+    assert_eq!(warnings(&format!("{sparse} channel.frequency_offset_hz=50")), "");
+}
+
+#[test]
 fn a_floor_is_named_with_its_likely_cause() {
     let warnings = |settings: &str| {
         let link = format!("link.type=npdsch link.mcs=10 run.snr_db=[20,45] run.max_blocks=300 {settings}");

@@ -48,11 +48,20 @@ fn beyond_pilots(radio: &Radio, limits: &Limits) -> impl Iterator<Item = String>
         - limits.frequency_offset_hz
         - offsets.frequency_hz.min(limits.frequency_offset_hz);
     let largest_hz = largest_hz.min(to_alias_hz / ALIAS_MARGIN);
+    let sparse_rate_hz = sparse_pilot_rate_hz(radio)
+        .filter(|&rate_hz| limits.frequency_offset_hz + offsets.frequency_hz > 0.9 * rate_hz);
     let doubts = [
         (latest_us > largest_us).then(|| {
             format!(
                 "{TIMING_OFFSET_US} and the profile's delays reach {latest_us:.1} \u{b5}s, and this link's pilots \
                  cannot tell delays beyond {largest_us:.1} \u{b5}s"
+            )
+        }),
+        sparse_rate_hz.map(|rate_hz| {
+            format!(
+                "{MAX_FREQUENCY_OFFSET_HZ} = {} is beyond what the pilots of these subframes can tell, since offsets \
+                 {rate_hz:.0} Hz apart look alike",
+                limits.frequency_offset_hz
             )
         }),
         (limits.doppler_hz > largest_hz).then(|| {
@@ -66,6 +75,17 @@ fn beyond_pilots(radio: &Radio, limits: &Limits) -> impl Iterator<Item = String>
         }),
     ];
     doubts.into_iter().flatten()
+}
+
+/// The lower rate of the pilots, if there is one snapshot in a unit and the units all lie on a coarser grid.
+fn sparse_pilot_rate_hz(radio: &Radio) -> Option<f64> {
+    fn gcd(a: u64, b: u64) -> u64 {
+        if b == 0 { a } else { gcd(b, a % b) }
+    }
+    let plan = radio.link.plan();
+    let step = plan.attempts[0].units.windows(2).map(|pair| pair[1].start - pair[0].start).fold(0, gcd);
+    let is_sparse = plan.layout.snapshots.len() == 1 && step > plan.layout.pilot_period as u64;
+    is_sparse.then(|| SAMPLE_RATE_HZ / step as f64)
 }
 
 fn pilot_rate_hz(radio: &Radio) -> f64 {

@@ -36,7 +36,11 @@ fn doubled(draft: &Draft, key: &str, lab: &mut Lab) -> Verdict<(Draft, Outline, 
 }
 
 fn more_does_no_harm(draft: &Draft, key: &str, lab: &mut Lab) -> Verdict {
-    let (fewer, _, more) = doubled(&on_awgn(draft), key, lab)?;
+    let (fewer, outline, more) = doubled(&on_awgn(draft), key, lab)?;
+    // A block size alone gets the smallest allocation that holds it, and a run with both curves warns of that.
+    let changed = valid(&more)?;
+    applies_if(["link.prbs", "link.mcs"].iter().all(|key| changed.number(key) == outline.number(key)))?;
+    applies_if(!is_beyond_receiver(&changed))?;
     Comparison::new(("fewer", fewer), ("more", more), Claim::NoWorse, TOLERANCE_DB).test(lab)
 }
 

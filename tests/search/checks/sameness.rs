@@ -56,7 +56,9 @@ pub fn engines_agree_deep(draft: &Draft, lab: &mut Lab) -> Verdict {
 /// Without fading every transmission is like any other, whenever it is made.
 pub fn traffic_does_not_matter(draft: &Draft, lab: &mut Lab) -> Verdict {
     let measure = lab.random.pick(&[Measure::Bler, Measure::Waste]);
-    let mut continuous = on_awgn(draft).without(&["cycle."]).with(TRAFFIC, "continuous");
+    // The sign of an offset holds for a whole trial, so it is a frozen channel, whose states the traffic weighs.
+    let frozen = ["channel.frequency_offset_hz", "channel.timing_offset_us"];
+    let mut continuous = on_awgn(draft).without(&frozen).without(&["cycle."]).with(TRAFFIC, "continuous");
     if valid(&continuous)?.sizes.transmissions == 1 {
         continuous = redrawn(&continuous, TRANSMISSIONS, lab);
     }
