@@ -8,9 +8,7 @@ use crate::input::{Settings, plain_text};
 use crate::link;
 use crate::link::tbs::{PRBS, TBS};
 use crate::link::{CycleTraffic, Link, Traffic};
-use crate::receiver::settings::{
-    MAX_DELAY_SPREAD_US, MAX_DOPPLER_HZ, MAX_FREQUENCY_OFFSET_HZ, MAX_TIMING_OFFSET_US,
-};
+use crate::receiver::settings::{MAX_DELAY_SPREAD_US, MAX_DOPPLER_HZ};
 use crate::schedule::Plan;
 use crate::schedule::termination::EarlyAck;
 use crate::trial::{Facts, compile, compile_radio};
@@ -185,7 +183,7 @@ fn several_receivers(cases: &[Case]) -> Option<String> {
             defaulted.filter_map(|case| case.resolved.get(*key)).map(plain_text).collect();
         limits.len() > 1
     };
-    let limits = [MAX_DOPPLER_HZ, MAX_DELAY_SPREAD_US, MAX_FREQUENCY_OFFSET_HZ, MAX_TIMING_OFFSET_US];
+    let limits = [MAX_DOPPLER_HZ, MAX_DELAY_SPREAD_US];
     let keys: Vec<&str> = limits.iter().map(|key| key.name).filter(differs).collect();
     (!keys.is_empty()).then(|| {
         format!(
