@@ -52,10 +52,25 @@ pub(in crate::coding) fn buffer_len(k: usize) -> usize {
 /// k0 (5.1.4.1.2), less the NULLs before it.
 pub(in crate::coding) fn rv_start(k: usize, rv: u8) -> usize {
     let rows = stream_len(k).div_ceil(COLUMNS);
-    let n_cb = 3 * rows * COLUMNS;
-    let k0 = rows * (2 * n_cb.div_ceil(8 * rows) * usize::from(rv) + 2);
-    entries(k).take(k0 % n_cb).flatten().count()
+    let nulls = rows * COLUMNS - stream_len(k);
+    // As Ncb is 96 R, k0 is R (24 rv + 2): whole columns of d0, and then of d1 and d2 in pairs.
+    let columns = 24 * usize::from(rv % 4) + 2;
+    let (systematic, pairs) = (columns.min(COLUMNS), columns.saturating_sub(COLUMNS) / 2);
+    // The NULLs are at the top of the leftmost columns, and d2 is read one place further on.
+    let skipped = NULLS_READ[systematic][nulls] + NULLS_READ[pairs][nulls] + NULLS_READ[pairs][nulls - 1];
+    rows * columns - usize::from(skipped)
 }
+
+/// Entry `[read][nulls]` says how many of the first `read` columns to be read are among the `nulls` leftmost.
+static NULLS_READ: [[u8; COLUMNS]; COLUMNS + 1] = {
+    let (mut table, mut i) = ([[0; COLUMNS]; COLUMNS + 1], 0);
+    while i < COLUMNS * COLUMNS {
+        let (read, nulls) = (i / COLUMNS, i % COLUMNS);
+        table[read + 1][nulls] = table[read][nulls] + ((COLUMN_PERMUTATION[read] as usize) < nulls) as u8;
+        i += 1;
+    }
+    table
+};
 
 /// For each bit of the buffer without NULLs, its place in d0, d1 and d2 laid end to end.
 pub(super) fn sources(k: usize) -> Vec<u16> {
@@ -132,4 +147,22 @@ fn spread(bits: u32) -> u64 {
     word = (word | word << 4) & 0x0F0F_0F0F_0F0F_0F0F;
     word = (word | word << 2) & 0x3333_3333_3333_3333;
     (word | word << 1) & 0x5555_5555_5555_5555
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::coding::turbo_block_sizes;
+
+    #[test]
+    fn versions_start_at_k0_at_every_size() {
+        for k in turbo_block_sizes() {
+            let rows = stream_len(k).div_ceil(COLUMNS);
+            let n_cb = 3 * rows * COLUMNS;
+            for rv in 0..4 {
+                let k0 = rows * (2 * n_cb.div_ceil(8 * rows) * usize::from(rv) + 2);
+                assert_eq!(rv_start(k, rv), entries(k).take(k0).flatten().count(), "K = {k}, RV {rv}");
+            }
+        }
+    }
 }
