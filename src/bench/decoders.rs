@@ -26,7 +26,7 @@ pub struct BenchSettings {
     pub snr_db: f64,
     /// How many blocks, rounded up to whole batches. The default is 2048.
     pub blocks: usize,
-    /// How many blocks each call of [`Decoder::decode`] gets, up to 4096. The default is 32.
+    /// How many blocks each call of [`Decoder::decode`] gets, up to 4096. The default is 64.
     pub batch: usize,
     /// Picks the blocks and the noise. The default is 1.
     pub seed: u64,

@@ -1,6 +1,7 @@
 //! Payloads to circular buffers and back, whatever the code: the simulator's view of channel coding.
 
-use super::{Bits, Code, Decoded, DecoderSettings, Family, ldpc, tbcc, turbo};
+use super::soft::Buffers;
+use super::{Bits, Code, Decoded, DecoderSettings, Family, Soft, ldpc, tbcc, turbo};
 use crate::Backend;
 
 enum FamilyEncoder {
@@ -73,6 +74,9 @@ enum FamilyDecoder {
 /// Turns soft circular buffers into payloads.
 pub(crate) struct BlockDecoder {
     code: Code,
+    backend: Backend,
+    /// One buffer, if they come in double precision.
+    rounded: Vec<f32>,
     decoder: FamilyDecoder,
 }
 
@@ -92,26 +96,38 @@ impl BlockDecoder {
                 FamilyDecoder::Ldpc(Box::new(decoder.expect("the iterations were checked")))
             }
         };
-        Self { code, decoder }
+        Self { code, backend, rounded: Vec::new(), decoder }
     }
 
     /// Decodes `out.len()` circular buffers of LLRs, each at any scale. Zero and NaN mean that a bit was not received.
     /// The LDPC family needs true LLRs.
     ///
-    /// A block's result depends on its own LLRs only. Multiples of 32 blocks are the fastest.
+    /// A block's result depends on its own LLRs only. Multiples of 64 blocks are the fastest.
     pub(crate) fn decode(&mut self, soft: &[f32], out: &mut [Decoded]) {
-        assert_eq!(soft.len(), out.len() * self.code.buffer_len());
+        self.decode_soft(Soft::Single(soft), out);
+    }
+
+    /// The same in either precision.
+    pub(crate) fn decode_soft(&mut self, soft: Soft, out: &mut [Decoded]) {
+        let len = self.code.buffer_len();
+        assert_eq!(soft.len(), out.len() * len);
+        let mut buffers = Buffers { soft, len, backend: self.backend, rounded: &mut self.rounded };
         match &mut self.decoder {
-            FamilyDecoder::TailBiting(decoder) => decoder.decode(soft, out),
-            FamilyDecoder::Turbo(decoder) => decoder.decode(soft, out),
+            FamilyDecoder::TailBiting(decoder) => decoder.decode(&mut buffers, out),
+            FamilyDecoder::Turbo(decoder) => decoder.decode(&mut buffers, out),
             FamilyDecoder::Repetition => {
-                for (&llr, decoded) in soft.iter().zip(out) {
+                for (index, decoded) in out.iter_mut().enumerate() {
+                    let llr = buffers.get(index)[0];
                     decoded.payload.clear();
                     decoded.payload.push(llr < 0.0);
                     decoded.crc_ok = llr.abs() > 0.0;
                 }
             }
-            FamilyDecoder::Ldpc(decoder) => decoder.decode(soft, out),
+            FamilyDecoder::Ldpc(decoder) => {
+                for (index, decoded) in out.iter_mut().enumerate() {
+                    decoder.decode(buffers.get(index), std::slice::from_mut(decoded));
+                }
+            }
         }
     }
 }

@@ -9,6 +9,8 @@ mod decoding;
 mod gold;
 mod ldpc;
 mod llr;
+mod quantise;
+mod soft;
 mod subblock;
 mod tbcc;
 mod transpose;
@@ -26,6 +28,7 @@ pub use ldpc::{
 };
 pub(crate) use ldpc::{DEFAULT_LDPC_ITERATIONS, SoftBuffers, TransportEncoder, share_symbols};
 pub use llr::Llr;
+pub(crate) use soft::Soft;
 pub use tbcc::{
     MAX_LIST_SIZE, MaximumLikelihood, ReferenceViterbi, TBCC_BLOCK_BITS, Viterbi, tbcc_encode,
     tbcc_rate_match,

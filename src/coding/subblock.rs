@@ -2,12 +2,17 @@
 
 use super::Bits;
 use super::transpose::{bytes_at, transpose_bits, transpose_bytes};
-use fearless_simd::Simd;
+use crate::Backend;
+use crate::simd::dispatch;
+use fearless_simd::{prelude::*, u64x4};
 
 const COLUMNS: usize = 32;
 
 /// Bytes that [`SubBlockInterleaver::deinterleave`] may touch on either side of a stream.
 pub(super) const MARGIN: usize = 32;
+
+/// A word of each of the three streams, padded to a vector.
+pub(super) type Words = [u64; 4];
 
 /// Writes NULLs and then a stream into rows of 32, and reads permuted columns, leaving the NULLs out.
 #[derive(Clone, Debug)]
@@ -19,7 +24,19 @@ pub(super) struct SubBlockInterleaver {
     /// For each column of the matrix, where its first bit that is not NULL goes.
     starts: [usize; COLUMNS],
     /// The matrix in tiles of 64 rows, one word to a column.
-    tiles: Vec<[u64; COLUMNS]>,
+    tiles: Vec<[Words; COLUMNS]>,
+    /// The words of the tiles in the order in which they are read.
+    pieces: Vec<Piece>,
+    interleaved: Vec<Words>,
+}
+
+/// The bits that one word of the tiles adds to the output.
+#[derive(Clone, Copy, Debug)]
+struct Piece {
+    word: u16,
+    /// 1 if the word begins with a NULL.
+    skipped: u8,
+    count: u8,
 }
 
 impl SubBlockInterleaver {
@@ -27,10 +44,15 @@ impl SubBlockInterleaver {
     pub(super) fn new(len: usize, permutation: &[u8; COLUMNS]) -> Self {
         let rows = len.div_ceil(COLUMNS);
         let nulls = rows * COLUMNS - len;
-        let (mut starts, mut start) = ([0; COLUMNS], 0);
+        let (mut starts, mut start, mut pieces) = ([0; COLUMNS], 0, Vec::new());
         for column in permutation.map(usize::from) {
             starts[column] = start;
             start += rows - usize::from(column < nulls);
+            pieces.extend((0..rows.div_ceil(64)).map(|tile| {
+                let (skipped, height) =
+                    (u8::from(tile == 0 && column < nulls), (rows - 64 * tile).min(64) as u8);
+                Piece { word: (COLUMNS * tile + column) as u16, skipped, count: height - skipped }
+            }));
         }
         Self {
             len,
@@ -38,7 +60,9 @@ impl SubBlockInterleaver {
             nulls,
             permutation: *permutation,
             starts,
-            tiles: vec![[0; COLUMNS]; rows.div_ceil(64)],
+            tiles: vec![[[0; 4]; COLUMNS]; rows.div_ceil(64)],
+            pieces,
+            interleaved: vec![[0; 4]; len / 64 + 1],
         }
     }
 
@@ -48,32 +72,54 @@ impl SubBlockInterleaver {
         self.permutation.iter().flat_map(column).filter_map(|index| index.checked_sub(self.nulls))
     }
 
-    /// Appends the interleaved `stream` to `out`.
+    /// Interleaves three streams side by side. The last word is padded with zeros.
+    pub(super) fn interleave(&mut self, backend: Backend, streams: [&Bits; 3]) -> &[Words] {
+        dispatch!(backend, simd => {
+            self.fill_tiles(simd, streams);
+            self.read_columns(simd);
+        });
+        &self.interleaved[..self.len.div_ceil(64)]
+    }
+
     #[inline(always)]
-    pub(super) fn interleave(&mut self, stream: &Bits, out: &mut Bits) {
-        debug_assert_eq!(stream.len(), self.len);
-        for (index, tile) in self.tiles.iter_mut().enumerate() {
-            *tile = [0; COLUMNS];
-            for pair in 0..(self.rows - 64 * index).div_ceil(2).min(32) {
-                let two_rows = match (64 * (32 * index + pair)).checked_sub(self.nulls) {
-                    Some(start) => stream.window(start),
-                    None => stream.window(0) << self.nulls,
-                };
-                let (row, half) = (2 * pair % 32, 32 * (pair / 16));
-                tile[row] |= (two_rows & 0xFFFF_FFFF) << half;
-                tile[row + 1] |= (two_rows >> 32) << half;
+    fn read_columns<S: Simd>(&mut self, simd: S) {
+        let (columns, interleaved) = (self.tiles.as_flattened(), &mut self.interleaved[..]);
+        let (mut filled, mut pending, mut used) = (0, u64x4::splat(simd, 0), 0);
+        for &Piece { word, skipped, count } in &self.pieces {
+            let bits = u64x4::simd_from(simd, columns[usize::from(word)]) >> u32::from(skipped);
+            pending |= bits << used;
+            used += u32::from(count);
+            if used >= 64 {
+                interleaved[filled] = *pending;
+                (filled, used) = (filled + 1, used - 64);
+                // What did not fit. Two shifts, since one of 64 places would overflow.
+                pending = bits >> 1 >> (u32::from(count) - used - 1);
             }
-            transpose_bits(tile);
         }
-        for &column in &self.permutation {
-            let column = usize::from(column) % COLUMNS;
-            let mut nulls = usize::from(column < self.nulls);
-            for (index, tile) in self.tiles.iter().enumerate() {
-                let count = (self.rows - 64 * index).min(64) - nulls;
-                if count > 0 {
-                    out.push_word(tile[column] >> nulls, count);
-                }
-                nulls = 0;
+        interleaved[filled] = *pending;
+    }
+
+    #[inline(always)]
+    fn fill_tiles<S: Simd>(&mut self, simd: S, [d0, d1, d2]: [&Bits; 3]) {
+        debug_assert_eq!([d0.len(), d1.len(), d2.len()], [self.len; 3]);
+        let (zero, nulls) = (u64x4::splat(simd, 0), self.nulls as u32);
+        let (mut words, mut before) = (d0.words().iter().zip(d1.words()).zip(d2.words()), zero);
+        for tile in &mut self.tiles {
+            // Each word of the streams fills two rows. The NULLs push it along.
+            let mut pairs = [zero; 32];
+            for (pair, ((&w0, &w1), &w2)) in pairs.iter_mut().zip(&mut words) {
+                let word = u64x4::simd_from(simd, [w0, w1, w2, 0]);
+                (*pair, before) = (word << nulls | before >> 1 >> (63 - nulls), word);
+            }
+            let mut rows = [zero; 32];
+            for i in 0..16 {
+                let (upper, lower) = (pairs[i], pairs[i + 16]);
+                rows[2 * i] = (upper & 0xFFFF_FFFF) | lower << 32;
+                rows[2 * i + 1] = upper >> 32 | (lower & !0xFFFF_FFFF);
+            }
+            transpose_bits(&mut rows);
+            for (stored, column) in tile.iter_mut().zip(&rows) {
+                *stored = **column;
             }
         }
     }
@@ -103,20 +149,34 @@ impl SubBlockInterleaver {
     }
 }
 
+/// Appends the `len` bits of one stream of `words` to `out`.
+#[inline(always)]
+pub(super) fn append_stream(words: &[Words], stream: usize, len: usize, out: &mut Bits) {
+    for (index, words) in words.iter().enumerate() {
+        out.push_word(words[stream], (len - 64 * index).min(64));
+    }
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
     use crate::coding::gold_sequence;
-    use crate::{Backend, simd::dispatch};
 
     #[test]
     fn transposes_follow_the_index_formula() {
         let permutation = std::array::from_fn(|i| ((i * 13 + 5) % 32) as u8);
         for len in (1..100).chain([1023, 1024, 1025, 2047, 2048, 2049, 2080, 4992]) {
             let mut interleaver = SubBlockInterleaver::new(len, &permutation);
-            let (stream, mut out) = (gold_sequence(len as u32, len), Bits::new());
-            interleaver.interleave(&stream, &mut out);
-            assert_eq!(out, interleaver.sources().map(|index| stream.get(index)).collect(), "{len}");
+            let streams = [1, 2, 3].map(|seed| gold_sequence(seed * len as u32, len));
+            let expected = streams
+                .each_ref()
+                .map(|stream| interleaver.sources().map(|index| stream.get(index)).collect::<Bits>());
+            for backend in Backend::available() {
+                let words = interleaver.interleave(backend, streams.each_ref());
+                for (stream, expected) in expected.iter().enumerate() {
+                    assert!(words.iter().map(|words| &words[stream]).eq(expected.words()), "{len}");
+                }
+            }
 
             let label = |index: usize| (index % 251) as u8;
             let bytes: Vec<u8> =

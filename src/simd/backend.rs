@@ -49,6 +49,28 @@ impl Backend {
         self.name
     }
 
+    /// The bytes in one of its vectors.
+    pub(crate) fn byte_lanes(self) -> usize {
+        match self.level {
+            #[cfg(any(target_arch = "x86", target_arch = "x86_64"))]
+            Level::Avx512(_) => 64,
+            #[cfg(any(target_arch = "x86", target_arch = "x86_64"))]
+            Level::Avx2(_) => 32,
+            _ => 16,
+        }
+    }
+
+    /// The back end for an integer kernel that fills only `lanes` byte lanes. Idle halves cost time and cache.
+    pub(crate) fn narrowed_to(self, lanes: usize) -> Self {
+        match (self.level, lanes) {
+            #[cfg(any(target_arch = "x86", target_arch = "x86_64"))]
+            (Level::Avx512(_), ..=32) => {
+                self.level.as_avx2().map_or(self, |avx2| Self { name: "avx2", level: Level::Avx2(avx2) })
+            }
+            _ => self,
+        }
+    }
+
     pub(crate) fn level(self) -> Level {
         self.level
     }

@@ -4,6 +4,7 @@ mod backend;
 pub(crate) mod bytes;
 mod cache;
 mod complex;
+mod lanes;
 pub(crate) mod math;
 pub(crate) mod matrix;
 pub(crate) mod samples;
@@ -11,6 +12,7 @@ pub(crate) mod samples;
 pub use backend::Backend;
 pub(crate) use cache::prefetch;
 pub(crate) use complex::{Chunk, Elements, LANES, Vector, chunks_for, pack, zeros};
+pub(crate) use lanes::{ByteVectors, MAX_LANES};
 
 /// Runs `$body` compiled for `$backend`, with `$simd` bound to its token.
 ///

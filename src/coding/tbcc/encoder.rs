@@ -2,8 +2,7 @@
 
 use super::trellis::{MEMORY, check_block_bits, taps};
 use crate::coding::Bits;
-use crate::coding::subblock::SubBlockInterleaver;
-use crate::simd::dispatch;
+use crate::coding::subblock::{SubBlockInterleaver, append_stream};
 use crate::{Backend, Error, Result};
 
 /// Table 5.1.4-2.
@@ -15,6 +14,14 @@ const COLUMN_PERMUTATION: [u8; 32] = [
 /// The interleaver of each stream. The circular buffer is the three interleaved streams, one after another.
 pub(super) fn interleaver(k: usize) -> SubBlockInterleaver {
     SubBlockInterleaver::new(k, &COLUMN_PERMUTATION)
+}
+
+/// The step of each bit of a stream, after `interleaver` if there is one.
+pub(super) fn steps_in_order(k: usize, interleaver: Option<&SubBlockInterleaver>) -> Vec<u16> {
+    match interleaver {
+        Some(interleaver) => interleaver.sources().map(|step| step as u16).collect(),
+        None => (0..k as u16).collect(),
+    }
 }
 
 /// Encodes a block of K bits into the streams d0, d1 and d2 of K bits each. No CRC is attached.
@@ -42,7 +49,7 @@ pub fn tbcc_rate_match(streams: &[Bits; 3], e: usize) -> Result<Bits> {
         return Err(Error::setting("e", e, "at most 2^30 bits can be read"));
     }
     let (mut buffer, mut matched) = (Bits::new(), Bits::new());
-    fill_buffer(&mut interleaver(lengths[0]), streams, &mut buffer);
+    fill_buffer(Backend::best(), &mut interleaver(lengths[0]), streams, &mut buffer);
     matched.extend_cyclic(&buffer, 0, e);
     Ok(matched)
 }
@@ -61,7 +68,7 @@ impl Encoder {
 
     pub(in crate::coding) fn encode(&mut self, block: &Bits, buffer: &mut Bits) {
         encode_streams(block, &mut self.streams);
-        dispatch!(self.backend, _simd => fill_buffer(&mut self.interleaver, &self.streams, buffer));
+        fill_buffer(self.backend, &mut self.interleaver, &self.streams, buffer);
     }
 
     pub(in crate::coding) fn streams(&self) -> &[Bits; 3] {
@@ -70,30 +77,35 @@ impl Encoder {
 }
 
 fn encode_streams(block: &Bits, [d0, d1, d2]: &mut [Bits; 3]) {
-    convolve(block, taps(0), d0);
-    convolve(block, taps(1), d1);
-    convolve(block, taps(2), d2);
+    convolve::<{ taps(0) }>(block, d0);
+    convolve::<{ taps(1) }>(block, d1);
+    convolve::<{ taps(2) }>(block, d2);
 }
 
 #[inline(always)]
-fn convolve(block: &Bits, taps: u8, stream: &mut Bits) {
+fn convolve<const TAPS: u8>(block: &Bits, stream: &mut Bits) {
     // Tail-biting: the bits before the first are the block's last.
     let mut before = block.window(block.len() - MEMORY) << (64 - MEMORY);
     let mut words = block.words().iter();
     stream.fill_with(block.len(), || {
         let word = words.next().copied().unwrap_or(0);
-        let pair = u128::from(word) << 64 | u128::from(before);
+        let delays = (1..=MEMORY).filter(|delay| TAPS >> delay & 1 == 1);
+        let carried = delays.clone().fold(0, |sum, delay| sum ^ before >> (64 - delay));
         before = word;
-        (0..=MEMORY)
-            .filter(|delay| taps >> delay & 1 == 1)
-            .fold(0, |sum, delay| sum ^ (pair >> (64 - delay)) as u64)
+        // Every generator taps the current input.
+        delays.fold(word, |sum, delay| sum ^ word << delay) ^ carried
     });
 }
 
-#[inline(always)]
-fn fill_buffer(interleaver: &mut SubBlockInterleaver, streams: &[Bits; 3], buffer: &mut Bits) {
+fn fill_buffer(
+    backend: Backend,
+    interleaver: &mut SubBlockInterleaver,
+    streams: &[Bits; 3],
+    buffer: &mut Bits,
+) {
+    let words = interleaver.interleave(backend, streams.each_ref());
     buffer.clear();
-    for stream in streams {
-        interleaver.interleave(stream, buffer);
+    for (stream, bits) in streams.iter().enumerate() {
+        append_stream(words, stream, bits.len(), buffer);
     }
 }

@@ -4,9 +4,11 @@
 //! searches. A further pass bounds the cost of all 64 such trellises from below, and only those whose bound beats
 //! the list so far are searched. Within one, each next-best path is an earlier path with one more detour.
 
+use super::encoder::steps_in_order;
 use super::trellis::{check_block_bits, even_odd_index, predecessor};
-use super::wide::{FORBIDDEN_DIFFERENCE, WideTrellis};
+use super::wide::{FORBIDDEN_DIFFERENCE, WideTrellis, trace_survivor};
 use crate::coding::decoder::split_blocks;
+use crate::coding::subblock::SubBlockInterleaver;
 use crate::coding::{Bits, Decoder, Llr};
 use crate::{Backend, Error, Result};
 
@@ -44,13 +46,18 @@ impl MaximumLikelihood {
     /// If `k` is outside [`TBCC_BLOCK_BITS`](super::TBCC_BLOCK_BITS).
     pub fn new(k: usize, backend: Backend) -> Result<Self> {
         check_block_bits(k)?;
-        Ok(Self::for_checked_size(k, backend))
+        Ok(Self::for_checked_size(k, None, backend))
     }
 
-    pub(super) fn for_checked_size(k: usize, backend: Backend) -> Self {
+    /// For blocks whose streams have been through `interleaver`, if there is one.
+    pub(super) fn for_checked_size(
+        k: usize,
+        interleaver: Option<&SubBlockInterleaver>,
+        backend: Backend,
+    ) -> Self {
         Self {
             k,
-            trellis: WideTrellis::new(k, backend),
+            trellis: WideTrellis::new(&steps_in_order(k, interleaver), backend),
             paths: vec![0; MAX_LIST_SIZE * k],
             detours: Vec::with_capacity(MAX_LIST_SIZE + 1),
             ranking: Vec::with_capacity(MAX_LIST_SIZE + 1),
@@ -81,19 +88,19 @@ impl MaximumLikelihood {
             ));
         }
         let _ = split_blocks(llrs, 1, 3 * self.k)?;
-        self.load(|index| llrs[index].get().into());
+        self.trellis.load(llrs);
         Ok(self.search(list_size, &accept, block))
     }
 
     /// Decodes one block of 3K LLRs.
     pub(super) fn decode_one(&mut self, llrs: &[Llr], block: &mut Bits) {
-        self.load(|index| llrs[index].get().into());
+        self.trellis.load(llrs);
         self.search(1, &|_| true, block);
     }
 
-    /// Takes the next block from `llr(stream * K + position)`, within the wide range.
-    pub(super) fn load(&mut self, llr: impl Fn(usize) -> i32) {
-        self.trellis.load(llr);
+    /// Where the next block goes, within the wide range.
+    pub(super) fn llrs_mut(&mut self) -> &mut [i32] {
+        self.trellis.llrs_mut()
     }
 
     /// [`decode_list`](Self::decode_list) on the loaded block.
@@ -107,7 +114,7 @@ impl MaximumLikelihood {
         let mut accepted = false;
         // Only a codeword that costs less than this can change the answer.
         let mut limit = i64::MAX;
-        let mut bounds = self.trellis.bounds();
+        let mut bounds = self.trellis.bounds(list_size > 1);
         while let Some((state, bound)) = bounds.iter_mut().enumerate().min_by_key(|(_, bound)| **bound)
             && *bound < limit
         {
@@ -159,17 +166,16 @@ impl MaximumLikelihood {
             self.paths.copy_within(detour.parent * k..(detour.parent + 1) * k, path * k);
         }
         let states = &mut self.paths[path * k..][..k];
-        let differences = self.trellis.differences();
-        let from_high = |step: usize, state: usize| differences[step].0[even_odd_index(state)] < 0;
-        let (free_steps, mut state) = match detour {
-            Some(Detour { step, .. }) => {
-                let state = usize::from(states[step]);
-                (step, predecessor(state, !from_high(step, state)))
-            }
-            None => (k, end),
+        let decisions = self.trellis.decisions();
+        let from_high = |step: usize, state: usize| decisions[step].is_from_high(state);
+        let Some(Detour { step: free_steps, .. }) = detour else {
+            trace_survivor(decisions, end, states);
+            return k;
         };
+        let mut state = usize::from(states[free_steps]);
+        state = predecessor(state, !from_high(free_steps, state));
         for step in (0..free_steps).rev() {
-            if detour.is_some() && usize::from(states[step]) == state {
+            if usize::from(states[step]) == state {
                 break; // Merged with the parent, which follows the survivors from here.
             }
             states[step] = state as u8;

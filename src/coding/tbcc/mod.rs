@@ -4,8 +4,9 @@ mod batch;
 mod buffer_decoder;
 mod encoder;
 mod exact;
-pub(super) mod quantise;
+mod quantise;
 mod reference;
+mod resolution;
 mod search;
 mod single;
 #[cfg(test)]

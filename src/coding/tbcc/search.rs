@@ -5,7 +5,8 @@
 //! grow, and saturation forgets only paths far behind the best. Ties go to the lower state. The two kernels agree
 //! bit for bit, which lets the number of blocks choose between them.
 
-use fearless_simd::{i8x32, prelude::*, u8x32};
+use crate::simd::bytes::bit_costs;
+use fearless_simd::prelude::*;
 
 /// Steps before and after the block.
 pub(super) const WRAP: usize = 32;
@@ -14,7 +15,7 @@ pub(super) const RENORMALISATION_PERIOD: usize = 15;
 
 /// The cost of each label, given the LLRs of the three streams.
 #[inline(always)]
-pub(super) fn branch_costs<S: Simd>(llrs: [i8x32<S>; 3]) -> [u8x32<S>; 8] {
+pub(super) fn branch_costs<S: Simd, V: SimdInt<S, Element = u8, Unsigned = V>>(llrs: [V; 3]) -> [V; 8] {
     let ([a0, a1], [b0, b1], [c0, c1]) = (bit_costs(llrs[0]), bit_costs(llrs[1]), bit_costs(llrs[2]));
     let pairs = [a0 + b0, a1 + b0, a0 + b1, a1 + b1];
     let mut costs = [a0; 8];
@@ -22,11 +23,4 @@ pub(super) fn branch_costs<S: Simd>(llrs: [i8x32<S>; 3]) -> [u8x32<S>; 8] {
         (costs[label], costs[label + 4]) = (pair.saturating_add(c0), pair.saturating_add(c1));
     }
     costs
-}
-
-/// The costs of sending 0 and of sending 1.
-#[inline(always)]
-fn bit_costs<S: Simd>(llrs: i8x32<S>) -> [u8x32<S>; 2] {
-    let one = llrs.max(0);
-    [(one - llrs).bitcast(), one.bitcast()]
 }

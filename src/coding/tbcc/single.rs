@@ -5,13 +5,12 @@
 //! is slow, so the bit that picks the half is left there until it is the oldest, and the other four queue within the
 //! halves. That takes one slow move in a *round* of five steps. In phase `p` of a round, state bit `p` picks the half.
 
-use super::quantise::signed;
 use super::search::{RENORMALISATION_PERIOD, WRAP, branch_costs};
 use super::trellis::{BUTTERFLIES, BUTTERFLY_LABELS, MEMORY, STATES};
 use crate::Backend;
 use crate::coding::Bits;
 use crate::coding::transpose::{bytes_at, interleave_bytes};
-use crate::simd::bytes::interleave_within_halves;
+use crate::simd::bytes::interleave_within_blocks;
 use crate::simd::dispatch;
 use fearless_simd::{prelude::*, u8x32, u64x4};
 
@@ -80,9 +79,9 @@ impl SingleKernel {
         let costs = &mut self.costs[ROUND * self.decisions.len() - k - 2 * WRAP..];
         for (tile, table) in costs[WRAP..].as_chunks_mut::<32>().0[..k.div_ceil(32)].iter_mut().enumerate() {
             let by_label = branch_costs([
-                signed(simd, bytes_at(narrow, 32 * tile)),
-                signed(simd, bytes_at(narrow, k + 32 * tile)),
-                signed(simd, bytes_at(narrow, 2 * k + 32 * tile)),
+                u8x32::simd_from(simd, bytes_at(narrow, 32 * tile)),
+                u8x32::simd_from(simd, bytes_at(narrow, k + 32 * tile)),
+                u8x32::simd_from(simd, bytes_at(narrow, 2 * k + 32 * tile)),
             ]);
             let table = table.as_flattened_mut().as_chunks_mut().0;
             for (four_steps, by_step) in table.iter_mut().zip(interleave_bytes(by_label)) {
@@ -105,7 +104,7 @@ impl SingleKernel {
         for (decisions, costs) in self.decisions.iter_mut().zip(self.costs.as_chunks::<ROUND>().0) {
             for phase in 0..ROUND - 1 {
                 let (even, odd) = advance(low, high, phase, costs, decisions);
-                (low, high) = interleave_within_halves(even, odd);
+                (low, high) = interleave_within_blocks(even, odd);
             }
             let (even, odd) = advance(low, high, ROUND - 1, costs, decisions);
             let (even, odd) = (even.split(), odd.split());

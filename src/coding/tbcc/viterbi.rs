@@ -1,21 +1,19 @@
 //! The fast decoder for 8-bit LLRs.
 
-use super::batch::LANES;
 use super::exact::MaximumLikelihood;
-use super::quantise::{is_resolved, narrow_from_llrs};
+use super::quantise::narrow_from_llrs;
 use super::trellis::check_block_bits;
 use super::wrap_around::WrapAround;
 use crate::coding::decoder::split_blocks;
-use crate::coding::subblock::MARGIN;
 use crate::coding::{Bits, Decoder, Llr};
-use crate::simd::dispatch;
+use crate::simd::MAX_LANES;
 use crate::{Backend, Result};
 
 /// The fast decoder of the tail-biting code: wrap-around Viterbi on 8-bit vectors.
 ///
-/// Many blocks in a call are decoded [`BATCH`](Self::BATCH) at a time, one in each lane; a few go one by one through
-/// a low-latency kernel. The bits are the same either way, and on every back end. LLRs may have any scale. A block
-/// that this search cannot settle is handed to [`MaximumLikelihood`].
+/// Many blocks in a call are decoded up to [`BATCH`](Self::BATCH) at a time, one in each lane; a few go one by one
+/// through a low-latency kernel. The bits are the same either way, and on every back end. LLRs may have any scale. A
+/// block that this search cannot settle is handed to [`MaximumLikelihood`].
 ///
 /// ```
 /// use nblink::Backend;
@@ -40,7 +38,7 @@ pub struct Viterbi {
 
 impl Viterbi {
     /// Calls with a multiple of this many blocks have the highest throughput.
-    pub const BATCH: usize = LANES;
+    pub const BATCH: usize = MAX_LANES;
 
     /// A decoder for blocks of `k` bits.
     ///
@@ -51,17 +49,9 @@ impl Viterbi {
         Ok(Self {
             k,
             backend,
-            fast: WrapAround::new(k, backend),
-            exact: MaximumLikelihood::for_checked_size(k, backend),
+            fast: WrapAround::new(k, None, true, backend),
+            exact: MaximumLikelihood::for_checked_size(k, None, backend),
         })
-    }
-
-    fn load(&mut self, lane: usize, llrs: &[Llr]) {
-        dispatch!(self.backend, simd => narrow_from_llrs(simd, llrs, &mut self.fast.lane_mut(lane)[MARGIN..]));
-    }
-
-    fn is_resolved(&mut self, lane: usize) -> bool {
-        dispatch!(self.backend, simd => is_resolved(simd, &self.fast.lane_mut(lane)[MARGIN..], self.k))
     }
 }
 
@@ -76,13 +66,13 @@ impl Decoder for Viterbi {
 
     fn decode(&mut self, llrs: &[Llr], blocks: &mut [Bits]) -> Result<()> {
         let mut inputs = split_blocks(llrs, blocks.len(), 3 * self.k)?;
-        for batch in blocks.chunks_mut(LANES) {
+        for batch in blocks.chunks_mut(self.backend.byte_lanes()) {
             for (lane, llrs) in inputs.clone().take(batch.len()).enumerate() {
-                self.load(lane, llrs);
+                narrow_from_llrs(self.backend, llrs, self.fast.lane_mut(lane));
             }
             self.fast.start(batch.len());
             for (lane, (block, llrs)) in batch.iter_mut().zip(&mut inputs).enumerate() {
-                if !(self.is_resolved(lane) && self.fast.survivor(lane, block)) {
+                if !self.fast.survivor(lane, block) {
                     self.exact.decode_one(llrs, block);
                 }
             }

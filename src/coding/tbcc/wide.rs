@@ -3,10 +3,12 @@
 //! A branch costs the sum of the LLRs of its ones less that of its zeros, so its complement costs the negative.
 
 use super::quantise::WIDE_LIMIT;
-use super::trellis::{BUTTERFLIES, BUTTERFLY_LABELS, MEMORY, STATES};
+use super::trellis::{BUTTERFLIES, BUTTERFLY_LABELS, MEMORY, STATES, even_odd_index};
 use crate::Backend;
+use crate::coding::Llr;
+use crate::coding::quantise::GROUP;
 use crate::simd::dispatch;
-use fearless_simd::{i32x8, prelude::*};
+use fearless_simd::{i32x16, prelude::*};
 
 /// The metric of a state in which no path may start. Every state is reached in [`MEMORY`] steps, for far less.
 const FORBIDDEN: i32 = 1 << 30;
@@ -18,15 +20,43 @@ const _: () = assert!(3 * WIDE_LIMIT * (4 * MEMORY + PERIOD) as i32 <= FORBIDDEN
 /// How far into the block the bounds look to price each start state. Any depth is valid; too little is slow.
 const PRICING_STEPS: usize = 128;
 
-/// The LLRs of the three streams at one step.
-type Step = [i32; 3];
-type Vectors<S> = [i32x8<S>; STATES / 8];
+const LANES: usize = 16;
+/// The vectors that hold the low states, or the high ones.
+const HALF: usize = BUTTERFLIES / LANES;
+type Streams<'a> = [&'a [i32]; 3];
+type Vectors<S> = [i32x16<S>; STATES / LANES];
 
-/// For each state by [`even_odd_index`](super::trellis::even_odd_index): its cost via the high state of its
+/// For each state by [`even_odd_index`]: its cost via the high state of its
 /// butterfly, less its cost via the low state.
 #[derive(Clone, Copy)]
 #[repr(align(64))]
 pub(super) struct Differences(pub(super) [i32; STATES]);
+
+/// A bit for each state by [`even_odd_index`], set if it is reached from the high state. Little-endian.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Decisions([[u8; LANES / 8]; STATES / LANES]);
+
+impl Decisions {
+    pub(super) fn is_from_high(self, state: usize) -> bool {
+        self.bits() >> even_odd_index(state) & 1 == 1
+    }
+
+    fn bits(self) -> u64 {
+        u64::from_le_bytes(bytemuck::cast(self.0))
+    }
+}
+
+/// Writes the state after each step on the survivor into `end`.
+pub(super) fn trace_survivor(decisions: &[Decisions], end: usize, states: &mut [u8]) {
+    // Each step waits for the one before it, so the state is kept as its index and the decision lands in place.
+    let (mut newest, mut butterfly) = (end as u32 & 1, end as u32 >> 1);
+    for (decisions, state) in decisions.iter().zip(states).rev() {
+        *state = (butterfly << 1 | newest) as u8;
+        let for_input = (decisions.bits() >> (BUTTERFLIES as u32 * newest)) as u32;
+        let from_high = for_input.rotate_left(4).rotate_right(butterfly) & 16;
+        (newest, butterfly) = (butterfly & 1, butterfly >> 1 | from_high);
+    }
+}
 
 /// The least cost of reaching each state, as `offset + relative[state]`.
 #[derive(Clone, Copy)]
@@ -44,31 +74,44 @@ impl Metrics {
 /// One block's trellis, and the results of the passes over it.
 pub(super) struct WideTrellis {
     backend: Backend,
-    steps: Vec<Step>,
+    /// The three streams as they were given, padded to whole groups.
+    llrs: Vec<i32>,
+    /// Where in its stream each step's LLR is.
+    places: Vec<u16>,
+    decisions: Vec<Decisions>,
+    /// Empty unless a list needs them.
     differences: Vec<Differences>,
     /// The metrics of the bounding pass after each period.
     checkpoints: Vec<Metrics>,
-    /// How many periods no longer hold the differences of the bounding pass.
+    /// How many periods no longer hold the decisions of the bounding pass.
     overwritten: usize,
 }
 
 impl WideTrellis {
-    pub(super) fn new(k: usize, backend: Backend) -> Self {
+    /// `steps` has the step of each LLR of a stream, in the order in which they are given.
+    pub(super) fn new(steps: &[u16], backend: Backend) -> Self {
+        let (k, mut places) = (steps.len(), steps.to_vec());
+        for (&step, place) in steps.iter().zip(0..) {
+            places[usize::from(step)] = place;
+        }
         Self {
             backend,
-            steps: vec![[0; 3]; k],
-            differences: vec![Differences([0; STATES]); k],
+            llrs: vec![0; (3 * k).next_multiple_of(GROUP)],
+            places,
+            decisions: vec![Decisions::default(); k],
+            differences: Vec::with_capacity(k),
             checkpoints: vec![Metrics { offset: 0, relative: [0; STATES] }; k.div_ceil(PERIOD)],
             overwritten: 0,
         }
     }
 
-    /// Takes a block from `llr(stream * K + position)`, of magnitude at most [`WIDE_LIMIT`].
-    pub(super) fn load(&mut self, llr: impl Fn(usize) -> i32) {
-        let k = self.steps.len();
-        for (position, step) in self.steps.iter_mut().enumerate() {
-            *step = [llr(position), llr(k + position), llr(2 * k + position)];
-        }
+    /// Where a block goes, with magnitudes of at most [`WIDE_LIMIT`].
+    pub(super) fn llrs_mut(&mut self) -> &mut [i32] {
+        &mut self.llrs
+    }
+
+    pub(super) fn load(&mut self, llrs: &[Llr]) {
+        self.llrs.iter_mut().zip(llrs).for_each(|(wide, llr)| *wide = llr.get().into());
     }
 
     /// For each state, a lower bound on the cost of the codewords that start and end in it.
@@ -76,9 +119,11 @@ impl WideTrellis {
     /// Give each start state a price, and take that of the end state off again: a codeword's cost is unchanged, so
     /// the best path of any start bounds it. Prices that cancel the cost of leaving each state make all starts look
     /// alike, and then the bound is exact as soon as the block is long enough for its survivors to merge.
-    pub(super) fn bounds(&mut self) -> [i64; STATES] {
-        let opening = &self.steps[..self.steps.len().min(PRICING_STEPS)];
-        let prices = dispatch!(self.backend, simd => backward(simd, opening)).map(|cost| -cost);
+    pub(super) fn bounds(&mut self, with_differences: bool) -> [i64; STATES] {
+        let k = self.places.len();
+        self.differences.resize(if with_differences { k } else { 0 }, Differences([0; STATES]));
+        let (streams, opening) = (streams(&self.llrs, k), &self.places[..k.min(PRICING_STEPS)]);
+        let prices = dispatch!(self.backend, simd => backward(simd, streams, opening)).map(|cost| -cost);
         let mut metrics = Metrics { offset: 0, relative: prices };
         for period in 0..self.checkpoints.len() {
             self.advance(period, &mut metrics);
@@ -105,32 +150,55 @@ impl WideTrellis {
         metrics.cost(state)
     }
 
-    /// For each step, the differences under the latest [`start_in`](Self::start_in).
+    /// For each step, the decisions under the latest [`start_in`](Self::start_in).
+    pub(super) fn decisions(&self) -> &[Decisions] {
+        &self.decisions
+    }
+
+    /// Likewise the differences, if [`bounds`](Self::bounds) was asked for them.
     pub(super) fn differences(&self) -> &[Differences] {
         &self.differences
     }
 
     fn advance(&mut self, period: usize, metrics: &mut Metrics) {
-        let steps = PERIOD * period..self.steps.len().min(PERIOD * (period + 1));
-        let (steps, differences) = (&self.steps[steps.clone()], &mut self.differences[steps]);
-        dispatch!(self.backend, simd => forward(simd, steps, metrics, differences));
+        let k = self.places.len();
+        let steps = PERIOD * period..k.min(PERIOD * (period + 1));
+        let (streams, places) = (streams(&self.llrs, k), &self.places[steps.clone()]);
+        let differences = self.differences.get_mut(steps.clone()).unwrap_or_default();
+        let decisions = &mut self.decisions[steps];
+        dispatch!(self.backend, simd => forward(simd, streams, places, metrics, decisions, differences));
     }
+}
+
+fn streams(llrs: &[i32], k: usize) -> Streams<'_> {
+    [&llrs[..k], &llrs[k..][..k], &llrs[2 * k..][..k]]
 }
 
 /// Takes `metrics` through at most one period.
 #[inline(always)]
-fn forward<S: Simd>(simd: S, steps: &[Step], metrics: &mut Metrics, differences: &mut [Differences]) {
-    let mut vectors = [i32x8::splat(simd, 0); STATES / 8];
-    for (vector, relative) in vectors.iter_mut().zip(metrics.relative.as_chunks::<8>().0) {
+fn forward<S: Simd>(
+    simd: S,
+    streams: Streams,
+    places: &[u16],
+    metrics: &mut Metrics,
+    decisions: &mut [Decisions],
+    differences: &mut [Differences],
+) {
+    let mut vectors = [i32x16::splat(simd, 0); STATES / LANES];
+    for (vector, relative) in vectors.iter_mut().zip(metrics.relative.as_chunks::<LANES>().0) {
         *vector = (*relative).simd_into(simd);
     }
-    for (step, Differences(differences)) in steps.iter().zip(differences) {
+    for (step, (&place, Decisions(decisions))) in places.iter().zip(decisions).enumerate() {
         let old = vectors;
-        for (i, cost) in butterfly_costs(simd, step).into_iter().enumerate() {
-            let (low, high) = (old[i], old[i + 4]);
+        for (i, cost) in butterfly_costs(simd, streams, place).into_iter().enumerate() {
+            let (low, high) = (old[i], old[i + HALF]);
             let (even, odd) = ([low + cost, high - cost], [low - cost, high + cost]);
-            (even[1] - even[0]).store_slice(&mut differences[8 * i..][..8]);
-            (odd[1] - odd[0]).store_slice(&mut differences[BUTTERFLIES + 8 * i..][..8]);
+            for (part, [via_low, via_high]) in [(i, even), (i + HALF, odd)] {
+                decisions[part] = (via_high.simd_lt(via_low).to_bitmask() as u16).to_le_bytes();
+                if let Some(Differences(differences)) = differences.get_mut(step) {
+                    (via_high - via_low).store_slice(&mut differences[LANES * part..][..LANES]);
+                }
+            }
             (vectors[2 * i], vectors[2 * i + 1]) = even[0].min(even[1]).interleave(odd[0].min(odd[1]));
         }
     }
@@ -138,16 +206,17 @@ fn forward<S: Simd>(simd: S, steps: &[Step], metrics: &mut Metrics, differences:
     metrics.relative = unpack(&vectors);
 }
 
-/// The least cost of going through `steps` from each state, less a constant.
+/// The least cost of going through the steps at `places` from each state, less a constant.
 #[inline(always)]
-fn backward<S: Simd>(simd: S, steps: &[Step]) -> [i32; STATES] {
-    let mut vectors = [i32x8::splat(simd, 0); STATES / 8];
-    for period in steps.rchunks(PERIOD) {
-        for step in period.iter().rev() {
+fn backward<S: Simd>(simd: S, streams: Streams, places: &[u16]) -> [i32; STATES] {
+    let mut vectors = [i32x16::splat(simd, 0); STATES / LANES];
+    for period in places.rchunks(PERIOD) {
+        for &place in period.iter().rev() {
             let old = vectors;
-            for (i, cost) in butterfly_costs(simd, step).into_iter().enumerate() {
+            for (i, cost) in butterfly_costs(simd, streams, place).into_iter().enumerate() {
                 let (even, odd) = old[2 * i].deinterleave(old[2 * i + 1]);
-                (vectors[i], vectors[i + 4]) = ((even + cost).min(odd - cost), (even - cost).min(odd + cost));
+                (vectors[i], vectors[i + HALF]) =
+                    ((even + cost).min(odd - cost), (even - cost).min(odd + cost));
             }
         }
         renormalise(&mut vectors);
@@ -157,15 +226,15 @@ fn backward<S: Simd>(simd: S, steps: &[Step]) -> [i32; STATES] {
 
 /// The cost of the branch `j -> 2j` of every butterfly.
 #[inline(always)]
-fn butterfly_costs<S: Simd>(simd: S, step: &Step) -> [i32x8<S>; 4] {
-    let mut costs = [i32x8::splat(simd, 0); 4];
-    for (stream, &llr) in step.iter().enumerate() {
+fn butterfly_costs<S: Simd>(simd: S, streams: Streams, place: u16) -> [i32x16<S>; HALF] {
+    let mut costs = [i32x16::splat(simd, 0); HALF];
+    for (stream, llrs) in streams.into_iter().enumerate() {
         let sends_one = |j: usize| BUTTERFLY_LABELS[j] >> stream & 1 == 1;
-        let negate = i32x8::from_fn(simd, |j| i32::from(sends_one(j)) - 1);
-        let first_eight = (i32x8::splat(simd, llr) ^ negate) - negate;
+        let negate = i32x16::from_fn(simd, |j| i32::from(sends_one(j)) - 1);
+        let first = (i32x16::splat(simd, llrs[usize::from(place)]) ^ negate) - negate;
         // Labels are linear, so each later vector has the same signs or the opposite ones.
         for (i, cost) in costs.iter_mut().enumerate() {
-            *cost = if sends_one(8 * i) { *cost - first_eight } else { *cost + first_eight };
+            *cost = if sends_one(LANES * i) { *cost - first } else { *cost + first };
         }
     }
     costs
@@ -184,7 +253,7 @@ fn renormalise<S: Simd>(metrics: &mut Vectors<S>) -> i32 {
 #[inline(always)]
 fn unpack<S: Simd>(metrics: &Vectors<S>) -> [i32; STATES] {
     let mut plain = [0; STATES];
-    for (plain, metrics) in plain.as_chunks_mut::<8>().0.iter_mut().zip(metrics) {
+    for (plain, metrics) in plain.as_chunks_mut::<LANES>().0.iter_mut().zip(metrics) {
         *plain = **metrics;
     }
     plain

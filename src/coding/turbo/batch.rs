@@ -1,12 +1,12 @@
-//! Iterates the kernel over up to 32 blocks, and latches each block when its CRC passes.
+//! Iterates the kernel over a block in each lane, and latches each block when its CRC passes.
 
-use super::kernel::{Kernel, LANES};
+use super::kernel::Kernel;
 use super::qpp::BlockSize;
 use super::schedule::{Check, Schedule};
 use crate::Backend;
 use crate::coding::Bits;
-use crate::coding::transpose::{bytes_at, transpose_bits, transpose_bytes};
-use crate::simd::dispatch;
+use crate::coding::transpose::{row_stride, transpose_bits};
+use crate::simd::{MAX_LANES, dispatch};
 
 pub(super) struct Batch {
     k: usize,
@@ -15,34 +15,35 @@ pub(super) struct Batch {
     orders: [Vec<u16>; 2],
     /// For each LLR of a lane, its place in the streams. The transpose undoes any interleaving on the way.
     places: Vec<u16>,
-    /// The blocks' LLRs as they were given, each padded to whole vectors.
+    /// The blocks' LLRs as they were given, each padded to `stride`.
     inputs: Vec<u8>,
+    stride: usize,
     kernel: Kernel,
     /// The decisions by block: entry `i` has word `i` of each.
-    words: Vec<[u64; LANES]>,
-    blocks: [Bits; LANES],
+    words: Vec<[u64; MAX_LANES]>,
+    blocks: Vec<Bits>,
 }
 
 impl Batch {
     pub(super) fn new(size: BlockSize, schedule: Schedule, places: Vec<u16>, backend: Backend) -> Self {
-        let k = size.k;
+        let (k, lanes, stride) = (size.k, backend.byte_lanes(), row_stride(places.len()));
         Self {
             k,
             schedule,
             backend,
             orders: size.orders(),
-            inputs: vec![0; LANES * places.len().next_multiple_of(32)],
+            inputs: vec![0; lanes * stride],
+            stride,
             places,
-            kernel: Kernel::new(k),
-            words: vec![[0; LANES]; k.div_ceil(64)],
-            blocks: std::array::from_fn(|_| Bits::zeros(k)),
+            kernel: Kernel::new(k, backend),
+            words: vec![[0; MAX_LANES]; k.div_ceil(64)],
+            blocks: vec![Bits::zeros(k); lanes],
         }
     }
 
     /// Where the LLRs of one block go, as bytes in -127..=127.
     pub(super) fn input_mut(&mut self, lane: usize) -> &mut [u8] {
-        let stride = self.inputs.len() / LANES;
-        &mut self.inputs[lane * stride..][..stride]
+        &mut self.inputs[lane * self.stride..][..self.stride]
     }
 
     /// The result of one lane.
@@ -51,15 +52,16 @@ impl Batch {
     }
 
     /// Decodes the first `count` lanes, and returns those that passed `check`, one bit for each.
-    pub(super) fn decode(&mut self, count: usize, check: Check) -> u32 {
+    pub(super) fn decode(&mut self, count: usize, check: Check) -> u64 {
         if count == 0 {
             return 0;
         }
-        self.load();
-        let mut passed = 0;
+        let backend = self.backend.narrowed_to(count);
+        dispatch!(backend, simd => self.kernel.load(simd, &self.inputs, self.stride, &self.places));
+        let mut passed = 0u64;
         for pass in self.schedule.passes() {
             let order = &self.orders[pass.encoder];
-            let changed = dispatch!(self.backend, simd => self.kernel.run(simd, pass, order));
+            let changed = dispatch!(backend, simd => self.kernel.run(simd, pass, order));
             if check.is_none() && !pass.is_last {
                 continue;
             }
@@ -73,7 +75,7 @@ impl Batch {
                 }
                 let mut words = self.words.iter();
                 self.blocks[lane].fill_with(self.k, || words.next().map_or(0, |words| words[lane]));
-                passed |= u32::from(check.is_some_and(|check| check(&self.blocks[lane]))) << lane;
+                passed |= u64::from(check.is_some_and(|check| check(&self.blocks[lane]))) << lane;
             }
             if passed.count_ones() as usize == count {
                 break;
@@ -82,33 +84,10 @@ impl Batch {
         passed
     }
 
-    fn load(&mut self) {
-        let (inputs, stride) = (&self.inputs[..], self.inputs.len() / LANES);
-        dispatch!(self.backend, simd => {
-            let streams = &mut self.kernel.streams[..];
-            for (tile, places) in self.places.chunks(32).enumerate() {
-                transpose_bytes(
-                    simd,
-                    #[inline(always)]
-                    |lane| bytes_at(inputs, lane * stride + 32 * tile),
-                    #[inline(always)]
-                    |column, lanes| {
-                        if let Some(&place) = places.get(column) {
-                            streams[usize::from(place)].0 = lanes;
-                        }
-                    },
-                );
-            }
-            self.kernel.start();
-        });
-    }
-
     fn transpose_decisions(&mut self) {
         dispatch!(self.backend, _simd => {
-            for (words, decisions) in self.words.iter_mut().zip(self.kernel.decisions.as_chunks::<64>().0) {
-                for (bit, word) in words.iter_mut().enumerate() {
-                    *word = u64::from(decisions[bit]) | u64::from(decisions[bit + 32]) << 32;
-                }
+            self.words.as_flattened_mut().copy_from_slice(&self.kernel.decisions);
+            for words in &mut self.words {
                 transpose_bits(words);
             }
         });

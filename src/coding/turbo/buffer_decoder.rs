@@ -2,21 +2,32 @@
 
 use super::batch::Batch;
 use super::circular_buffer::{buffer_len, sources};
-use super::kernel::LANES;
 use super::log_map::TurboLogMap;
 use super::qpp::BlockSize;
 use super::quantise::{Quantiser, Scale};
 use super::schedule::{Check, Schedule};
+use crate::coding::soft::Buffers;
 use crate::coding::{Bits, Code, Decoded, DecoderSettings};
+use crate::simd::MAX_LANES;
 use crate::{Backend, Result};
 
 enum Engine {
-    Fast(Box<Batch>),
-    Exact { decoder: Box<TurboLogMap>, places: Vec<u16>, block: Bits },
+    /// `waiting` has the index of the block in each filled lane.
+    Fast {
+        batch: Box<Batch>,
+        waiting: Vec<usize>,
+    },
+    Exact {
+        decoder: Box<TurboLogMap>,
+        places: Vec<u16>,
+        block: Bits,
+    },
 }
 
 pub(in crate::coding) struct BufferDecoder {
     code: Code,
+    /// The blocks that are decoded at once.
+    lanes: usize,
     quantiser: Quantiser,
     engine: Engine,
 }
@@ -30,63 +41,73 @@ impl BufferDecoder {
             let decoder = Box::new(TurboLogMap::new(k, settings.iterations)?);
             Engine::Exact { decoder, places, block: Bits::zeros(k) }
         } else {
-            Engine::Fast(Box::new(Batch::new(size, schedule, places, backend)))
+            let batch = Box::new(Batch::new(size, schedule, places, backend));
+            Engine::Fast { batch, waiting: Vec::with_capacity(MAX_LANES) }
         };
-        Ok(Self { code, quantiser: Quantiser::new(k, backend), engine })
+        Ok(Self { code, lanes: backend.byte_lanes(), quantiser: Quantiser::new(k, backend), engine })
     }
 
-    pub(in crate::coding) fn decode(&mut self, soft: &[f32], out: &mut [Decoded]) {
-        let len = buffer_len(self.code.block_bits());
-        for (soft, out) in soft.chunks(LANES * len).zip(out.chunks_mut(LANES)) {
-            let mut scales = [None; LANES];
-            for ((scale, soft), out) in scales.iter_mut().zip(soft.chunks(len)).zip(out.iter_mut()) {
-                *scale = self.quantiser.scale(soft);
-                if scale.is_none() {
-                    out.payload.fill_with(self.code.payload_bits, || 0);
-                    out.crc_ok = false;
+    pub(in crate::coding) fn decode(&mut self, buffers: &mut Buffers, out: &mut [Decoded]) {
+        for (out, first) in out.chunks_mut(self.lanes).zip((0..).step_by(self.lanes)) {
+            let mut scales = [None; MAX_LANES];
+            for index in 0..out.len() {
+                let soft = buffers.get(first + index);
+                scales[index] = self.quantiser.scale(soft);
+                match scales[index] {
+                    Some(scale) => self.submit(soft, scale, index, out),
+                    None => {
+                        out[index].payload.fill_with(self.code.payload_bits, || 0);
+                        out[index].crc_ok = false;
+                    }
                 }
             }
-            self.attempt(soft, &scales, out);
-            for ((scale, soft), out) in scales.iter_mut().zip(soft.chunks(len)).zip(out.iter()) {
-                *scale =
-                    scale.filter(|_| !out.crc_ok).and_then(|first| self.quantiser.finer_scale(soft, first));
+            self.finish(out);
+            for index in 0..out.len() {
+                let Some(coarse) = scales[index].filter(|_| !out[index].crc_ok) else { continue };
+                let soft = buffers.get(first + index);
+                if let Some(finer) = self.quantiser.finer_scale(soft, coarse) {
+                    self.submit(soft, finer, index, out);
+                }
             }
-            self.attempt(soft, &scales, out);
+            self.finish(out);
         }
     }
 
-    /// Decodes those blocks that have a scale.
-    fn attempt(&mut self, soft: &[f32], scales: &[Option<Scale>; LANES], out: &mut [Decoded]) {
+    /// Decodes one block into `out[index]`, now or at the next [`finish`](Self::finish).
+    fn submit(&mut self, soft: &[f32], scale: Scale, index: usize, out: &mut [Decoded]) {
         let code = self.code;
-        let accepts = |block: &Bits| code.accepts(block);
-        let check: Check = if code.crc.is_some() { Some(&accepts) } else { None };
-        let report = |out: &mut Decoded, block: &Bits, passed: bool| {
-            out.payload.clone_from(block);
-            out.payload.truncate(code.payload_bits);
-            out.crc_ok = passed || check.is_none();
-        };
-        let blocks = soft.chunks(buffer_len(code.block_bits())).zip(scales).enumerate();
-        let blocks = blocks.filter_map(|(index, (soft, &scale))| Some((index, soft, scale?)));
         match &mut self.engine {
-            Engine::Fast(batch) => {
-                for (lane, (_, soft, scale)) in blocks.clone().enumerate() {
-                    self.quantiser.quantise(soft, scale, batch.input_mut(lane));
-                }
-                let passed = batch.decode(blocks.clone().count(), check);
-                for (lane, (index, ..)) in blocks.enumerate() {
-                    report(&mut out[index], batch.block(lane), passed >> lane & 1 == 1);
-                }
+            Engine::Fast { batch, waiting } => {
+                self.quantiser.quantise(soft, scale, batch.input_mut(waiting.len()));
+                waiting.push(index);
             }
             Engine::Exact { decoder, places, block } => {
-                for (index, soft, scale) in blocks {
-                    let gain = scale.gain_to_true_llrs();
-                    decoder.load(
-                        places.iter().zip(soft).map(|(&place, &llr)| (place.into(), gain * f64::from(llr))),
-                    );
-                    let passed = decoder.decode_loaded(check, block);
-                    report(&mut out[index], block, passed);
-                }
+                let gain = scale.gain_to_true_llrs();
+                decoder.load(
+                    places.iter().zip(soft).map(|(&place, &llr)| (place.into(), gain * f64::from(llr))),
+                );
+                let passed = with_check(code, |check| decoder.decode_loaded(check, block));
+                report(code, block, passed, &mut out[index]);
             }
         }
     }
+
+    fn finish(&mut self, out: &mut [Decoded]) {
+        let Engine::Fast { batch, waiting } = &mut self.engine else { return };
+        let passed = with_check(self.code, |check| batch.decode(waiting.len(), check));
+        for (lane, index) in waiting.drain(..).enumerate() {
+            report(self.code, batch.block(lane), passed >> lane & 1 == 1, &mut out[index]);
+        }
+    }
+}
+
+fn with_check<T>(code: Code, decode: impl FnOnce(Check) -> T) -> T {
+    let accepts = |block: &Bits| code.accepts(block);
+    decode(if code.crc.is_some() { Some(&accepts) } else { None })
+}
+
+fn report(code: Code, block: &Bits, passed: bool, out: &mut Decoded) {
+    out.payload.clone_from(block);
+    out.payload.truncate(code.payload_bits);
+    out.crc_ok = passed || code.crc.is_none();
 }

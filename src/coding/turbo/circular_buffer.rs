@@ -3,8 +3,8 @@
 use super::qpp::BlockSize;
 use super::trellis::stream_len;
 use crate::coding::Bits;
-use crate::coding::subblock::SubBlockInterleaver;
-use crate::{Error, Result};
+use crate::coding::subblock::{SubBlockInterleaver, append_stream};
+use crate::{Backend, Error, Result};
 
 const COLUMNS: usize = 32;
 
@@ -100,7 +100,6 @@ pub(super) struct BufferWriter {
     /// Where d2's first bit is among the parity bits.
     splice: usize,
     advanced: Bits,
-    interleaved: [Bits; 2],
     interlaced: Bits,
 }
 
@@ -111,26 +110,22 @@ impl BufferWriter {
             interleaver: SubBlockInterleaver::new(len, &COLUMN_PERMUTATION),
             splice: entries(k).flatten().take_while(|&place| place != 2 * len).count() - len,
             advanced: Bits::new(),
-            interleaved: Default::default(),
             interlaced: Bits::new(),
         }
     }
 
-    #[inline(always)]
-    pub(super) fn write(&mut self, [d0, d1, d2]: &[Bits; 3], buffer: &mut Bits) {
+    pub(super) fn write(&mut self, backend: Backend, [d0, d1, d2]: &[Bits; 3], buffer: &mut Bits) {
         let len = d0.len();
         self.advanced.clear();
         self.advanced.extend_cyclic(d2, 1, len);
-        let [v1, v2] = &mut self.interleaved;
-        for (stream, out) in [(d0, &mut *buffer), (d1, &mut *v1), (&self.advanced, &mut *v2)] {
-            out.clear();
-            self.interleaver.interleave(stream, out);
-        }
+        let words = self.interleaver.interleave(backend, [d0, d1, &self.advanced]);
+        buffer.clear();
+        append_stream(words, 0, len, buffer);
         let mut start = 0;
         self.interlaced.fill_with(2 * len, || {
-            let word = spread(v1.window(start) as u32) | spread(v2.window(start) as u32) << 1;
+            let [_, v1, v2, _] = words[start / 64].map(|word| (word >> (start % 64)) as u32);
             start += 32;
-            word
+            spread(v1) | spread(v2) << 1
         });
         buffer.extend_cyclic(&self.interlaced, 0, self.splice);
         buffer.push(d2.get(0));

@@ -2,13 +2,12 @@
 
 use super::batch::Batch;
 use super::circular_buffer::buffer_len;
-use super::kernel::LANES;
 use super::qpp::BlockSize;
 use super::quantise::narrow_from_llrs;
 use super::schedule::{Check, Schedule};
 use crate::coding::decoder::split_blocks;
 use crate::coding::{Bits, Crc, Decoder, Llr};
-use crate::simd::dispatch;
+use crate::simd::MAX_LANES;
 use crate::{Backend, Error, Result};
 
 /// The fast turbo decoder: weighted max-log-MAP on 8-bit vectors, one block in each lane.
@@ -38,8 +37,8 @@ pub struct TurboDecoder {
 }
 
 impl TurboDecoder {
-    /// Blocks are decoded this many at a time, and fewer take as long.
-    pub const BATCH: usize = LANES;
+    /// Calls with a multiple of this many blocks have the highest throughput. One block takes as long as a vector of them.
+    pub const BATCH: usize = MAX_LANES;
 
     /// A decoder for blocks of `k` bits that runs `iterations` full iterations.
     ///
@@ -77,10 +76,9 @@ impl TurboDecoder {
     fn run(&mut self, llrs: &[Llr], check: Check, blocks: &mut [Bits], crc_ok: &mut [bool]) -> Result<()> {
         let mut inputs = split_blocks(llrs, blocks.len(), buffer_len(self.k))?;
         let mut verdicts = crc_ok.iter_mut();
-        for blocks in blocks.chunks_mut(LANES) {
+        for blocks in blocks.chunks_mut(self.backend.byte_lanes()) {
             for (lane, llrs) in inputs.by_ref().take(blocks.len()).enumerate() {
-                let input = self.batch.input_mut(lane);
-                dispatch!(self.backend, simd => narrow_from_llrs(simd, llrs, input));
+                narrow_from_llrs(self.backend, llrs, self.batch.input_mut(lane));
             }
             let passed = self.batch.decode(blocks.len(), check);
             for (lane, block) in blocks.iter_mut().enumerate() {

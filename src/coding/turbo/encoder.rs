@@ -4,7 +4,6 @@ use super::circular_buffer::BufferWriter;
 use super::qpp::{BlockSize, MAX_BLOCK_BITS};
 use super::trellis::{TAIL_STEPS, feedback, next_state, parity, stream_len, tail_places};
 use crate::coding::Bits;
-use crate::simd::dispatch;
 use crate::{Backend, Result};
 
 /// A power of two, so that a mask stands in for the bounds check.
@@ -45,7 +44,7 @@ impl Encoder {
 
     pub(in crate::coding) fn encode(&mut self, block: &Bits, buffer: &mut Bits) {
         self.encode_streams(block);
-        dispatch!(self.backend, _simd => self.writer.write(&self.streams, buffer));
+        self.writer.write(self.backend, &self.streams, buffer);
     }
 
     pub(in crate::coding) fn streams(&self) -> &[Bits; 3] {

@@ -5,9 +5,9 @@ use super::qpp::BlockSize;
 use super::quantise::narrow_from_llrs;
 use super::schedule::{Check, Pass, RENORMALISATION_PERIOD, Schedule};
 use super::trellis::{STATES, TAIL_STEPS, feedback, next_state, parity, parity_places, tail_places};
-use crate::Result;
 use crate::coding::decoder::split_blocks;
 use crate::coding::{Bits, Decoder, Llr};
+use crate::{Backend, Result};
 
 /// Costs saturate here.
 const MAX_COST: i32 = 255;
@@ -41,7 +41,7 @@ impl ReferenceTurbo {
 
     /// Decodes one block, and returns whether it passed `check`.
     pub(super) fn decode_one(&mut self, llrs: &[Llr], check: Check, block: &mut Bits) -> bool {
-        narrow_from_llrs(fearless_simd::Fallback::new(), llrs, &mut self.streams);
+        narrow_from_llrs(Backend::best(), llrs, &mut self.streams);
         for (belief, &systematic) in self.beliefs.iter_mut().zip(&self.streams) {
             *belief = i32::from(systematic as i8);
         }
