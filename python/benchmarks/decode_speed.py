@@ -66,7 +66,7 @@ def main() -> None:
     print("Speeds are in Mbit/s on one thread, for the call with the median ratio.")
     print("kernel       k blocks  input                  Python   Rust  ratio  bench")
     for k in SIZES:
-        blocks = 32 * -(-BITS_PER_CALL // (32 * k))
+        blocks = 64 * -(-BITS_PER_CALL // (64 * k))
         rows = bench("--k", str(k))
         for (kernel, form), call in python_calls(k, blocks).items():
             times = sorted(((seconds(call), in_rust.pop()) for _ in range(CALLS)), key=lambda t: t[1] / t[0])

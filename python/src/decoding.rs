@@ -5,7 +5,7 @@
 use crate::arrays::{interruptibly, unpack};
 use crate::encoding::{crc_named, stream_len};
 use crate::errors::exception;
-use crate::soft_buffers::{Float, SoftBuffers};
+use crate::soft_buffers::{Buffers, Float, SoftBuffers};
 use nblink::Backend;
 use nblink::coding::{Bits, Crc, Decoder, Llr, TurboDecoder, Viterbi};
 use nblink::phy::{Algorithm, SoftDecoder};
@@ -160,17 +160,29 @@ impl FloatDecoder {
         interruptibly(
             llrs.chunks(BATCH * self.buffers.row_len()).zip(outputs),
             |(llrs, (payloads, crc_ok))| {
-                let (buffers, decoder) = (self.buffers.load(llrs), &mut self.decoder);
-                let decoded = timed(spent, move || SoftDecoder::decode(decoder, buffers))?;
-                for ((payload, passed), (out, ok)) in
-                    decoded.zip(payloads.chunks_exact_mut(self.payload_bits).zip(crc_ok))
-                {
-                    unpack(payload, out);
-                    *ok = passed;
+                let (decoder, out) =
+                    (&mut self.decoder, payloads.chunks_exact_mut(self.payload_bits).zip(crc_ok));
+                match self.buffers.load(llrs) {
+                    Buffers::Single(llrs) => {
+                        deliver(timed(spent, move || SoftDecoder::decode(decoder, llrs))?, out)
+                    }
+                    Buffers::Double(llrs) => {
+                        deliver(timed(spent, move || SoftDecoder::decode_f64(decoder, llrs))?, out)
+                    }
                 }
                 Ok(())
             },
         )
+    }
+}
+
+fn deliver<'a>(
+    decoded: impl Iterator<Item = (&'a Bits, bool)>,
+    out: impl Iterator<Item = (&'a mut [u8], &'a mut bool)>,
+) {
+    for ((payload, passed), (out, ok)) in decoded.zip(out) {
+        unpack(payload, out);
+        *ok = passed;
     }
 }
 

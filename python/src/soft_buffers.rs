@@ -1,21 +1,29 @@
-//! Rows of float LLRs as the single-precision circular buffers that the decoders take.
+//! Rows of float LLRs as the circular buffers that the decoders take.
 
 use std::ops::RangeInclusive;
 
 /// Magnitudes that stay far from both ends of single precision, even when summed.
 const ORDINARY: RangeInclusive<f64> = 1e-15..=1e15;
 
+/// Circular buffers, laid end to end.
+pub enum Buffers<'a> {
+    Single(&'a [f32]),
+    Double(&'a [f64]),
+}
+
 pub trait Float: Copy + Into<f64> + Sync {
-    fn as_singles(_values: &[Self]) -> Option<&[f32]> {
-        None
+    fn as_buffers(values: &[Self]) -> Buffers<'_>;
+}
+
+impl Float for f64 {
+    fn as_buffers(values: &[Self]) -> Buffers<'_> {
+        Buffers::Double(values)
     }
 }
 
-impl Float for f64 {}
-
 impl Float for f32 {
-    fn as_singles(values: &[Self]) -> Option<&[f32]> {
-        Some(values)
+    fn as_buffers(values: &[Self]) -> Buffers<'_> {
+        Buffers::Single(values)
     }
 }
 
@@ -36,13 +44,11 @@ impl SoftBuffers {
         self.row_len
     }
 
-    pub fn load<'a, T: Float>(&'a mut self, llrs: &'a [T]) -> &'a [f32] {
+    pub fn load<'a, T: Float>(&'a mut self, llrs: &'a [T]) -> Buffers<'a> {
         let rows = llrs.chunks_exact(self.row_len);
-        if let Some(buffers) = T::as_singles(llrs)
-            && (self.row_len, self.start) == (self.len, 0)
-            && rows.clone().all(|row| extreme_scale(row).is_none())
+        if (self.row_len, self.start) == (self.len, 0) && rows.clone().all(|row| extreme_scale(row).is_none())
         {
-            return buffers;
+            return T::as_buffers(llrs);
         }
         self.buffers.resize(rows.len() * self.len, 0.0);
         for (row, buffer) in rows.zip(self.buffers.chunks_exact_mut(self.len)) {
@@ -51,7 +57,7 @@ impl SoftBuffers {
                 Some(scale) => combine(row, self.start, buffer, |llr| (llr.into() / scale) as f32),
             }
         }
-        &self.buffers
+        Buffers::Single(&self.buffers)
     }
 }
 

@@ -1,7 +1,8 @@
 //! Float LLRs to payloads.
 
 use crate::coding::{
-    Bits, BlockDecoder, Code, Crc, Decoded, DecoderSettings, Family, MAX_LIST_SIZE, TurboDecoder, Viterbi,
+    Bits, BlockDecoder, Code, Crc, Decoded, DecoderSettings, Family, MAX_LIST_SIZE, Soft, TurboDecoder,
+    Viterbi,
 };
 use crate::{Backend, Error, Result};
 
@@ -108,17 +109,29 @@ impl SoftDecoder {
 
     /// Decodes circular buffers without their NULLs, laid end to end. Zero and NaN mean that a bit was not received.
     ///
-    /// Gives each payload, and whether it was received and passes any CRC. Multiples of 32 blocks are the fastest.
+    /// Gives each payload, and whether it was received and passes any CRC. Multiples of 64 blocks are the fastest.
     ///
     /// # Errors
     /// If `llrs` does not hold whole buffers.
     pub fn decode(&mut self, llrs: &[f32]) -> Result<impl Iterator<Item = (&Bits, bool)>> {
+        self.decode_soft(Soft::Single(llrs))
+    }
+
+    /// [`decode`](Self::decode) for LLRs in double precision. Each is read as the nearest `f32`.
+    ///
+    /// # Errors
+    /// If `llrs` does not hold whole buffers.
+    pub fn decode_f64(&mut self, llrs: &[f64]) -> Result<impl Iterator<Item = (&Bits, bool)>> {
+        self.decode_soft(Soft::Double(llrs))
+    }
+
+    fn decode_soft(&mut self, llrs: Soft) -> Result<impl Iterator<Item = (&Bits, bool)> + use<'_>> {
         let len = self.code.buffer_len();
         if !llrs.len().is_multiple_of(len) {
             return Err(Error::Invalid(format!("{} LLRs do not fill buffers of {len}", llrs.len())));
         }
         self.decoded.resize_with(llrs.len() / len, Decoded::default);
-        self.decoder.decode(llrs, &mut self.decoded);
+        self.decoder.decode_soft(llrs, &mut self.decoded);
         Ok(self.decoded.iter().map(|decoded| (&decoded.payload, decoded.crc_ok)))
     }
 }
