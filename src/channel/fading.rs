@@ -5,10 +5,11 @@
 
 use super::ChannelSettings;
 use super::random::{Purpose, Trial};
+use super::tilt::{Modes, Tilt};
 use crate::modem::SAMPLE_RATE_HZ;
 use crate::simd::matrix::{mix_rows, multiply_rows};
 use crate::simd::{Backend, Chunk, Elements, LANES, chunks_for, pack, zeros};
-use nalgebra::DMatrix;
+use nalgebra::{DMatrix, DVector};
 use num_complex::Complex32;
 use rustfft::{Fft, FftPlanner};
 use std::f64::consts::{PI, TAU};
@@ -101,12 +102,42 @@ impl FadingModel {
         self.links * self.amplitudes.len()
     }
 
+    /// The correlation matrix of the links, unless they are independent.
+    pub(super) fn link_correlation(&self) -> Option<DMatrix<f64>> {
+        let entries = self.mixing.as_ref()?.iter().map(|&entry| f64::from(entry));
+        let root = DMatrix::from_iterator(self.links, self.links, entries);
+        Some(&root * &root)
+    }
+
+    /// The mean over `times` of the product of each two tones, and of each tone, if it is made of tones.
+    pub(super) fn tone_moments(&self, times: &[f64]) -> Option<(DMatrix<f64>, DVector<f64>)> {
+        let Synthesis::Tones { basis, count } = &self.synthesis else { return None };
+        let tones = DMatrix::from_iterator(*count, self.knots, basis.iter().map(|&entry| f64::from(entry)));
+        let (mut products, mut means) = (DMatrix::zeros(self.knots, self.knots), DVector::zeros(self.knots));
+        for &time in times {
+            let (first, position) = self.locate(time);
+            let weights = cubic(position).map(f64::from);
+            for (a, weight) in (first..).zip(weights) {
+                means[a] += weight;
+                (first..).zip(weights).for_each(|(b, other)| products[(a, b)] += weight * other);
+            }
+        }
+        let count = times.len() as f64;
+        Some((&tones * products * tones.transpose() / count, tones * means / count))
+    }
+
     /// The first of the four knots around `time`, and the position between the middle two.
     fn locate(&self, time: f64) -> (usize, f32) {
         let position = time.max(0.0) * self.knots_per_sample;
         let first = (position as usize).min(self.knots - 4);
         (first, (position - first as f64) as f32)
     }
+}
+
+/// The weights of four knots at `x` between the middle two.
+fn cubic(x: f32) -> [f32; 4] {
+    let (a, b, c) = (x + 1.0, x - 1.0, x - 2.0);
+    [-x * b * c / 6.0, a * b * c / 2.0, -a * x * c / 2.0, a * x * b / 6.0]
 }
 
 fn tones(knots: usize) -> Synthesis {
@@ -160,6 +191,7 @@ pub(crate) struct Fading {
     fft_buffer: Vec<Complex32>,
     /// The trial and the source of the last draw.
     drawn: Option<(Trial, usize)>,
+    tilt: Option<Tilt>,
 }
 
 impl Fading {
@@ -178,9 +210,22 @@ impl Fading {
             row: vec![Chunk::ZERO; width],
             fft_buffer: vec![Complex32::ZERO; fft_buffer],
             drawn: None,
+            tilt: None,
             model: Arc::clone(model),
             backend,
         }
+    }
+
+    /// Has later draws come from the mixture of tilts of this strength, or with `None` from the true channel.
+    pub fn set_tilt(&mut self, tilt: Option<(&Arc<Modes>, f64)>) {
+        if self.tilt.as_ref().map(|tilt| tilt.strength) != tilt.map(|(_, strength)| strength) {
+            (self.tilt, self.drawn) = (tilt.map(|(modes, strength)| Tilt::new(modes, strength)), None);
+        }
+    }
+
+    /// The energy of the last draw if it was tilted, and otherwise 0.
+    pub fn energy(&self) -> f32 {
+        self.tilt.as_ref().map_or(0.0, |tilt| tilt.energy)
     }
 
     /// Draws the fading of `source` in `trial`, at least for the samples `times`. Drawing again for
@@ -202,6 +247,9 @@ impl Fading {
             Synthesis::Tones { basis, count } => {
                 let (first, end) = (model.locate(times.start).0, model.locate(times.end).0 + 4);
                 gaussian.fill(self.backend, 1.0, &mut self.draws);
+                if let Some(tilt) = &mut self.tilt {
+                    tilt.apply(self.backend, trial, &self.steady, &mut self.draws);
+                }
                 let knots = &mut self.knots[first * width..end * width];
                 mix_rows(self.backend, &basis[first * count..end * count], &self.draws, width, knots);
             }
@@ -229,9 +277,7 @@ impl Fading {
     pub fn gains_at(&mut self, time: f64, out: &mut [Chunk]) {
         let (model, width) = (&*self.model, self.row.len());
         let (first, x) = model.locate(time);
-        let (a, b, c) = (x + 1.0, x - 1.0, x - 2.0);
-        let cubic = [-x * b * c / 6.0, a * b * c / 2.0, -a * x * c / 2.0, a * x * b / 6.0];
-        mix_rows(self.backend, &cubic, &self.knots[first * width..][..4 * width], width, out);
+        mix_rows(self.backend, &cubic(x), &self.knots[first * width..][..4 * width], width, out);
         if let Some(mixing) = &model.mixing {
             self.row.copy_from_slice(out);
             mix_rows(self.backend, mixing, &self.row, model.amplitudes.len(), out);

@@ -1,23 +1,28 @@
 //! The air: senders, their fading and impairments, noise, and the two engines that apply them.
 
 mod air;
+mod energy;
 mod fading;
 pub(crate) mod grid;
 mod impairments;
 mod memo;
+mod modes;
 mod path;
 mod profile;
 pub(crate) mod random;
 pub(crate) mod samples;
 mod settings;
+mod tilt;
 pub(crate) mod validity;
 mod waveform;
 
 pub(crate) use air::{Air, AirDesign, draw_payloads};
+pub(crate) use energy::{Energy, Mixture};
 pub(crate) use fading::{Fading, FadingModel};
 #[cfg(test)]
 pub(crate) use impairments::Impairment;
 pub(crate) use impairments::{FREQUENCY_OFFSET_HZ, Impairments, Offsets, TIMING_OFFSET_US};
+pub(crate) use modes::find_modes;
 pub(crate) use path::{Path, PathModel};
 pub(crate) use profile::{Profile, Tap};
 pub(crate) use random::noise_variance;

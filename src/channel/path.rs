@@ -1,7 +1,9 @@
 //! The way from one transmitter to the receiver in one trial: fading and impairments.
 
 use super::memo::Memo;
+use super::modes::find_modes;
 use super::random::Occasion;
+use super::tilt::Modes;
 use super::{ChannelSettings, Fading, FadingModel, Impairments, Offsets};
 use crate::modem::ofdm::turn;
 use crate::schedule::Plan;
@@ -9,7 +11,7 @@ use crate::signal::{Pieces, Response};
 use crate::simd::matrix::{Transform, mix_rows, multiply_rows};
 use crate::simd::{Backend, Chunk, pack};
 use std::collections::BTreeMap;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 /// What all trials share.
 pub(crate) struct PathModel {
@@ -21,6 +23,9 @@ pub(crate) struct PathModel {
     fits: Vec<Vec<f32>>,
     /// The phase of each tap at the centre of each narrowband.
     tap_phases: BTreeMap<usize, Vec<Chunk>>,
+    span: f64,
+    /// Worked out when the fading is first tilted.
+    modes: OnceLock<Option<Arc<Modes>>>,
 }
 
 impl PathModel {
@@ -44,6 +49,8 @@ impl PathModel {
             plan: Arc::clone(plan),
             pieces,
             tap_phases,
+            span,
+            modes: OnceLock::new(),
         }
     }
 
@@ -106,6 +113,19 @@ impl Path {
     /// Chunks that [`Self::gains_at`] writes.
     pub fn row_chunks(&self) -> usize {
         self.model.fading.row_chunks()
+    }
+
+    /// As [`Fading::set_tilt`]. The channel must be one that can be tilted.
+    pub fn set_tilt(&mut self, strength: Option<f64>) {
+        let PathModel { plan, channel, fading, span, modes, .. } = &*self.model;
+        let find = || find_modes(plan, channel, fading, *span).ok().map(Arc::new);
+        self.fading
+            .set_tilt(strength.and_then(|strength| Some((modes.get_or_init(find).as_ref()?, strength))));
+    }
+
+    /// As [`Fading::energy`].
+    pub fn energy(&self) -> f32 {
+        self.fading.energy()
     }
 
     /// Draws the path of sender `number` for one burst.

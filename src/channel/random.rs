@@ -20,6 +20,8 @@ pub(crate) enum Purpose {
     /// Missed grants and misread reports.
     Control = 16,
     Preemption = 17,
+    /// Which tilt of the mixture a trial gets.
+    Tilt = 32,
 }
 
 /// One trial of one run.

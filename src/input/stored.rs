@@ -6,8 +6,10 @@ use serde::Deserialize;
 use serde::de::DeserializeOwned;
 use std::path::Path;
 
-/// The version of the stored format. Every earlier one must stay readable.
-pub(crate) const FORMAT: u64 = 1;
+/// The versions of the stored format. Every one must stay readable. Results have the first unless they
+/// hold what its readers would misread: weighted counts, or a search whose steps have trials of their own.
+pub(crate) const FIRST_FORMAT: u64 = 1;
+pub(crate) const FORMAT: u64 = 2;
 pub(crate) const PROGRAM: &str = concat!("nblink ", env!("CARGO_PKG_VERSION"));
 const MAX_FILE_BYTES: u64 = 1 << 30;
 
@@ -24,8 +26,8 @@ pub(crate) fn parse<T: DeserializeOwned>(json: &str) -> Result<T> {
     }
     let foreign = |error: serde_json::Error| Error::Invalid(format!("not a results file of nblink: {error}"));
     let Header { format } = serde_json::from_str(json).map_err(foreign)?;
-    if format != FORMAT {
-        let allowed = format!("{PROGRAM} reads format {FORMAT}; use a newer version");
+    if !(FIRST_FORMAT..=FORMAT).contains(&format) {
+        let allowed = format!("{PROGRAM} reads formats up to {FORMAT}; use a newer version");
         return Err(Error::setting("format", format, allowed));
     }
     serde_json::from_str(json).map_err(foreign)

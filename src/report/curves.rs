@@ -3,11 +3,13 @@
 use super::table::{Cell, Row, Table, row};
 use crate::input::plain_text;
 use crate::results::{Curve, Point, Results, Stop};
+use crate::scenario::run_settings::IMPORTANCE;
 
 pub(super) fn table(results: &Results) -> Table {
     let columns = ["snr_db", "blocks", "errors", "bler", "bler_low", "bler_high", "undetected", "stop"];
     let mut table = Table::with_columns(results.axes.iter().map(String::as_str).chain(columns));
     let any_harq = results.curves.iter().any(|curve| curve.facts.harq);
+    let any_importance = results.curves.iter().any(Curve::asks_for_importance);
     for curve in &results.curves {
         for point in curve.points.iter().filter(|point| point.blocks() > 0) {
             let (low, high) = point.bler_interval();
@@ -30,6 +32,7 @@ pub(super) fn table(results: &Results) -> Table {
             ];
             let mut cells = axis_cells(curve);
             cells.extend(columns.map(str::to_owned).into_iter().zip(values));
+            cells.extend(any_importance.then(|| sampling_cell(point.counts.weighted.is_some())));
             cells.extend(
                 curve
                     .coupling_loss_db(point.snr_db)
@@ -52,7 +55,8 @@ pub(super) fn table(results: &Results) -> Table {
             }
             cells.extend(saving_cells(point));
             if curve.facts.by_block {
-                let blers: Vec<f64> = (0..curve.facts.blocks).map(|block| point.block_bler(block)).collect();
+                let blers: Vec<f64> =
+                    (0..curve.facts.blocks).map(|block| point.counts.block_bler(block)).collect();
                 cells.push(("bler_worst".to_owned(), Cell::Rate(blers.iter().copied().fold(0.0, f64::max))));
                 cells.extend(
                     (1..).zip(blers).map(|(block, bler)| (format!("bler_block_{block}"), Cell::Rate(bler))),
@@ -62,6 +66,10 @@ pub(super) fn table(results: &Results) -> Table {
         }
     }
     table
+}
+
+pub(super) fn sampling_cell(is_weighted: bool) -> (String, Cell) {
+    ("sampling".to_owned(), Cell::Text(if is_weighted { IMPORTANCE } else { "plain" }.to_owned()))
 }
 
 /// What early termination saved, if the link has it.

@@ -1,8 +1,8 @@
 //! The table of a coverage search, and the repetitions that reach a coupling loss.
 
-use super::curves::axis_cells;
-use super::table::{Cell, Row, Table, row};
-use crate::results::{Curve, Point, Results};
+use super::curves::{axis_cells, sampling_cell};
+use super::table::{Cell, Table, row};
+use crate::results::{Curve, Findings, Point, Results};
 use crate::scenario::run_settings::{TARGET_BLER, TARGET_THROUGHPUT};
 use crate::scenario::{VARIANT, label};
 
@@ -12,6 +12,8 @@ pub(super) fn table(results: &Results) -> Table {
     let columns = ["required_snr_db", "snr_low_db", "snr_high_db", "mcl_db"];
     let mut table = Table::with_columns(results.axes.iter().map(String::as_str).chain(columns));
     let decibels = |value: Option<f64>| value.map_or(Cell::Empty, Cell::Decibels);
+    let is_weighted = |curve: &Curve| curve.findings.is_some_and(|findings| findings.is_weighted);
+    let any_importance = results.curves.iter().any(|curve| is_weighted(curve) || curve.asks_for_importance());
     for curve in results.curves.iter().filter(|curve| results.finished || curve.requirement.is_some()) {
         let (found, facts) = (curve.requirement, &curve.facts);
         let snr_db = found.map(|found| found.snr_db);
@@ -23,25 +25,23 @@ pub(super) fn table(results: &Results) -> Table {
         ];
         let mut cells = axis_cells(curve);
         cells.extend(columns.map(str::to_owned).into_iter().zip(values.map(decibels)));
-        // The last stage's point nearest the answer tells the throughput there.
-        let trials = curve.points.iter().map(|point| point.counts.trials).max().unwrap_or(0);
-        let last_stage = curve.points.iter().filter(|point| point.counts.trials == trials);
-        let nearest = snr_db.and_then(|snr_db| {
-            last_stage.clone().min_by(|a, b| (a.snr_db - snr_db).abs().total_cmp(&(b.snr_db - snr_db).abs()))
-        });
+        let (findings, trials) = findings(curve);
         let number = |key: &str| curve.settings.get(key).and_then(toml::Value::as_float);
         let known = number(TARGET_THROUGHPUT.name)
             .or(number(TARGET_BLER.name).filter(|_| !facts.harq).map(|bler| 1.0 - bler));
-        let rate = nearest
+        let rate = findings
             .zip(facts.peak_kbit_per_s)
-            .map(|(point, peak)| peak * known.unwrap_or(point.throughput()));
+            .map(|(findings, peak)| peak * known.unwrap_or(findings.throughput));
         cells.extend(row([
             ("payload_bits", Cell::Count(facts.payload_bits as u64)),
             ("transmission_ms", facts.duration_ms.map_or(Cell::Empty, Cell::Number)),
             ("kbit_per_s", rate.map_or(Cell::Empty, Cell::Rate)),
             ("blocks", Cell::Count(trials.saturating_mul(facts.blocks as u64))),
         ]));
-        cells.extend(snr_db.and_then(|snr_db| saving_cells(last_stage, snr_db)).unwrap_or_default());
+        cells.extend(any_importance.then(|| sampling_cell(is_weighted(curve))));
+        if let Some((subframes, share)) = findings.and_then(|findings| findings.saving) {
+            cells.extend(row([("subframes_saved", Cell::Rate(subframes)), ("saving", Cell::Rate(share))]));
+        }
         if let Some((gain, margin)) = gain_db(results, curve) {
             let gains = [("gain_db", gain), ("gain_low_db", gain - margin), ("gain_high_db", gain + margin)];
             cells.extend(row(gains.map(|(name, value)| (name, Cell::Decibels(value)))));
@@ -51,17 +51,35 @@ pub(super) fn table(results: &Results) -> Table {
     table
 }
 
+/// What the search found besides the SNR, and from how many trials.
+fn findings(curve: &Curve) -> (Option<Findings>, u64) {
+    let trials = curve.points.iter().map(|point| point.counts.trials);
+    if curve.points.iter().all(|point| point.first_trial > 0) {
+        return (curve.findings, trials.fold(0, u64::saturating_add));
+    }
+    // In the first format, every point of the last stage has all trials.
+    let trials = trials.max().unwrap_or(0);
+    let last_stage = curve.points.iter().filter(|point| point.counts.trials == trials);
+    let of_last_stage = |snr_db: f64| {
+        let distance = |point: &Point| (point.snr_db - snr_db).abs();
+        let nearest = last_stage.clone().min_by(|a, b| distance(a).total_cmp(&distance(b)))?;
+        let saving = saving_between(last_stage, snr_db);
+        Some(Findings { is_weighted: false, throughput: nearest.throughput(), saving })
+    };
+    (curve.requirement.map(|found| found.snr_db).and_then(of_last_stage), trials)
+}
+
 /// What early termination saves at `snr_db`, if the link has it, from the two `points` on either side.
-fn saving_cells<'a>(points: impl Iterator<Item = &'a Point> + Clone, snr_db: f64) -> Option<Row> {
+fn saving_between<'a>(points: impl Iterator<Item = &'a Point> + Clone, snr_db: f64) -> Option<(f64, f64)> {
     let by_snr = |a: &&Point, b: &&Point| a.snr_db.total_cmp(&b.snr_db);
     let below = points.clone().filter(|point| point.snr_db <= snr_db).max_by(by_snr)?;
     let above = points.filter(|point| point.snr_db > snr_db).min_by(by_snr)?;
     let weight = (snr_db - below.snr_db) / (above.snr_db - below.snr_db);
-    let between = |low: f64, high: f64| Cell::Rate(low + weight * (high - low));
-    Some(row([
-        ("subframes_saved", between(below.subframes_saved(), above.subframes_saved())),
-        ("saving", between(below.saving()?.0, above.saving()?.0)),
-    ]))
+    let between = |low: f64, high: f64| low + weight * (high - low);
+    Some((
+        between(below.subframes_saved(), above.subframes_saved()),
+        between(below.saving()?.0, above.saving()?.0),
+    ))
 }
 
 /// The gain over the first variant that has the same place on the other axes, and its half-width.

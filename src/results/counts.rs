@@ -1,11 +1,15 @@
 //! What trials add up to, and the 95% intervals that follow.
 
+use super::weighted::{Estimate, Share, Weighted, Weighting};
+use crate::channel::Mixture;
 use crate::trial::Outcome;
 use serde::{Deserialize, Serialize};
 use statrs::function::beta::checked_beta_reg;
 
 /// The normal quantile of a two-sided 95% interval.
 const Z: f64 = 1.959_964;
+/// Weighted trials can be worth more draws than the library's beta function can take.
+const MOST_DRAWS: f64 = 1e9;
 
 /// A share `events / total`, with the sums over trials that its variance needs.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -45,12 +49,17 @@ impl Ratio {
         self.events as f64 / self.total.max(1) as f64
     }
 
+    /// The sum over trials of the square of their events' departure from the share.
+    fn spread(&self) -> f64 {
+        let share = self.share();
+        self.events_squared as f64 - 2.0 * share * self.events_by_total as f64
+            + share * share * self.total_squared as f64
+    }
+
     /// The Clopper-Pearson interval. Events within a trial share a channel, so it is that of the
     /// number of independent draws that would give the variance seen between `trials`.
     pub fn interval(&self, trials: u64) -> (f64, f64) {
-        let (share, total) = (self.share(), self.total as f64);
-        let spread = self.events_squared as f64 - 2.0 * share * self.events_by_total as f64
-            + share * share * self.total_squared as f64;
+        let (share, total, spread) = (self.share(), self.total as f64, self.spread());
         let draws = if trials == self.total || spread < 1e-6 {
             trials as f64
         } else {
@@ -69,6 +78,15 @@ fn clopper_pearson(events: f64, draws: f64) -> (f64, f64) {
 }
 
 fn beta_quantile(a: f64, b: f64, probability: f64) -> f64 {
+    if b > MOST_DRAWS && b > 1e3 * a {
+        // Rare events are Poisson, so the quantile falls with the number of draws.
+        let fewer = MOST_DRAWS.max(1e3 * a);
+        return solve_beta(a, fewer, probability) * (a + fewer) / (a + b);
+    }
+    solve_beta(a, b, probability)
+}
+
+fn solve_beta(a: f64, b: f64, probability: f64) -> f64 {
     if a.min(b) > 1e4 {
         // The library's continued fraction converges slowly here, and the distribution is normal.
         let mean = a / (a + b);
@@ -100,21 +118,81 @@ pub(crate) struct Counts {
     pub saving: Ratio,
     /// Errors of each block of a grant, up to the last that had any.
     pub errors_by_block: Vec<u64>,
+    /// If the trials are tilted. The counts above are then raw, and say nothing of the true channel.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub weighted: Option<Box<Weighted>>,
+    /// Each trial by itself, if a pilot run asks for that.
+    #[serde(skip)]
+    pub outcomes: Option<Vec<Outcome>>,
 }
 
 impl Counts {
+    /// No trials yet. They will be tilted if there is a `weighting`.
+    pub fn new(weighting: Option<Weighting>) -> Self {
+        Self { weighted: weighting.map(|weighting| Box::new(Weighted::new(weighting))), ..Self::default() }
+    }
+
+    pub fn weighting(&self) -> Option<Weighting> {
+        self.weighted.as_ref().map(|weighted| weighted.weighting)
+    }
+
+    /// The errors, or if they are weighted the number of equal ones that they are worth.
+    pub fn effective_errors(&self) -> f64 {
+        self.weighted.as_ref().map_or(self.errors.events as f64, |weighted| weighted.effective_errors())
+    }
+
+    fn raw(&self, share: Share) -> Ratio {
+        if share == Share::Errors { self.errors } else { self.waste }
+    }
+
+    pub fn estimate(&self, share: Share) -> Estimate {
+        if let Some(weighted) = &self.weighted {
+            return weighted.estimate(share, self.trials);
+        }
+        let raw = self.raw(share);
+        let trials_per_total = self.trials as f64 / raw.total.max(1) as f64;
+        Estimate { share: raw.share(), scatter: raw.spread().max(0.0) * trials_per_total.powi(2) }
+    }
+
+    pub fn share(&self, share: Share) -> f64 {
+        self.estimate(share).share.clamp(0.0, 1.0)
+    }
+
+    /// The 95% interval. That of weighted trials is the one of as many plain draws as have their variance.
+    pub fn interval(&self, which: Share) -> (f64, f64) {
+        if self.weighted.is_none() {
+            return self.raw(which).interval(self.trials);
+        }
+        let (share, trials) = (self.share(which), self.trials as f64);
+        let plain_draws = share * (1.0 - share) * trials * trials / self.estimate(which).scatter;
+        let least_draws = trials / Mixture::MOST_WEIGHT;
+        let draws = if plain_draws.is_normal() { plain_draws } else { least_draws };
+        let (low, high) = clopper_pearson(share * draws, draws);
+        // The tilt seeks errors. Air time is also wasted in better channels, of which few are drawn, so
+        // its interval leaves room for one more trial of the largest weight.
+        let unseen = if which == Share::Waste { least_draws.recip() } else { 0.0 };
+        (low, (share + (high - share).hypot(unseen)).min(1.0))
+    }
+
+    /// The BLER of one block of the grant.
+    pub fn block_bler(&self, block: usize) -> f64 {
+        let raw = self.errors_by_block.get(block).map_or(0.0, |&errors| errors as f64);
+        let errors = self.weighted.as_ref().map_or(raw, |weighted| weighted.errors_of_block(block));
+        (errors / self.trials.max(1) as f64).min(1.0)
+    }
+
     pub fn push(&mut self, outcome: &Outcome) {
         self.trials += 1;
         self.errors.add(Ratio::of_trial(outcome.errors, outcome.blocks));
         self.undetected += u64::from(outcome.undetected);
         self.waste.add(Ratio::of_trial(outcome.wasted, outcome.spent));
         self.saving.add(Ratio::of_trial(outcome.saved_subframes, outcome.subframes));
-        self.add_by_block(
-            (0..u32::BITS - outcome.failed.leading_zeros())
-                .map(|block| u64::from(outcome.failed >> block & 1)),
-        );
+        self.add_by_block(outcome.failed_blocks().map(u64::from));
+        self.weighted.iter_mut().for_each(|weighted| weighted.push(outcome));
+        self.outcomes.iter_mut().for_each(|outcomes| outcomes.push(*outcome));
     }
 
+    /// Both must be weighted, or neither.
     pub fn merge(&mut self, other: &Self) {
         self.trials = self.trials.saturating_add(other.trials);
         self.errors.add(other.errors);
@@ -122,6 +200,7 @@ impl Counts {
         self.waste.add(other.waste);
         self.saving.add(other.saving);
         self.add_by_block(other.errors_by_block.iter().copied());
+        self.weighted.iter_mut().zip(&other.weighted).for_each(|(own, other)| own.merge(other));
     }
 
     fn add_by_block(&mut self, errors: impl ExactSizeIterator<Item = u64>) {

@@ -3,7 +3,9 @@
 use super::{Curve, Kind, Results, Stop};
 use crate::channel::MODEL;
 use crate::input::describe;
-use crate::scenario::run_settings::SEED;
+use crate::scenario::run_settings::{
+    IMPORTANCE, MAX_BLOCKS, MAX_SECONDS, PRECISION_DB, SAMPLING, SEED, TARGET_BLER, TARGET_THROUGHPUT,
+};
 use crate::scenario::{expand, push_new};
 use crate::trial::ENGINE;
 use crate::{Error, Result};
@@ -32,6 +34,10 @@ fn identities(results: &Results) -> Vec<Identity> {
         // A run setting that is an axis tells curves apart too.
         for (key, value) in settings.filter(|(key, _)| decides(key) || curve.axes.contains_key(*key)) {
             identity.entry(key.clone()).or_insert_with(|| value.to_string());
+        }
+        // A search only takes up the steps that it would make itself, however they were sampled.
+        if results.kind == Kind::Run && curve.asks_for_importance() {
+            identity.insert(SAMPLING.name.to_owned(), format!("{IMPORTANCE:?}"));
         }
         if let Some(profile) =
             curve.setting(MODEL.name).and_then(|model| results.scenario.profiles.get(&model))
@@ -82,6 +88,18 @@ fn note_backends(other: &Results, results: &mut Results) {
     results.backend = names.join(", ");
 }
 
+/// Whether the search of `stored` came to its end, and was the one that `wanted` asks for.
+fn has_answer_for(stored: &Curve, wanted: &Curve) -> bool {
+    let keys = [TARGET_BLER.name, TARGET_THROUGHPUT.name, PRECISION_DB.name, MAX_BLOCKS.name];
+    let is_sampled_alike = match stored.setting(SAMPLING.name) {
+        None => !wanted.asks_for_importance(),
+        sampling => sampling == wanted.setting(SAMPLING.name),
+    };
+    is_sampled_alike
+        && keys.iter().all(|key| stored.setting(key) == wanted.setting(key))
+        && stored.points.iter().all(|point| point.stop != Stop::Unfinished)
+}
+
 /// Moves the points of `earlier` into `results`, but for those that are outdated. Fails if any others
 /// would be lost.
 pub(crate) fn carry_over(earlier: &Results, results: &mut Results) -> Result<()> {
@@ -100,7 +118,7 @@ pub(crate) fn carry_over(earlier: &Results, results: &mut Results) -> Result<()>
         .enumerate()
         .rev()
         .for_each(|(index, identity)| free.entry(identity).or_default().push(index));
-    for (curve, own) in earlier.curves.iter().zip(&stored).filter(|(curve, _)| !curve.points.is_empty()) {
+    for (curve, own) in earlier.curves.iter().zip(&stored).filter(|(curve, _)| curve.has_points()) {
         let Some(index) = free.get_mut(own).and_then(Vec::pop) else {
             return Err(Error::Invalid(format!(
                 "it holds results of a different scenario ({})",
@@ -108,7 +126,12 @@ pub(crate) fn carry_over(earlier: &Results, results: &mut Results) -> Result<()>
             )));
         };
         if earlier.correction_of(curve).is_none() {
-            results.curves[index].points.clone_from(&curve.points);
+            let own = &mut results.curves[index];
+            (own.points, own.spare_points) = (curve.points.clone(), curve.spare_points.clone());
+            if has_answer_for(curve, own) {
+                (own.requirement, own.findings) = (curve.requirement, curve.findings);
+            }
+            results.format = results.format.max(earlier.format);
             note_backends(earlier, results);
         }
     }
@@ -175,6 +198,7 @@ impl Results {
                 )));
             }
             merged.finished &= next.finished;
+            merged.format = merged.format.max(next.format);
             merged.revision = merged.revision.max(next.revision);
             note_versions(next, &mut merged);
             note_backends(next, &mut merged);
@@ -207,6 +231,12 @@ fn join(parts: &[&super::Point]) -> Result<super::Point> {
         if part.first_trial < previous.first_trial.saturating_add(previous.counts.trials) {
             return Err(Error::Invalid(format!(
                 "trials overlap at {} dB; were the shards run with different run.max_blocks?",
+                point.snr_db
+            )));
+        }
+        if part.counts.weighted.is_some() != point.counts.weighted.is_some() {
+            return Err(Error::Invalid(format!(
+                "only some shards used importance sampling at {} dB; did {MAX_SECONDS} cut a pilot run short?",
                 point.snr_db
             )));
         }

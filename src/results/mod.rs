@@ -4,8 +4,10 @@ mod corrections;
 mod counts;
 mod joining;
 mod stored;
+mod weighted;
 
-pub(crate) use counts::{Counts, Ratio};
+pub(crate) use counts::Counts;
 pub(crate) use joining::carry_over;
 pub use stored::{Curve, Point, Requirement, Results};
-pub(crate) use stored::{Kind, Stop};
+pub(crate) use stored::{Findings, Kind, Stop};
+pub(crate) use weighted::{Estimate, Forecast, Share, Weighting, soft_step};

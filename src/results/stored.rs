@@ -1,9 +1,10 @@
 //! The results of a run or a coverage search, as `results.json` and `coverage.json` store them.
 
-use super::Counts;
 use super::corrections::{REVISION, Stored};
+use super::{Counts, Share};
 use crate::input::plain_text;
-use crate::input::stored::{self, FORMAT, PROGRAM};
+use crate::input::stored::{self, FIRST_FORMAT, PROGRAM};
+use crate::scenario::run_settings::{IMPORTANCE, SAMPLING};
 use crate::scenario::{Scenario, label, push_new};
 use crate::trial::Facts;
 use crate::{Error, Result};
@@ -24,7 +25,7 @@ pub(crate) enum Kind {
 /// Curves with their raw counts, and the scenario that gave them.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Results {
-    format: u64,
+    pub(crate) format: u64,
     pub(crate) kind: Kind,
     pub(crate) program: String,
     /// Of the models that made the counts.
@@ -54,7 +55,21 @@ pub struct Curve {
     /// The coupling loss at which the SNR is 0 dB, given a budget.
     pub(crate) loss_at_0_db: Option<f64>,
     pub(crate) requirement: Option<Requirement>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) findings: Option<Findings>,
     pub(crate) points: Vec<Point>,
+    /// Steps of an earlier search, which a later one takes up if it comes to the same ones.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub(crate) spare_points: Vec<Point>,
+}
+
+/// What else a search found at the required SNR. In the first format, its last points tell that.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Findings {
+    pub is_weighted: bool,
+    pub throughput: f64,
+    /// With early termination: the subframes saved for each block, and their share.
+    pub saving: Option<(f64, f64)>,
 }
 
 /// Why a point has no more trials.
@@ -102,7 +117,7 @@ impl Requirement {
 impl Results {
     pub(crate) fn new(kind: Kind, scenario: &Scenario) -> Self {
         Self {
-            format: FORMAT,
+            format: FIRST_FORMAT,
             kind,
             program: PROGRAM.to_owned(),
             revision: REVISION,
@@ -146,7 +161,7 @@ impl Results {
         let (settings, facts, profiles) = (&curve.settings, &curve.facts, &self.scenario.profiles);
         Stored { revision: self.revision, settings, facts, profiles }
             .corrected_since()
-            .filter(|_| !curve.points.is_empty())
+            .filter(|_| curve.has_points())
     }
 
     /// What a reader of outdated counts is told.
@@ -187,6 +202,14 @@ impl Curve {
         label(&self.axes, false)
     }
 
+    pub(crate) fn has_points(&self) -> bool {
+        !(self.points.is_empty() && self.spare_points.is_empty())
+    }
+
+    pub(crate) fn asks_for_importance(&self) -> bool {
+        self.setting(SAMPLING.name).is_some_and(|sampling| sampling == IMPORTANCE)
+    }
+
     /// `text` as a warning about this curve.
     pub(crate) fn warning(&self, text: &str) -> String {
         let label = self.label();
@@ -198,7 +221,7 @@ impl Curve {
         self.axes.get(key).or(self.settings.get(key)).map(plain_text)
     }
 
-    /// The points by rising SNR. After a coverage search they are its steps, some at the same SNR.
+    /// The points by rising SNR. After a coverage search they are its steps, each with few trials.
     pub fn points(&self) -> &[Point] {
         &self.points
     }
@@ -235,23 +258,24 @@ impl Point {
         self.counts.undetected
     }
 
-    /// Errors divided by blocks.
+    /// Errors divided by blocks. Under importance sampling it is the weighted estimate, while
+    /// [`Self::blocks`], [`Self::errors`] and [`Self::undetected`] stay raw counts.
     pub fn bler(&self) -> f64 {
-        self.counts.errors.share()
+        self.counts.share(Share::Errors)
     }
 
     /// The 95% interval of the BLER.
     pub fn bler_interval(&self) -> (f64, f64) {
-        self.counts.errors.interval(self.counts.trials)
+        self.counts.interval(Share::Errors)
     }
 
     /// Blocks delivered divided by transmissions made: the share of the peak throughput.
     pub fn throughput(&self) -> f64 {
-        1.0 - self.counts.waste.share()
+        1.0 - self.counts.share(Share::Waste)
     }
 
     pub(crate) fn throughput_interval(&self) -> (f64, f64) {
-        let (low, high) = self.counts.waste.interval(self.counts.trials);
+        let (low, high) = self.counts.interval(Share::Waste);
         (1.0 - high, 1.0 - low)
     }
 
@@ -264,13 +288,5 @@ impl Point {
     /// The subframes that early termination saved, for each block.
     pub(crate) fn subframes_saved(&self) -> f64 {
         self.counts.saving.events as f64 / self.blocks().max(1) as f64
-    }
-
-    /// The BLER of one block of the grant.
-    pub(crate) fn block_bler(&self, block: usize) -> f64 {
-        self.counts
-            .errors_by_block
-            .get(block)
-            .map_or(0.0, |&errors| errors as f64 / self.counts.trials as f64)
     }
 }

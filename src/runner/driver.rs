@@ -79,7 +79,9 @@ impl Run {
             facts: case.facts.clone(),
             loss_at_0_db: case.loss_at_0_db,
             requirement: None,
+            findings: None,
             points: Vec::new(),
+            spare_points: Vec::new(),
         };
         let mut backends = Vec::new();
         expanded.cases.iter().for_each(|case| push_new(&mut backends, case.run.backend.name().to_owned()));
@@ -124,7 +126,10 @@ impl Run {
                     let lowest = session.curve().points.iter().find(|point| point.bler() < 1.0);
                     [Some(highest_db), lowest.map(|point| point.snr_db.min(highest_db))]
                 }
-                Kind::Coverage => [search::find_requirement(&mut session)?, None],
+                Kind::Coverage => {
+                    let start_db = search::start_db(&session.results.curves, index);
+                    [search::find_requirement(&mut session, start_db)?, None]
+                }
             };
             if let Some(caveat) = snrs_db.into_iter().flatten().find_map(|snr_db| experiment.caveat(snr_db)) {
                 session.warn(&caveat);
@@ -157,7 +162,8 @@ impl Run {
         let profiles = self.results.scenario.profiles.clone();
         let setup = Setup { program: PROGRAM.to_owned(), settings: case.given.clone(), profiles };
         let worker = |_| {
-            Box::new(RemoteWorker { executor: executor.clone(), setup: setup.clone() }) as Box<dyn Worker>
+            Box::new(RemoteWorker { executor: executor.clone(), setup: setup.clone(), tilt: None })
+                as Box<dyn Worker>
         };
         Sampler {
             // An executor is the caller's code, which must not run on after the call has returned.

@@ -32,12 +32,14 @@ pub(super) struct Setup {
 struct Job {
     setup: Setup,
     snr_db: f64,
+    tilt: Option<f64>,
     trials: Range<u64>,
 }
 
 pub(super) struct RemoteWorker {
     pub executor: Arc<dyn Executor>,
     pub setup: Setup,
+    pub tilt: Option<f64>,
 }
 
 fn garbled(error: serde_json::Error) -> Error {
@@ -45,8 +47,12 @@ fn garbled(error: serde_json::Error) -> Error {
 }
 
 impl Worker for RemoteWorker {
+    fn set_tilt(&mut self, strength: Option<f64>) {
+        self.tilt = strength;
+    }
+
     fn run(&mut self, snr_db: f64, trials: Range<u64>, out: &mut Vec<Outcome>, _: Halt) -> Result<()> {
-        let job = Job { setup: self.setup.clone(), snr_db, trials: trials.clone() };
+        let job = Job { setup: self.setup.clone(), snr_db, tilt: self.tilt, trials: trials.clone() };
         let answer = self.executor.execute(&serde_json::to_string(&job).map_err(garbled)?)?;
         let outcomes: Vec<Outcome> = serde_json::from_str(&answer).map_err(garbled)?;
         if outcomes.len() != trials.count() {
@@ -82,6 +88,7 @@ pub fn run_job(job: &str) -> Result<String> {
         }
     };
     let mut outcomes = Vec::new();
+    worker.set_tilt(job.tilt);
     worker.run(job.snr_db, job.trials, &mut outcomes, &|| false)?;
     LAST.set(Some((job.setup, worker)));
     serde_json::to_string(&outcomes).map_err(garbled)

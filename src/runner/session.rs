@@ -2,10 +2,16 @@
 
 use super::sampler::{Goal, Sampler};
 use crate::Result;
-use crate::results::{Counts, Curve, Point, Results, Stop};
+use crate::channel::Energy;
+use crate::input::stored::FORMAT;
+use crate::results::{Counts, Curve, Kind, Point, Results, Stop};
+use crate::scenario::run_settings::{SAMPLING, Sampling};
 use crate::scenario::{Case, push_new};
 use crate::trial::Experiment;
 use std::time::{Duration, Instant};
+
+/// An energy whose standard deviation is less, 0.2 dB, decides few errors.
+const LEAST_SPREAD: f64 = 0.05;
 
 /// Where a run has got to.
 #[derive(Debug)]
@@ -15,7 +21,7 @@ pub struct Progress<'a> {
     pub results: &'a Results,
     /// The index of the curve in hand.
     pub curve: usize,
-    /// The point in hand. It is not in `results` if it only looks for the waterfall.
+    /// The point in hand. It is not in `results` if it only looks for the waterfall or for a tilt.
     pub point: &'a Point,
 }
 
@@ -54,6 +60,25 @@ impl Session<'_> {
         }
     }
 
+    /// Says that the trials are plain, and why, if the scenario asked for importance sampling.
+    pub fn warn_of_plain(&mut self, reason: &str) {
+        if self.case.run.sampling == Sampling::Importance {
+            self.warn(&format!("{SAMPLING} falls back to plain: {reason}"));
+        }
+    }
+
+    /// The distribution of the channel's energy, if tilting it may help.
+    pub fn energy(&mut self) -> Option<Energy> {
+        let varies = |energy: Energy| {
+            if energy.spread() >= LEAST_SPREAD {
+                Ok(energy)
+            } else {
+                Err("the channel's energy hardly varies")
+            }
+        };
+        self.experiment.energy().and_then(varies).inspect_err(|reason| self.warn_of_plain(reason)).ok()
+    }
+
     pub fn warn(&mut self, warning: &str) {
         let warning = self.curve().warning(warning);
         push_new(&mut self.results.warnings, warning);
@@ -61,9 +86,11 @@ impl Session<'_> {
 
     /// Adds a point to the curve, in its place, and returns that place.
     pub fn insert(&mut self, snr_db: f64, first_trial: u64, counts: Counts) -> usize {
+        if counts.weighted.is_some() || self.results.kind == Kind::Coverage {
+            self.results.format = FORMAT;
+        }
         let points = &mut self.curve().points;
-        let place =
-            points.partition_point(|point| (point.snr_db, point.counts.trials) <= (snr_db, counts.trials));
+        let place = points.partition_point(|point| point.snr_db <= snr_db);
         points.insert(
             place,
             Point { snr_db, stop: Stop::Unfinished, first_trial, unbroken_trials: counts.trials, counts },
@@ -91,14 +118,13 @@ impl Session<'_> {
         outcome
     }
 
-    /// The counts of the first `trials` trials at `snr_db`, which the results do not keep.
-    pub fn probe(&mut self, snr_db: f64, trials: u64) -> Result<Counts> {
-        let mut counts = Counts::default();
-        self.sampler.extend(snr_db, Goal::trials(trials, self.deadline()), &mut counts, &mut |counts| {
+    /// Runs `counts` on to `goal`, as a point that the results do not keep.
+    pub fn probe(&mut self, snr_db: f64, goal: Goal, mut counts: Counts) -> Result<Counts> {
+        self.sampler.extend(snr_db, goal, &mut counts, &mut |counts| {
             let point = Point {
                 snr_db,
                 stop: Stop::Unfinished,
-                first_trial: 0,
+                first_trial: goal.first,
                 unbroken_trials: counts.trials,
                 counts: counts.clone(),
             };

@@ -1,14 +1,23 @@
 //! Traces one BLER curve: which SNRs, and how many trials at each.
 
 use super::diagnosis::odd_sign;
+use super::pilot::Pilot;
 use super::sampler::Goal;
 use super::session::Session;
-use crate::results::{Counts, Kind, Stop};
+use crate::channel::Energy;
+use crate::results::{Counts, Kind, Share, Stop};
+use crate::scenario::run_settings::Sampling;
 use crate::scenario::{Case, SNR_RANGE_DB};
 use crate::{Error, Result};
 
 /// An automatic curve gives up here: a link that has not reached its floor never will.
 pub(super) const HIGHEST_SNR_DB: f64 = 50.0;
+/// Importance sampling follows flat Rayleigh fading down to rates that need far more.
+pub(super) const HIGHEST_TILTED_SNR_DB: f64 = 90.0;
+/// Above this BLER a tilt has little to gain, so plain trials need no excuse.
+const COMMON_BLER: f64 = 0.02;
+/// Weighted errors that are worth fewer than this, and than a tenth of their number, are not to be trusted.
+const LEAST_EFFECTIVE_ERRORS: f64 = 30.0;
 const PROBE_TRIALS: u64 = 64;
 const MAX_SHARDS: u64 = 100_000;
 
@@ -33,10 +42,15 @@ pub(super) fn trace(session: &mut Session) -> Result<f64> {
         Some(snrs) => (snrs.clone(), false),
         None => (find_waterfall(session)?, true),
     };
+    let energy = if run.sampling == Sampling::Importance { session.energy() } else { None };
     let (mut highest_db, mut history) = (snrs[0], Vec::new());
     for snr_db in snrs {
-        let counts = measure(session, snr_db)?;
-        let bler = counts.errors.share();
+        let counts = measure(session, snr_db, energy.as_ref())?;
+        let (bler, is_weighted) = (counts.share(Share::Errors), counts.weighted.is_some());
+        if energy.is_some() {
+            review_sampling(session, snr_db, &counts);
+        }
+        let last_db = if is_weighted { HIGHEST_TILTED_SNR_DB } else { HIGHEST_SNR_DB };
         history.push(bler);
         if bler > 0.0 {
             highest_db = snr_db;
@@ -44,9 +58,10 @@ pub(super) fn trace(session: &mut Session) -> Result<f64> {
         // A shard cannot tell from its own share where the whole run would end.
         let at_floor = session.shard().1 == 1 && (bler < run.min_bler || (automatic && bler == 0.0));
         let level = automatic && history.len() > 8 && bler < 0.5 && bler > 0.85 * history[history.len() - 7];
-        if level || (automatic && snr_db >= HIGHEST_SNR_DB && !at_floor) {
+        if level || (automatic && snr_db >= last_db && !at_floor) {
+            let bler = if bler < 0.005 { format!("{bler:.0e}") } else { format!("{bler:.2}") };
             session.warn_of_floor(&format!(
-                "the BLER levels off at about {bler:.2}, and does not reach run.min_bler"
+                "the BLER levels off at about {bler}, and does not reach run.min_bler"
             ));
             return Ok(highest_db);
         }
@@ -61,7 +76,23 @@ pub(super) fn trace(session: &mut Session) -> Result<f64> {
     Ok(highest_db)
 }
 
-fn measure(session: &mut Session, snr_db: f64) -> Result<Counts> {
+/// Warns if importance sampling did not serve a point that needs it.
+fn review_sampling(session: &mut Session, snr_db: f64, counts: &Counts) {
+    let (effective, errors) = (counts.effective_errors(), counts.errors.events as f64);
+    if counts.weighted.is_none() {
+        if counts.interval(Share::Errors).1 < COMMON_BLER {
+            session.warn_of_plain("at some SNRs, a pilot run found no fades that explain the errors");
+        }
+    } else if effective < LEAST_EFFECTIVE_ERRORS.min(errors / 10.0) {
+        session.warn(&format!(
+            "at {snr_db} dB a few weights outweigh the rest: {errors} errors are worth {effective:.0}, and the \
+             BLER may lie above its interval"
+        ));
+    }
+}
+
+/// With an `energy`, a new point is tilted if a pilot run finds that this helps.
+fn measure(session: &mut Session, snr_db: f64, energy: Option<&Energy>) -> Result<Counts> {
     let (run, (shard, shards)) = (&session.case.run, session.shard());
     let trials_for = |blocks: u64| blocks.div_ceil(session.case.facts.blocks as u64);
     // A point that is above the floor has its errors by then, so one that lacks them is below it.
@@ -75,7 +106,14 @@ fn measure(session: &mut Session, snr_db: f64) -> Result<Counts> {
         deadline: session.deadline(),
     };
     let found = session.curve().points.iter().position(|point| point.snr_db == snr_db);
-    let place = found.unwrap_or_else(|| session.insert(snr_db, goal.first, Counts::default()));
+    let place = match (found, energy) {
+        (Some(place), _) => place,
+        (None, None) => session.insert(snr_db, goal.first, Counts::default()),
+        (None, Some(energy)) => {
+            let weighting = Pilot::for_point(session, energy, snr_db, goal.deadline)?;
+            session.insert(snr_db, goal.first, Counts::new(weighting))
+        }
+    };
     let point = &session.curve().points[place];
     if !goal.is_met(&point.counts)
         && (point.first_trial != goal.first || point.unbroken_trials != point.counts.trials)
@@ -88,8 +126,10 @@ fn measure(session: &mut Session, snr_db: f64) -> Result<Counts> {
     session.extend(place, goal)?;
     let point = &mut session.curve().points[place];
     point.stop = match &point.counts {
-        counts if counts.errors.events >= goal.errors => Stop::Errors,
+        counts if counts.effective_errors() >= goal.errors as f64 => Stop::Errors,
         counts if counts.trials < goal.trials => Stop::Time,
+        // Weighted errors can be too few above the floor too.
+        counts if counts.weighted.is_some() && counts.share(Share::Errors) >= run.min_bler => Stop::Blocks,
         _ if floor_trials <= trials => Stop::Floor,
         _ => Stop::Blocks,
     };
@@ -105,7 +145,10 @@ fn find_waterfall(session: &mut Session) -> Result<Vec<f64>> {
         if let Some(&(_, bler)) = seen.iter().find(|(known, _)| *known == snr_db) {
             return Ok(bler);
         }
-        let bler = session.probe(snr_db, trials)?.errors.share();
+        let bler = session
+            .probe(snr_db, Goal::trials(trials, session.deadline()), Counts::default())?
+            .errors
+            .share();
         seen.push((snr_db, bler));
         Ok(bler)
     };
@@ -122,18 +165,14 @@ fn find_waterfall(session: &mut Session) -> Result<Vec<f64>> {
 }
 
 fn lattice(first: f64, step: f64) -> Vec<f64> {
-    (0..=((HIGHEST_SNR_DB - first) / step).ceil() as u32)
+    (0..=((HIGHEST_TILTED_SNR_DB - first) / step).ceil() as u32)
         .map(|index| first + f64::from(index) * step + 0.0)
         .collect()
 }
 
 /// The highest multiple of `resolution` at which `is_past` is still false, searching from `start`.
 /// `None` if it is the same at every SNR.
-pub(super) fn bracket(
-    start: f64,
-    resolution: f64,
-    mut is_past: impl FnMut(f64) -> Result<bool>,
-) -> Result<Option<f64>> {
+fn bracket(start: f64, resolution: f64, mut is_past: impl FnMut(f64) -> Result<bool>) -> Result<Option<f64>> {
     let start = start.clamp(*SNR_RANGE_DB.start(), HIGHEST_SNR_DB);
     let past = is_past(start)?;
     let (mut near, mut stride) = (start, 2.0 * resolution.max(1.0));

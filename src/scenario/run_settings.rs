@@ -5,16 +5,17 @@ use crate::input::{Choice, Key, Number, Settings, Whole, keys};
 use crate::{Backend, Result};
 
 const USUAL_TARGET_BLER: f64 = 0.1;
+pub(crate) const IMPORTANCE: &str = "importance";
 const LARGEST_COUNT: u64 = 1 << 62;
 
 keys! {
     pub(super) KEYS = "run";
     /// The SNRs at which each curve is measured. `auto` finds each curve's waterfall, and a step to suit it.
     pub(super) SNR_DB: Snrs = Key::new("run.snr_db", Snrs).unit("dB").shown();
-    /// A point stops at the trial that brings this many errors.
+    /// A point stops at the trial that brings this many errors. Weighted errors count by their effective number.
     MIN_ERRORS: Whole<u64> = Key::whole("run.min_errors", 1..=LARGEST_COUNT).or(100).shown();
     /// A point also stops at this many blocks. With continuous traffic or a cycle, it counts transmissions
-    /// of a block.
+    /// of a block. A search stops at this many on each side of its answer.
     pub(crate) MAX_BLOCKS: Whole<u64> = Key::whole("run.max_blocks", 1..=LARGEST_COUNT).or(100_000).shown();
     /// A point also stops after this time, once it has a trial. A search then gives the answer of its last whole
     /// stage. It is the only rule that depends on the machine.
@@ -30,6 +31,12 @@ keys! {
         Key::number("run.target_throughput", 0.01..=0.9999).instead_of(TARGET_BLER.name);
     /// Half the width of the search's 95% interval.
     pub(crate) PRECISION_DB: Number = Key::number("run.precision_db", 0.005..=5.0).or(0.1).unit("dB");
+    /// `importance` draws deep fades more often and weights their errors, which reaches a low BLER in few
+    /// trials. `auto` is `plain` in `nblink run`, and whichever is quicker in a search.
+    pub(crate) SAMPLING: Choice<Sampling> = Key::choice(
+        "run.sampling",
+        &[("auto", Sampling::Auto), ("plain", Sampling::Plain), (IMPORTANCE, Sampling::Importance)],
+    );
     /// Chooses the random numbers. The same seed gives the same counts.
     pub(crate) SEED: Whole<u64> = Key::whole("run.seed", 0..=i64::MAX as u64).or(1).shown();
     /// The instruction set, of those that the CPU has. `auto` is the fastest.
@@ -37,6 +44,13 @@ keys! {
         "run.backend",
         &[("auto", ()), ("avx512", ()), ("avx2", ()), ("sse4.2", ()), ("neon", ()), ("portable", ())],
     );
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Sampling {
+    Auto,
+    Plain,
+    Importance,
 }
 
 /// What a coverage search aims at.
@@ -58,6 +72,7 @@ pub(crate) struct RunSettings {
     pub min_bler: f64,
     pub target: Target,
     pub precision_db: f64,
+    pub sampling: Sampling,
     pub seed: u64,
     pub backend: Backend,
 }
@@ -80,6 +95,7 @@ impl RunSettings {
             min_bler: settings.get(MIN_BLER.or(usual_floor))?,
             target: throughput.map_or(Target::Bler(target_bler), Target::Throughput),
             precision_db: settings.get(PRECISION_DB)?,
+            sampling: settings.get(SAMPLING)?,
             seed: settings.get(SEED)?,
             backend: settings.get(BACKEND.among(&backends))?,
             snrs_db,

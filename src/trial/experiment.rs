@@ -2,6 +2,7 @@
 
 use super::Outcome;
 use crate::Result;
+use crate::channel::Energy;
 use crate::simd::Backend;
 use serde::{Deserialize, Serialize};
 use std::ops::Range;
@@ -28,6 +29,11 @@ pub(crate) trait Experiment: Send + Sync {
         None
     }
 
+    /// The distribution of the channel's energy if workers can tilt it, and otherwise why they cannot.
+    fn energy(&self) -> std::result::Result<Energy, &'static str> {
+        Err("it serves only the physical channels of NB-IoT and LTE-M")
+    }
+
     /// Does the set-up that trials share, and returns one worker for each thread.
     fn workers(&self, seed: u64, backend: Backend, count: usize) -> Vec<Box<dyn Worker>>;
 }
@@ -37,7 +43,11 @@ pub(crate) type Halt<'a> = &'a dyn Fn() -> bool;
 
 /// Runs trials on one thread, reusing its buffers.
 pub(crate) trait Worker: Send {
-    /// Appends the outcome of each of `trials`, which depends on nothing but its index and the SNR.
+    /// Has later trials draw their fading from the mixture of tilts of this strength. That needs an
+    /// [`Experiment::energy`].
+    fn set_tilt(&mut self, _strength: Option<f64>) {}
+
+    /// Appends the outcome of each of `trials`, which depends on nothing but its index, the SNR and the tilt.
     /// Once `halt` holds, it may leave out all from some trial on.
     fn run(&mut self, snr_db: f64, trials: Range<u64>, out: &mut Vec<Outcome>, halt: Halt) -> Result<()>;
 }

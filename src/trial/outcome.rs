@@ -22,6 +22,9 @@ pub(crate) struct Outcome {
     pub subframes: u32,
     #[serde(default)]
     pub saved_subframes: u32,
+    /// In a tilted trial: the mean power gain of the wanted sender's channel, which decides the weight.
+    #[serde(default)]
+    pub energy: f32,
 }
 
 /// What a receiver has handed on of a block.
@@ -55,6 +58,11 @@ pub(crate) struct AirTime {
 }
 
 impl Outcome {
+    /// 1 for each block of the grant that failed and 0 for the others, up to the last that failed.
+    pub(crate) fn failed_blocks(&self) -> impl ExactSizeIterator<Item = u32> {
+        (0..u32::BITS - self.failed.leading_zeros()).map(|block| self.failed >> block & 1)
+    }
+
     /// Counts a block that is finished. `place` is its place in the grant, if it keeps one.
     pub(crate) fn count(&mut self, delivery: Delivery, air_time: AirTime, place: Option<usize>) {
         let error = u32::from(delivery != Delivery::Right);

@@ -43,6 +43,14 @@ pub(crate) struct Report {
 pub(crate) trait Carrier: Send {
     fn lanes(&self) -> usize;
 
+    /// As [`Worker::set_tilt`](crate::trial::Worker::set_tilt).
+    fn set_tilt(&mut self, _strength: Option<f64>) {}
+
+    /// The [energy](crate::trial::Outcome::energy) of the trial that was last sent.
+    fn energy(&self) -> f32 {
+        0.0
+    }
+
     fn send(&mut self, lane: usize, burst: &Burst) -> Result<()>;
 
     /// Decodes what all lanes were sent since the last call.

@@ -51,6 +51,7 @@ impl<C: Carrier> HarqWorker<C> {
                             lane,
                             &Burst { trial: entity.trial, number, blocks: &self.blocks, snr_db },
                         )?;
+                        entity.outcome.energy = carrier.energy();
                     }
                     carrier.decode();
                     number += 1;
@@ -69,6 +70,10 @@ impl<C: Carrier> HarqWorker<C> {
 }
 
 impl<C: Carrier> Worker for HarqWorker<C> {
+    fn set_tilt(&mut self, strength: Option<f64>) {
+        self.carrier.set_tilt(strength);
+    }
+
     fn run(&mut self, snr_db: f64, trials: Range<u64>, out: &mut Vec<Outcome>, halt: Halt) -> Result<()> {
         for first in trials.clone().step_by(self.entities.len()) {
             let lanes = self.entities.len().min((trials.end - first) as usize);

@@ -94,6 +94,14 @@ impl Carrier for PlannedCarrier {
         self.states.len() / self.processes
     }
 
+    fn set_tilt(&mut self, strength: Option<f64>) {
+        self.chain.air.wanted().path.set_tilt(strength);
+    }
+
+    fn energy(&self) -> f32 {
+        self.chain.air.sources[0].path.energy()
+    }
+
     fn send(&mut self, lane: usize, burst: &Burst) -> Result<()> {
         let (occasion, length) = (self.occasion(burst), self.plan.code.buffer_len());
         self.draw_new_payloads(lane, burst, &occasion);

@@ -8,6 +8,7 @@ use super::chain::{Chain, ChainDesign};
 use super::experiment::{Experiment, Facts, Worker, snr_guess_db};
 use super::harq::HarqWorker;
 use super::radio::{Engine, Radio};
+use crate::channel::{Energy, FadingModel, find_modes};
 use crate::link::Traffic;
 use crate::simd::Backend;
 use carrier::PlannedCarrier;
@@ -85,6 +86,15 @@ impl Experiment for Radio {
 
     fn floor_cause(&self) -> Option<String> {
         doubts::floor_cause(self)
+    }
+
+    fn energy(&self) -> Result<Energy, &'static str> {
+        if let Traffic::Stoppable(_) = self.link.traffic {
+            return Err("what early termination saves is decided in good channels");
+        }
+        let (plan, span) = (self.link.plan(), self.link.traffic.span(self.link.plan()));
+        let fading = FadingModel::new(&self.channel, plan.layout.ports, span);
+        Ok(find_modes(plan, &self.channel, &fading, span)?.energy())
     }
 
     fn workers(&self, seed: u64, backend: Backend, count: usize) -> Vec<Box<dyn Worker>> {

@@ -1,0 +1,194 @@
+//! Fits a curve near its target to all steps of a search, and finds where it crosses.
+//!
+//! The log odds of a share are nearly a straight line in the SNR. The fit is a parabola whose bend is
+//! held toward 0 by a prior, so doubt about the bend widens the interval. Distant steps count less, by an
+//! error that grows with the cube of their distance.
+
+use crate::results::{Estimate, Requirement};
+use nalgebra::{Matrix3, Vector3};
+
+/// A little over the normal quantile of 95%, since a search stops when its interval happens to be narrow.
+const QUANTILE: f64 = 2.05;
+/// The error of the parabola at a distance of 1 in log odds, over its usual bend.
+const CUBIC_SHARE: f64 = 0.3;
+/// Steps count up to this distance, and an interval may reach this far.
+const REACH: f64 = 4.0;
+const INTERVAL_REACH: f64 = 2.5;
+/// How firmly the slope is held to the last one while steering, and when answering.
+const STEERING_GRIP: f64 = 4.0;
+const ANSWERING_GRIP: f64 = 0.01;
+/// A variance from few trials is more often too small than too large. This many make up for it.
+const DOUBTED_TRIALS: f64 = 10.0;
+
+pub(super) fn log_odds(share: f64) -> f64 {
+    libm::log(share / (1.0 - share))
+}
+
+/// The result of one step.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Reading {
+    pub snr_db: f64,
+    pub trials: f64,
+    pub estimate: Estimate,
+}
+
+/// Where the curve is thought to cross, and by how much its log odds fall there in a dB.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Line {
+    pub centre_db: f64,
+    pub slope: f64,
+}
+
+impl Line {
+    /// How far `snr_db` is past the crossing, in log odds.
+    pub fn distance(&self, snr_db: f64) -> f64 {
+        (snr_db - self.centre_db) * self.slope
+    }
+
+    pub fn snr_db(&self, distance: f64) -> f64 {
+        self.centre_db + distance / self.slope
+    }
+}
+
+/// How the variance of a trial depends on the share.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) enum Noise {
+    /// A trial is one block.
+    Binomial,
+    /// A multiple of that, which the trials tell.
+    Scaled,
+    /// Also a multiple, but the tilt follows the share, so it falls faster.
+    Tilted,
+}
+
+/// What is known of a curve before its steps.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Model {
+    pub level: f64,
+    /// The standard deviation of the parabola's square term.
+    pub bend: f64,
+    pub noise: Noise,
+}
+
+pub(super) struct Fit {
+    line: Line,
+    /// The log odds over those of the level are these times [`powers`] of the distance.
+    terms: Vector3<f64>,
+    covariance: Matrix3<f64>,
+    /// The variance of a trial at the level, over that of a single block.
+    pub dispersion: f64,
+}
+
+fn powers(distance: f64) -> Vector3<f64> {
+    Vector3::new(1.0, -distance, distance * distance)
+}
+
+impl Model {
+    /// The variance of a single block at the level.
+    pub fn block_variance(&self) -> f64 {
+        self.level * (1.0 - self.level)
+    }
+
+    /// The variance of a trial at `share`, but for the dispersion.
+    fn variance(&self, share: f64) -> f64 {
+        let binomial = share * (1.0 - share);
+        binomial * if self.noise == Noise::Tilted { (binomial / self.block_variance()).sqrt() } else { 1.0 }
+    }
+
+    /// The distance at which to put steps, if the log odds will be known to `deviation`. Nearer ones
+    /// would leave more doubt about the slope, and further ones about the bend.
+    pub fn best_distance(&self, deviation: f64) -> f64 {
+        (1.1 * libm::cbrt(deviation * deviation / self.bend)).min(1.0)
+    }
+
+    /// A better line, which is never far from `line`.
+    pub fn steer(&self, readings: &[Reading], mut line: Line) -> Line {
+        for _ in 0..2 {
+            let terms = self.solve(readings, line, STEERING_GRIP).terms;
+            let steepening = terms[1].clamp(0.5, 2.0);
+            let centre_db = line.snr_db((terms[0] / steepening).clamp(-1.5, 1.5));
+            line = Line { centre_db, slope: line.slope * steepening };
+        }
+        line
+    }
+
+    /// The fit about `line`, from the readings alone.
+    pub fn fit(&self, readings: &[Reading], line: Line) -> Fit {
+        self.solve(readings, line, ANSWERING_GRIP)
+    }
+
+    /// Quasi-likelihood, by reweighted least squares.
+    fn solve(&self, readings: &[Reading], line: Line, grip: f64) -> Fit {
+        let near = readings.iter().map(|reading| (line.distance(reading.snr_db), reading));
+        let near: Vec<_> = near.filter(|(distance, _)| distance.abs() <= REACH).collect();
+        let prior = Matrix3::from_diagonal(&Vector3::new(ANSWERING_GRIP, grip, self.bend.powi(-2)));
+        let straight = Vector3::new(0.0, 1.0, 0.0);
+        let mut fit = Fit { line, terms: straight, covariance: Matrix3::identity(), dispersion: 1.0 };
+        for _ in 0..30 {
+            let terms = fit.terms;
+            let share_at = |distance: f64| {
+                let log_odds = log_odds(self.level) + terms.dot(&powers(distance)).clamp(-12.0, 12.0);
+                (1.0 + libm::exp(-log_odds)).recip()
+            };
+            fit.dispersion = self.dispersion(&near, share_at);
+            let (mut information, mut score) = (prior, prior * (straight - terms));
+            for &(distance, reading) in &near {
+                let (share, row) = (share_at(distance), powers(distance));
+                let derivative = share * (1.0 - share);
+                let chance = fit.dispersion * self.variance(share) / reading.trials / derivative.powi(2);
+                let weight = (chance + (CUBIC_SHARE * self.bend * distance.powi(3)).powi(2)).recip();
+                information += row * row.transpose() * weight;
+                score += row * (weight * (reading.estimate.share - share) / derivative);
+            }
+            let Some(covariance) = information.try_inverse() else { break };
+            let change = covariance * score;
+            (fit.terms, fit.covariance) = (terms + change / (2.0 * change.amax()).max(1.0), covariance);
+            if change.amax() < 1e-4 {
+                break;
+            }
+        }
+        fit
+    }
+
+    fn dispersion(&self, near: &[(f64, &Reading)], share_at: impl Fn(f64) -> f64) -> f64 {
+        let (mut seen, mut expected, mut trials) = (0.0, 0.0, 0.0);
+        for &(distance, reading) in near {
+            let nearness = (1.0 + distance.powi(4)).recip();
+            seen += nearness * reading.estimate.scatter;
+            expected += nearness * (reading.trials - 1.0) * self.variance(share_at(distance));
+            trials += nearness * reading.trials;
+        }
+        let dispersion = seen / expected * (1.0 + DOUBTED_TRIALS / trials);
+        if self.noise == Noise::Binomial || !dispersion.is_normal() { 1.0 } else { dispersion }
+    }
+}
+
+impl Fit {
+    /// The crossing, within the SNRs at which the fit does not reject the level, if those have two ends.
+    pub fn requirement(&self) -> Option<Requirement> {
+        let excess = |distance: f64| self.terms.dot(&powers(distance));
+        let margin =
+            |distance: f64| QUANTILE * powers(distance).dot(&(self.covariance * powers(distance))).sqrt();
+        let side = 1f64.copysign(excess(0.0));
+        let crossing = first_past(0.0, side, |distance| side * excess(distance) <= 0.0)?;
+        let low = first_past(crossing, -1.0, |distance| excess(distance) > margin(distance))?;
+        let high = first_past(crossing, 1.0, |distance| -excess(distance) > margin(distance))?;
+        let [snr_db, snr_low_db, snr_high_db] =
+            [crossing, low, high].map(|distance| self.line.snr_db(distance));
+        Some(Requirement { snr_db, snr_low_db, snr_high_db })
+    }
+}
+
+/// The first distance from `start` in `direction` at which `is_past` holds.
+fn first_past(start: f64, direction: f64, is_past: impl Fn(f64) -> bool) -> Option<f64> {
+    const STRIDE: f64 = 0.05;
+    let distances = (1..).map(|strides| start + direction * STRIDE * f64::from(strides));
+    let mut far =
+        distances.take_while(|distance| distance.abs() <= INTERVAL_REACH).find(|&far| is_past(far))?;
+    let mut near = far - direction * STRIDE;
+    for _ in 0..20 {
+        let middle = (near + far) / 2.0;
+        *if is_past(middle) { &mut far } else { &mut near } = middle;
+    }
+    Some(far)
+}

@@ -1,0 +1,243 @@
+//! Finds the SNR at which a curve crosses its target, with a 95% interval.
+//!
+//! After a rough start, each stage runs new trials a little below and a little above the crossing, and one
+//! fit to all steps so far places it anew. The stages go on until the fit's interval is narrow enough.
+
+mod fit;
+mod start;
+mod steps;
+
+use super::response::Response;
+use super::session::Session;
+use super::sweep::{HIGHEST_SNR_DB, HIGHEST_TILTED_SNR_DB};
+use crate::Result;
+use crate::channel::Energy;
+use crate::results::{Curve, Findings, Point, Requirement, Share};
+use crate::scenario::SNR_RANGE_DB;
+use crate::scenario::run_settings::{MAX_BLOCKS, MAX_SECONDS, Sampling};
+use fit::{Line, Model, Noise};
+use steps::Steps;
+
+/// Failures expected at the target: in a step of the bisection, in one that makes sure that there is no
+/// crossing, in the first stage, and the fewest that an answer rests on.
+const BISECTION_EVENTS: f64 = 2.0;
+const SURE_EVENTS: f64 = 40.0;
+const FIRST_EVENTS: f64 = 6.0;
+const LEAST_EVENTS: f64 = 12.0;
+/// The fewest trials that tell their own variance. Tilted ones need more with each decade of the target.
+const LEAST_TRIALS: f64 = 40.0;
+/// By how much a stage multiplies the trials: at least, at most, and while there is no interval.
+const LEAST_GROWTH: f64 = 1.12;
+const MOST_GROWTH: f64 = 3.0;
+const BLIND_GROWTH: f64 = 1.5;
+/// How much the log odds of a BLER usually bend, and those of the waste, which has a stair for each transmission.
+const BLER_BEND: f64 = 0.12;
+const WASTE_BEND: f64 = 0.4;
+/// Tilted trials that are no better than plain blocks after this many are given up.
+const PROBATION_TRIALS: u64 = 300;
+/// Tilted trials say little of the throughput with HARQ, so at least this many plain ones measure it.
+const THROUGHPUT_TRIALS: u64 = 400;
+/// Curves start from each other in chains of this length, and the chains can run side by side.
+const CHAIN: usize = 4;
+/// An answer whose half-width is this much over the precision gets a warning.
+const SLACK: f64 = 1.0001;
+
+/// The curve whose search must end before that of curve `index` starts.
+pub(super) fn neighbour(index: usize) -> Option<usize> {
+    (!index.is_multiple_of(CHAIN)).then(|| index - 1)
+}
+
+/// The SNR that the neighbour's answer suggests for curve `index`: as far from capacity.
+pub(super) fn start_db(curves: &[Curve], index: usize) -> Option<f64> {
+    let neighbour = &curves[neighbour(index)?];
+    let loss_db = neighbour.requirement?.snr_db - neighbour.facts.snr_guess_db;
+    Some(on_lattice(curves[index].facts.snr_guess_db + loss_db, 0.25))
+}
+
+fn on_lattice(snr_db: f64, step_db: f64) -> f64 {
+    (snr_db / step_db).round() * step_db + 0.0
+}
+
+/// Stores the curve's requirement, and returns the highest SNR that it involves, if the search got that far.
+pub(super) fn find_requirement(session: &mut Session, start_db: Option<f64>) -> Result<Option<f64>> {
+    let run = &session.case.run;
+    // Only the first format has steps that start at trial 0, and its searches stay plain.
+    let curve = session.curve();
+    let is_old = curve.points.iter().chain(&curve.spare_points).any(|point| point.first_trial == 0);
+    let may_tilt = run.sampling == Sampling::Importance || (run.sampling == Sampling::Auto && !is_old);
+    let energy = if may_tilt { session.energy() } else { None };
+    let mut is_late = false;
+    if session.curve().requirement.is_none() {
+        let mut search = Search { steps: Steps::new(session), answer: None };
+        let outcome = search.run(energy.as_ref(), start_db);
+        is_late = search.steps.is_late;
+        // A late search has the answer of its last whole stage.
+        outcome.or_else(|error| if is_late { Ok(()) } else { Err(error) })?;
+        let (answer, curve) = (search.answer, session.curve());
+        (curve.requirement, curve.findings) = answer.unzip();
+    }
+    if energy.is_some() && session.curve().findings.is_some_and(|findings| !findings.is_weighted) {
+        session.warn_of_plain("a pilot run found no fades that explain the errors");
+    }
+    let (requirement, limit) =
+        (session.curve().requirement, if is_late { MAX_SECONDS.name } else { MAX_BLOCKS.name });
+    match requirement.map(|found| found.half_width_db()) {
+        Some(half_width) if half_width > SLACK * run.precision_db => {
+            session.warn(&format!("{limit} stopped the search at \u{b1}{half_width:.2} dB"));
+        }
+        Some(_) => {}
+        None if is_late => {
+            session.warn(&format!("{MAX_SECONDS} stopped the search before its first estimate"))
+        }
+        None => session.warn_of_floor("no SNR brings the link across the target"),
+    }
+    Ok(requirement.map(|found| found.snr_db).or((!is_late).then_some(HIGHEST_SNR_DB)))
+}
+
+struct Search<'a, 'b> {
+    steps: Steps<'a, 'b>,
+    /// That of the last whole stage.
+    answer: Option<(Requirement, Findings)>,
+}
+
+impl Search<'_, '_> {
+    fn run(&mut self, energy: Option<&Energy>, mut start_db: Option<f64>) -> Result<()> {
+        if let Some(energy) = energy
+            && let Some(survey) = start::survey(&mut self.steps, energy, start_db)?
+        {
+            start_db = Some(on_lattice(survey.line.centre_db, 0.25));
+            if survey.dispersion < 1.0 && self.refine(survey.line, Some((energy, survey.response)))? {
+                return self.measure_throughput();
+            }
+            self.steps.points.clear();
+        }
+        let start_db = start_db.unwrap_or(self.steps.session.case.facts.snr_guess_db.round());
+        let mut line = start::bisect(&mut self.steps, start_db, BISECTION_EVENTS)?;
+        if line.is_none() {
+            // Few trials can miss a crossing that lies just above an error floor.
+            line = start::bisect(&mut self.steps, start_db, SURE_EVENTS)?;
+        }
+        self.answer = None;
+        line.map_or(Ok(()), |line| self.refine(line, None).map(drop))
+    }
+
+    fn model(&self, is_tilted: bool) -> Model {
+        let Steps { level, share, .. } = self.steps;
+        let is_one_block = self.steps.blocks() == 1 && share == Share::Errors;
+        let plain = if is_one_block { Noise::Binomial } else { Noise::Scaled };
+        Model {
+            level,
+            bend: if share == Share::Errors { BLER_BEND } else { WASTE_BEND },
+            noise: if is_tilted { Noise::Tilted } else { plain },
+        }
+    }
+
+    /// Runs stages about `line`, tilted if there is a `tilt`. Tells whether that way led to an answer.
+    fn refine(&mut self, mut line: Line, tilt: Option<(&Energy, Response)>) -> Result<bool> {
+        let (model, precision_db) = (self.model(tilt.is_some()), self.steps.session.case.run.precision_db);
+        let (lowest_db, highest_db) =
+            (*SNR_RANGE_DB.start(), if tilt.is_some() { HIGHEST_TILTED_SNR_DB } else { HIGHEST_SNR_DB });
+        let decades = if tilt.is_some() { -libm::log10(model.level) } else { 1.0 };
+        let least_trials = LEAST_TRIALS * decades.max(1.0).powi(2);
+        let most_trials = self.steps.most_trials().saturating_mul(2);
+        // The forecast keeps the place that it has beside the crossing.
+        let margin_db = tilt.map_or(0.0, |(_, response)| line.centre_db - response.threshold_db);
+        let (mut trials, mut next, mut dispersion) = match tilt {
+            Some(_) => (0, least_trials * 0.75, model.block_variance().min(0.2)),
+            None => (0, self.steps.trials_for(FIRST_EVENTS) as f64, 1.0),
+        };
+        if tilt.is_none() {
+            line = model.steer(&self.steps.readings(), line);
+        }
+        loop {
+            let each = ((next as u64).min(most_trials).saturating_sub(trials) / 2).max(1);
+            trials += 2 * each;
+            let deviation = (dispersion / model.block_variance() / trials as f64).sqrt();
+            line.centre_db = line.centre_db.clamp(lowest_db, highest_db);
+            for side in [-1.0, 1.0] {
+                let snr_db = line.snr_db(side * model.best_distance(deviation));
+                let snr_db = on_lattice(snr_db, 1.0 / 4096.0).clamp(lowest_db, highest_db);
+                let weighting = tilt.map(|(energy, response)| {
+                    let moved = Response { threshold_db: line.centre_db - margin_db, ..response };
+                    moved.weighting(energy, snr_db, self.steps.blocks(), Some(self.steps.share))
+                });
+                self.steps.take(snr_db, each, u64::MAX, weighting)?;
+            }
+            let readings = self.steps.readings();
+            line = model.steer(&readings, line);
+            let fit = model.fit(&readings, line);
+            dispersion = fit.dispersion;
+            let (low_db, high_db) = self.proven_ends();
+            let is_beyond =
+                low_db.is_some_and(|db| db >= highest_db) || high_db.is_some_and(|db| db <= lowest_db);
+            if is_beyond || (tilt.is_some() && trials >= PROBATION_TRIALS && dispersion > 1.0) {
+                self.answer = None;
+                return Ok(false);
+            }
+            let fitted = fit.requirement();
+            let found = fitted.unwrap_or_else(|| {
+                let (low_db, high_db) = (low_db.unwrap_or(lowest_db), high_db.unwrap_or(highest_db));
+                let (snr_low_db, snr_high_db) = (low_db.min(high_db), high_db.max(low_db));
+                Requirement { snr_db: line.centre_db.clamp(snr_low_db, snr_high_db), snr_low_db, snr_high_db }
+            });
+            self.answer =
+                Some((found, findings(&self.steps.points, Line { centre_db: found.snr_db, ..line })));
+
+            let least_for_events = LEAST_EVENTS * dispersion / model.block_variance();
+            let shortfall = least_trials.max(least_for_events) / trials as f64;
+            if (found.half_width_db() <= precision_db && shortfall <= 1.0) || trials + 1 >= most_trials {
+                return Ok(true);
+            }
+            // A wide interval narrows faster than with the root of the trials, as the slope becomes known.
+            let growth =
+                fitted.map_or(BLIND_GROWTH, |found| libm::pow(found.half_width_db() / precision_db, 1.7));
+            next = trials as f64 * growth.max(shortfall.min(BLIND_GROWTH)).clamp(LEAST_GROWTH, MOST_GROWTH);
+        }
+    }
+
+    /// The highest SNR of a step that by itself is above the level, and the lowest of one that is below it.
+    fn proven_ends(&self) -> (Option<f64>, Option<f64>) {
+        let Steps { level, share, points, .. } = &self.steps;
+        let intervals: Vec<_> =
+            points.iter().map(|point| (point.snr_db, point.counts.interval(*share))).collect();
+        (
+            intervals.iter().filter(|(_, (low, _))| low > level).map(|step| step.0).reduce(f64::max),
+            intervals.iter().filter(|(_, (_, high))| high < level).map(|step| step.0).reduce(f64::min),
+        )
+    }
+
+    /// After a tilted search for a BLER with HARQ, runs plain trials at the answer.
+    fn measure_throughput(&mut self) -> Result<()> {
+        let is_needed = self.steps.session.case.facts.harq && self.steps.share == Share::Errors;
+        if let Some((found, findings)) = self.answer.as_mut().filter(|_| is_needed) {
+            let searched: u64 = self.steps.points.iter().map(|point| point.counts.trials).sum();
+            let trials = (searched / 2).max(THROUGHPUT_TRIALS).min(self.steps.most_trials());
+            findings.throughput =
+                1.0 - self.steps.take(found.snr_db, trials, u64::MAX, None)?.share(Share::Waste);
+        }
+        Ok(())
+    }
+}
+
+/// The other figures at the centre of `line`, each from a straight line through the steps near it.
+fn findings(points: &[Point], line: Line) -> Findings {
+    let at_centre = |value: &dyn Fn(&Point) -> f64| {
+        let [mut total, mut x, mut y, mut xx, mut xy] = [0.0; 5];
+        for point in points {
+            let (distance, value) = (line.distance(point.snr_db), value(point));
+            let weight = point.counts.trials as f64 / (1.0 + distance.powi(6));
+            total += weight;
+            (x, y) = (x + weight * distance, y + weight * value);
+            (xx, xy) = (xx + weight * distance * distance, xy + weight * distance * value);
+        }
+        let slope = (xy - x * y / total) / (xx - x * x / total).max(1e-9 * total);
+        ((y - slope * x) / total).max(0.0)
+    };
+    let saved_share = |point: &Point| point.counts.saving.share();
+    Findings {
+        is_weighted: points[0].counts.weighted.is_some(),
+        throughput: at_centre(&Point::throughput).min(1.0),
+        saving: (!points[0].counts.saving.is_empty())
+            .then(|| (at_centre(&Point::subframes_saved), at_centre(&saved_share).min(1.0))),
+    }
+}
