@@ -1,6 +1,7 @@
 //! The air: senders, their fading and impairments, noise, and the two engines that apply them.
 
 mod air;
+mod delay_line;
 mod energy;
 mod fading;
 pub(crate) mod grid;

@@ -4,7 +4,7 @@ use super::Air;
 use super::random::Gaussian;
 use super::waveform::Arrival;
 use crate::signal::SampleSource;
-use crate::simd::{Backend, Chunk, LANES, chunks_for};
+use crate::simd::{Backend, zeros};
 use num_complex::Complex32;
 
 pub(crate) struct WaveformEngine {
@@ -37,12 +37,13 @@ pub(crate) struct Samples<'a> {
 
 impl Samples<'_> {
     fn fill_with_noise(&mut self, out: &mut [Complex32]) {
-        let mut chunks = [Chunk::ZERO; 32];
         // All parts are independent, so it does not matter which become real and which imaginary.
-        for out in out.chunks_mut(chunks.len() * LANES) {
-            self.gaussian.fill(self.engine.backend, self.variance, &mut chunks[..chunks_for(out.len())]);
-            out.copy_from_slice(&bytemuck::cast_slice(&chunks)[..out.len()]);
+        if let Ok(chunks) = bytemuck::try_cast_slice_mut(out) {
+            return self.gaussian.fill(self.engine.backend, self.variance, chunks);
         }
+        let mut aligned = zeros(out.len());
+        self.gaussian.fill(self.engine.backend, self.variance, &mut aligned);
+        out.copy_from_slice(&bytemuck::cast_slice(&aligned)[..out.len()]);
     }
 
     /// Like [`SampleSource::read_unit`] for whichever units start at `sample`. Returns whether any do.

@@ -7,6 +7,7 @@ mod numerology;
 pub(crate) mod ofdm;
 mod rotation;
 pub(crate) mod sync_signals;
+mod tones;
 pub(crate) mod uplink;
 
 pub(crate) use constellation::{Modulation, quarter_turns};

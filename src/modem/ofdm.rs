@@ -2,13 +2,16 @@
 //!
 //! Both directions are unitary, so noise has the same variance per sample and per element.
 
+use super::tones::{RADIX, Tones, ramp};
 use super::{Layout, Numerology, SAMPLE_RATE_HZ};
-use crate::simd::samples::multiply;
-use crate::simd::{Backend, Chunk, Elements, dispatch};
+use crate::simd::samples::{self, Factors, SampleBuffer};
+use crate::simd::{Backend, Chunk, Elements, LANES, dispatch, prefetch};
+use fearless_simd::Simd;
 use num_complex::{Complex32, Complex64};
-use rustfft::{Fft, FftDirection, FftPlanner};
 use std::f64::consts::TAU;
-use std::sync::Arc;
+
+/// Samples by which loading runs ahead of demodulation.
+const LOOK_AHEAD: usize = 1024;
 
 /// `exp(j 2 pi turns)`.
 pub(crate) fn turn(turns: f64) -> Complex32 {
@@ -29,96 +32,115 @@ pub(crate) fn mixer_phases(numerology: Numerology, centre_hz: f64, start: u64) -
     phases
 }
 
-/// An FFT over all the symbols of a unit, with its buffers.
-struct SymbolFft {
-    fft: Arc<dyn Fft<f32>>,
-    input: Vec<Complex32>,
-    output: Vec<Complex32>,
-    scratch: Vec<Complex32>,
-}
-
-impl SymbolFft {
-    fn new(layout: &Layout, direction: FftDirection) -> Self {
-        let fft = FftPlanner::new().plan_fft(layout.numerology.fft_size(), direction);
-        let input = vec![Complex32::ZERO; fft.len() * layout.elements() / layout.width];
-        Self {
-            output: input.clone(),
-            input,
-            scratch: vec![Complex32::ZERO; fft.get_immutable_scratch_len()],
-            fft,
-        }
-    }
-
-    fn run(&mut self) {
-        self.fft.process_immutable_with_scratch(&self.input, &mut self.output, &mut self.scratch);
-    }
-}
-
-/// Subcarrier k goes in FFT bin k; a phase ramp in time then moves it to its true frequency.
+/// Subcarrier k goes in DFT bin k; a phase ramp in time then moves it to its true frequency.
 fn lowest_tone_turns_per_sample(layout: &Layout) -> f64 {
     layout.frequency_hz(0) / SAMPLE_RATE_HZ
 }
 
+/// The rows of bins that hold the subcarriers.
+fn bin_rows(layout: &Layout) -> usize {
+    (layout.width + usize::from(layout.skips_dc)).div_ceil(RADIX)
+}
+
 pub(crate) struct Modulator {
     backend: Backend,
-    fft: SymbolFft,
-    /// The frequency shift from the start of the longest prefix; its phase is zero after the prefix.
-    shift: Vec<Complex32>,
+    tones: Tones,
+    elements: SampleBuffer,
+    /// Symbol after symbol. Those without a subcarrier stay zero.
+    bins: SampleBuffer,
 }
 
 impl Modulator {
     pub fn new(layout: &Layout, backend: Backend) -> Self {
-        let (size, prefix) = (layout.numerology.fft_size(), layout.numerology.prefix(0));
-        let phase = |n: usize| turn(lowest_tone_turns_per_sample(layout) * (n as f64 - prefix as f64));
-        let shift = (0..prefix + size).map(|n| phase(n) / (size as f32).sqrt()).collect();
-        Self { backend, fft: SymbolFft::new(layout, FftDirection::Inverse), shift }
+        let size = layout.numerology.fft_size();
+        let mut tones = Tones::new(size, bin_rows(layout), 1.0);
+        tones.set_ramp((size as f64).sqrt().recip().into(), lowest_tone_turns_per_sample(layout));
+        let bins = SampleBuffer::new(layout.elements() / layout.width * bin_rows(layout) * RADIX);
+        Self { backend, tones, elements: SampleBuffer::new(layout.elements()), bins }
     }
 
     /// Writes the symbols of `grid`, each turned by its entry of `phases`, into the unit's `samples`.
     /// Samples outside those symbols are left alone.
     pub fn modulate(&mut self, layout: &Layout, grid: &[Chunk], phases: &[Chunk], samples: &mut [Complex32]) {
         let (numerology, size) = (layout.numerology, layout.numerology.fft_size());
-        for (row, bins) in self.fft.input.chunks_exact_mut(size).enumerate() {
-            let phase = phases.at(layout.first_symbol + row);
-            for (subcarrier, bin) in bins[..layout.width].iter_mut().enumerate() {
-                *bin = grid.at(row * layout.width + subcarrier) * phase;
-            }
-            if layout.skips_dc {
-                let dc = layout.width / 2;
-                bins.copy_within(dc..layout.width, dc + 1);
-                bins[dc] = Complex32::ZERO;
-            }
-        }
-        self.fft.run();
-        let (before, after) = self.shift.split_at(numerology.prefix(0));
+        let (symbols, symbol_bins) =
+            (layout.first_symbol..numerology.unit_symbols(), bin_rows(layout) * RADIX);
+        // Tones at odd multiples of half the spacing change sign from one period to the next.
+        let prefix_sign = if layout.lowest_half_tone % 2 == 0 { 1.0 } else { -1.0 };
         dispatch!(self.backend, simd => {
-            for (symbol, body) in (layout.first_symbol..).zip(self.fft.output.chunks_exact(size)) {
-                let (start, prefix) = (numerology.body_start(symbol), numerology.prefix(symbol));
-                multiply(simd, &mut samples[start - prefix..start], &body[size - prefix..], &before[before.len() - prefix..]);
-                multiply(simd, &mut samples[start..start + size], body, after);
+            samples::from_chunks(simd, grid, &mut self.elements);
+            let rows = self.elements.chunks_exact(layout.width).zip(self.bins.chunks_exact_mut(symbol_bins));
+            for (symbol, (elements, bins)) in symbols.clone().zip(rows) {
+                place_subcarriers(layout, elements, phases.at(symbol), bins);
+            }
+            for (symbol, bins) in symbols.clone().zip(self.bins.chunks_exact(symbol_bins)) {
+                self.tones.synthesise(simd, bins, &mut samples[numerology.body_start(symbol)..][..size]);
+            }
+            for symbol in symbols {
+                let prefix = numerology.prefix(symbol);
+                let whole = &mut samples[numerology.body_start(symbol) - prefix..][..prefix + size];
+                add_prefix(simd, whole, prefix, prefix_sign);
             }
         })
     }
 }
 
+#[inline(always)]
+fn place_subcarriers(layout: &Layout, elements: &[Complex32], phase: Complex32, bins: &mut [Complex32]) {
+    if phase == Complex32::ONE {
+        bins[..layout.width].copy_from_slice(elements);
+    } else {
+        bins.iter_mut().zip(elements).for_each(|(bin, element)| *bin = element * phase);
+    }
+    if layout.skips_dc {
+        let dc = layout.width / 2;
+        bins.copy_within(dc..layout.width, dc + 1);
+        bins[dc] = Complex32::ZERO;
+    }
+}
+
+/// Copies the last `prefix` samples of `symbol` to its start.
+#[inline(always)]
+fn add_prefix<S: Simd>(simd: S, symbol: &mut [Complex32], prefix: usize, sign: f32) {
+    let (size, width) = (symbol.len() - prefix, samples::width::<S>());
+    for first in (0..prefix).step_by(width) {
+        // The last vector overlaps the one before.
+        let first = first.min(prefix - width);
+        samples::store::<S>(samples::load(simd, &symbol[size + first..]) * sign, &mut symbol[first..]);
+    }
+}
+
+/// Which symbols of a unit to demodulate: bit `l` stands for symbol `l`.
+#[derive(Clone, Copy)]
+pub(crate) struct Symbols(u16);
+
+impl Symbols {
+    pub const ALL: Self = Self(u16::MAX);
+
+    pub fn with_pilots(layout: &Layout) -> Self {
+        Self(layout.pilot_elements().fold(0, |mask, (_, element)| mask | 1 << layout.symbol_of(element)))
+    }
+}
+
 pub(crate) struct Demodulator {
     backend: Backend,
-    fft: SymbolFft,
+    tones: Tones,
     /// Samples by which the FFT window starts after the end of the nominal prefix.
     window: isize,
-    shift: Vec<Complex32>,
-    /// Undoes the phase slope that the window's position causes.
-    slope: Vec<Complex32>,
+    /// Undoes the phase slope over the bins that the window's position causes.
+    slope: Vec<Factors>,
+    /// With room for the spare bins of the last symbol.
+    elements: SampleBuffer,
 }
 
 impl Demodulator {
     pub fn new(layout: &Layout, backend: Backend) -> Self {
         let mut demodulator = Self {
             backend,
-            fft: SymbolFft::new(layout, FftDirection::Forward),
+            tones: Tones::new(layout.numerology.fft_size(), bin_rows(layout), -1.0),
             window: 0,
-            shift: vec![Complex32::ZERO; layout.numerology.fft_size()],
-            slope: vec![Complex32::ZERO; layout.width],
+            slope: vec![Factors::from_fn(|_| Complex32::ONE); bin_rows(layout)],
+            elements: SampleBuffer::new(layout.elements() + RADIX),
         };
         demodulator.tune(layout, 0, 0.0);
         demodulator
@@ -127,46 +149,55 @@ impl Demodulator {
     /// Moves the window and keeps subcarriers orthogonal under a frequency offset. The elements keep
     /// the phases that delay and offset give them, so later stages need not know about either.
     pub fn tune(&mut self, layout: &Layout, window: isize, offset_hz: f64) {
-        let size = layout.numerology.fft_size() as f64;
-        let offset = offset_hz / SAMPLE_RATE_HZ;
-        let step = Complex64::cis(-TAU * (lowest_tone_turns_per_sample(layout) + offset));
-        let mut phase = Complex64::cis(TAU * offset * ((size - 1.0) / 2.0 - window as f64)) / size.sqrt();
-        for shift in &mut self.shift {
-            *shift = Complex32::new(phase.re as f32, phase.im as f32);
-            phase *= step;
-        }
-        for (subcarrier, slope) in self.slope.iter_mut().enumerate() {
-            *slope = turn(-layout.frequency_hz(subcarrier) / SAMPLE_RATE_HZ * window as f64);
-        }
+        let (size, lowest) = (layout.numerology.fft_size() as f64, lowest_tone_turns_per_sample(layout));
+        let (offset, late) = (offset_hz / SAMPLE_RATE_HZ, window as f64);
+        let first = Complex64::cis(TAU * offset * ((size - 1.0) / 2.0 - late)) / size.sqrt();
+        self.tones.set_ramp(first, -(lowest + offset));
+        let mut slope = ramp(Complex64::cis(-TAU * lowest * late), -late / size);
+        self.slope.fill_with(|| Factors::from_fn(&mut slope));
         self.window = window;
     }
 
-    /// The inverse of [`Modulator::modulate`] for a unit that starts at `samples[start]`.
+    /// The inverse of [`Modulator::modulate`] for a unit that starts at `samples[start]`. The elements of
+    /// other symbols than `symbols` get values that mean nothing.
     pub fn demodulate(
         &mut self,
         layout: &Layout,
-        samples: &[Complex32],
-        start: usize,
+        (samples, start): (&[Complex32], usize),
+        symbols: Symbols,
         phases: &[Chunk],
         grid: &mut [Chunk],
     ) {
-        let size = layout.numerology.fft_size();
+        let (numerology, size) = (layout.numerology, layout.numerology.fft_size());
         dispatch!(self.backend, simd => {
-            for (symbol, body) in (layout.first_symbol..).zip(self.fft.input.chunks_exact_mut(size)) {
-                let first = (start + layout.numerology.body_start(symbol)).saturating_add_signed(self.window);
-                multiply(simd, body, &samples[first..first + size], &self.shift);
+            for symbol in (layout.first_symbol..numerology.unit_symbols()).filter(|symbol| symbols.0 >> symbol & 1 == 1) {
+                let first = (start + numerology.body_start(symbol)).saturating_add_signed(self.window);
+                // A long transmission does not fit in the cache, and the next unit usually follows in memory.
+                if let Some(ahead) = samples.get(first + LOOK_AHEAD..first + LOOK_AHEAD + size + LANES) {
+                    ahead.iter().step_by(LANES).for_each(prefetch);
+                }
+                // The spare bins fall on the next symbol, which then overwrites them.
+                let bins = &mut self.elements[layout.element(symbol, 0)..][..self.slope.len() * RADIX];
+                self.tones.analyse(simd, &samples[first..][..size], bins);
+                turn_back(simd, &self.slope, phases.at(symbol), bins);
+                if layout.skips_dc {
+                    let dc = layout.width / 2;
+                    bins.copy_within(dc + 1..=layout.width, dc);
+                }
             }
-        });
-        self.fft.run();
-        for (row, bins) in self.fft.output.chunks_exact_mut(size).enumerate() {
-            if layout.skips_dc {
-                let dc = layout.width / 2;
-                bins.copy_within(dc + 1..=layout.width, dc);
-            }
-            let phase = phases.at(layout.first_symbol + row).conj();
-            for (subcarrier, (bin, slope)) in bins.iter().zip(&self.slope).enumerate() {
-                grid.put(row * layout.width + subcarrier, bin * slope * phase);
-            }
+            self.elements[layout.elements()..][..RADIX].fill(Complex32::ZERO);
+            samples::to_chunks(simd, &self.elements, grid);
+        })
+    }
+}
+
+#[inline(always)]
+fn turn_back<S: Simd>(simd: S, slope: &[Factors], phase: Complex32, bins: &mut [Complex32]) {
+    let back = samples::splat(simd, phase.conj());
+    for (slope, bins) in slope.iter().zip(bins.chunks_exact_mut(RADIX)) {
+        for lane in (0..LANES).step_by(samples::width::<S>()) {
+            let level = slope.times(simd, lane, samples::load(simd, &bins[lane..]));
+            samples::store::<S>(samples::times(simd, level, back), &mut bins[lane..]);
         }
     }
 }
@@ -200,7 +231,7 @@ mod tests {
         for window in [0, -4, -9] {
             let mut found = zeros(168);
             demodulator.tune(&layout, window, 900.0);
-            demodulator.demodulate(&layout, &offset, 0, &phases, &mut found);
+            demodulator.demodulate(&layout, (&offset, 0), Symbols::ALL, &phases, &mut found);
             for element in 0..168 {
                 let expected = grid.at(element) * turn(layout.time(element) * 900.0 / 1.92e6);
                 assert!((found.at(element) - expected).norm() < 1e-4);

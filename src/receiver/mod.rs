@@ -15,6 +15,7 @@ mod pilots;
 mod prior;
 pub(crate) mod settings;
 mod tone;
+mod trial_windows;
 mod windows;
 
 pub(crate) use combiner::{Combiner, flip_signs};

@@ -1,11 +1,9 @@
 //! A hint to the cache.
 
-use super::Chunk;
-
 /// Starts to load `chunk`, which will be needed soon.
 #[inline(always)]
 #[allow(unsafe_code, unused_variables)]
-pub(crate) fn prefetch(chunk: &Chunk) {
+pub(crate) fn prefetch<T>(chunk: &T) {
     // SAFETY: SSE is part of x86-64, and a prefetch has no effect that a program can observe.
     #[cfg(target_arch = "x86_64")]
     unsafe {

@@ -244,3 +244,46 @@ fn both_engines_apply_a_new_impairment_to_every_sender_from_its_description_alon
         assert!(error < 2e-4 * power, "{engine}: {}", error / power);
     }
 }
+
+/// Counts the units that a front end asks for.
+struct Counted<'a>(crate::channel::samples::Samples<'a>, usize);
+
+impl crate::signal::SampleSource for Counted<'_> {
+    fn read_unit(&mut self, unit: usize, out: &mut [Complex32]) {
+        self.1 += 1;
+        self.0.read_unit(unit, out);
+    }
+
+    fn rewind(&mut self) {
+        self.0.rewind();
+    }
+}
+
+#[test]
+fn the_front_end_gives_the_same_elements_whether_it_keeps_samples_or_reads_them_again() {
+    let (link, units) = ("type = 'npdsch', tbs = 120, subframes = 5, repetitions = 64", 320);
+    let radio = radio(link, "timing_offset_us = 8, rx_antennas = 2", "run.engine = 'waveform'");
+    let (design, backend) = (ChainDesign::new(&radio), Backend::best());
+    let mut chain = Chain::new(&design, backend);
+    let (plan, mut engine, mut retuned) = (chain.plan(), WaveformEngine::new(&chain.air, backend), 0);
+    for index in 0..6 {
+        let occasion = Occasion::planned(Trial { seed: 1, index }, 0);
+        chain.air.wanted().load_random(&occasion, 0);
+        chain.air.draw(&occasion);
+        // Room for all units, for 200, and for only the first 128.
+        let [all, most, fewest] = [1 << 30, 200 * 2 * 1984 * 8, 0].map(|bytes| {
+            let mut front_end =
+                FrontEnd::keeping(bytes, &plan, design.front_end.as_ref().unwrap(), 2, backend);
+            let gaussian = occasion.stream(Purpose::Noise).gaussian();
+            let mut source = Counted(engine.radiate(&mut chain.air, gaussian, noise_variance(-21.0)), 0);
+            let mut received = Received::new(&plan, 2);
+            front_end.receive(0, &mut source, &mut received, chain.estimators.get(0));
+            (Vec::from_iter((0..units).flat_map(|unit| received.grid(unit, 1).to_vec())), source.1 - units)
+        });
+        assert!(all.0 == most.0 && all.0 == fewest.0, "trial {index}");
+        let read_again = [all.1, most.1, fewest.1];
+        assert!(read_again == [0; 3] || read_again == [0, units - 200, units - 128], "{read_again:?}");
+        retuned += usize::from(fewest.1 > 0);
+    }
+    assert!(retuned >= 3);
+}

@@ -1,15 +1,15 @@
 //! Roughly how much time and memory a planned link takes, worked out before any of it is spent.
 
 use crate::channel::{FadingModel, PathModel};
-use crate::receiver::EstimatorDesigns;
+use crate::receiver::{EstimatorDesigns, FrontEndDesign};
 use crate::simd::Chunk;
 use crate::trial::BATCH;
 use crate::trial::radio::{Engine, Radio};
 
 /// For each unit of each attempt: its place in the plan, in the paths and in the estimator's design.
 const UNIT_BYTES: usize = 800;
-/// The front end's samples, its estimators and the delay lines.
-const WAVEFORM_BYTES: usize = 64 << 20;
+/// The front end's estimators, and the delay lines.
+const WAVEFORM_BYTES: usize = 24 << 20;
 
 /// One burst, without [`fading_us`].
 pub(super) fn burst_us(radio: &Radio) -> f64 {
@@ -43,6 +43,10 @@ pub(super) fn thread_bytes(radio: &Radio) -> usize {
         radio.receiver.limits().map_or(0, |limits| EstimatorDesigns::thread_bytes(plan, antennas, limits));
     // Soft buffers are held in place, and again where they are gathered for the decoder.
     let soft = 2 * BATCH * plan.blocks * plan.code.buffer_len() * size_of::<f32>();
-    let engine = if radio.engine == Engine::Waveform { WAVEFORM_BYTES } else { 0 };
+    let front_end = |limits| FrontEndDesign::thread_bytes(plan, antennas, limits);
+    let engine = match radio.engine {
+        Engine::Grid => 0,
+        Engine::Waveform => WAVEFORM_BYTES + radio.receiver.limits().map_or(0, front_end),
+    };
     radio.link.senders.len() * path + received + estimators + soft + engine
 }
