@@ -83,16 +83,17 @@ impl Crc {
 
     fn register(self, message: &Bits, len: usize) -> u32 {
         let table = &TABLES[self as usize];
-        let divide = |word: u64| {
-            u64::from(
-                table.iter().zip(word.to_le_bytes()).fold(0, |sum, (row, byte)| sum ^ row[usize::from(byte)]),
-            )
+        let divide = |word: u64, bytes: std::ops::Range<usize>| {
+            u64::from(bytes.fold(0, |sum, byte| sum ^ table[byte][usize::from(word.to_le_bytes()[byte])]))
         };
         let (whole, rest) = (len / 64, len % 64);
-        let mut register = message.words()[..whole].iter().fold(0, |register, word| divide(register ^ word));
+        // Only three bytes of a word need to wait for the register.
+        let mut register = message.words()[..whole]
+            .iter()
+            .fold(0, |register, &word| divide(word, 3..8) ^ divide(register ^ word, 0..3));
         if rest > 0 {
             // Leading zeros leave a remainder as it is, so a short word moves up to the end of a whole one.
-            register = divide((register ^ message.words()[whole]) << (64 - rest)) ^ (register >> rest);
+            register = divide((register ^ message.words()[whole]) << (64 - rest), 0..8) ^ (register >> rest);
         }
         register as u32
     }

@@ -102,6 +102,9 @@ pub(super) fn gain_to_mean<S: Simd>(simd: S, soft: &Groups<f32>, mean: f32) -> O
     // The order of the additions is fixed, so that every back end finds the same gain.
     let (mut sums, mut counts) = ([f32x16::splat(simd, 0.0); 2], i32x16::splat(simd, 0));
     for group in soft.iter() {
+        if is_punctured(simd, group) {
+            continue;
+        }
         for (i, values) in group.as_chunks().0.iter().enumerate() {
             let magnitudes = float_magnitudes(simd, values);
             sums[i % 2] += magnitudes.bitcast::<f32x16<S>>();
@@ -111,6 +114,20 @@ pub(super) fn gain_to_mean<S: Simd>(simd: S, soft: &Groups<f32>, mean: f32) -> O
     let ((a, b), (c, d)) = (sums[0].split(), sums[1].split());
     let (sum, received): (f32, _) = ((a + b + c + d).as_slice().iter().sum(), counts.reduce_sum());
     (received > 0).then_some((mean * received as f32 / sum).min(f32::MAX))
+}
+
+/// Whether a whole group is zero, as half a buffer or more is at a high code rate.
+#[inline(always)]
+fn is_punctured<S: Simd>(simd: S, group: &[f32; GROUP]) -> bool {
+    // The first value settles it for most groups, at no cost to the vector units.
+    if group[0].to_bits() != 0 {
+        return false;
+    }
+    let mut any = i32x16::splat(simd, 0);
+    for &values in group.as_chunks::<16>().0 {
+        any |= f32x16::simd_from(simd, values).bitcast::<i32x16<S>>();
+    }
+    any.simd_eq(0).all_true()
 }
 
 /// The bits of finite magnitudes, which order as the floats do. NaN gives zero.
@@ -135,6 +152,7 @@ pub(super) fn round<S: Simd>(simd: S, values: &[f32; 16], gain: f32, limit: i32)
 #[inline(always)]
 pub(super) fn round_to_bytes<S: Simd>(simd: S, soft: &Groups<f32>, gain: f32, limit: i8, bytes: &mut [u8]) {
     to_bytes(
+        simd,
         soft,
         bytes.as_chunks_mut().0,
         #[inline(always)]
@@ -144,11 +162,17 @@ pub(super) fn round_to_bytes<S: Simd>(simd: S, soft: &Groups<f32>, gain: f32, li
 
 #[inline(always)]
 fn to_bytes<S: Simd>(
+    simd: S,
     soft: &Groups<f32>,
     bytes: &mut [[u8; GROUP]],
     convert: impl Fn(&[f32; 16]) -> i32x16<S>,
 ) {
+    let punctured = [convert(&[0.0; 16])[0] as u8; GROUP];
     for (group, bytes) in soft.iter().zip(bytes) {
+        if is_punctured(simd, group) {
+            *bytes = punctured;
+            continue;
+        }
         let values = group.as_chunks().0;
         let low = convert(&values[0]).saturating_narrow(convert(&values[1]));
         let high = convert(&values[2]).saturating_narrow(convert(&values[3]));
@@ -182,7 +206,7 @@ impl Ranking {
     /// Takes a block, and returns how many of its bits were received.
     pub(super) fn survey(&mut self, soft: &[f32]) -> usize {
         self.received = dispatch!(self.backend, simd => {
-            to_bytes(
+            to_bytes(simd,
                 &Groups::new(soft),
                 &mut self.exponents,
                 #[inline(always)]

@@ -57,7 +57,7 @@ impl LdpcDecoder {
         let (rows, lines) = (code.rows(), code.lifting_size().div_ceil(LINE));
         Ok(Self {
             code,
-            backend,
+            backend: backend.narrowed_to(code.lifting_size()),
             iterations,
             useful_rows: Vec::with_capacity(rows.len()),
             posteriors: vec![Line::zeroed(); 2 * lines * code.graph().columns()],
