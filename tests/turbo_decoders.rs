@@ -17,8 +17,10 @@ fn assert_equals_reference(k: usize, iterations: usize, blocks: &Blocks) {
     for backend in Backend::available() {
         // One decoder throughout, so that each call finds the lanes of the one before.
         let mut decoder = TurboDecoder::new(k, iterations, backend).unwrap();
-        let decoded = blocks.decode(&mut decoder, 35);
-        assert!(decoded == expected, "K = {k}, {iterations} iterations, {}", backend.name());
+        for batch in [35, 70] {
+            let decoded = blocks.decode(&mut decoder, batch);
+            assert!(decoded == expected, "K = {k}, {iterations} iterations, {}", backend.name());
+        }
     }
 }
 

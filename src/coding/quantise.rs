@@ -245,3 +245,68 @@ impl Ranking {
         count as usize
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// Both signs and many octaves, with odd values among them and a punctured stretch.
+    fn floats(len: usize) -> Vec<f32> {
+        let value = |i: usize| match i % 29 {
+            _ if (60..200).contains(&i) => 0.0,
+            3 => f32::NAN,
+            6 => 0.0,
+            11 => -0.0,
+            17 => -1e-42,
+            _ => (i as f32).sin() * 1.3f32.powi(i as i32 % 31 - 20),
+        };
+        (0..len).map(value).collect()
+    }
+
+    #[test]
+    fn floats_equal_plain_rounding_and_sorting_on_every_back_end() {
+        for len in [18, 64, 65, 255, 1000] {
+            let soft = floats(len);
+            let mut sorted: Vec<f32> = soft.iter().map(|llr| llr.abs()).filter(|&llr| llr > 0.0).collect();
+            sorted.sort_by(|a, b| b.total_cmp(a));
+            let gain = 22.0 * sorted.len() as f32 / sorted.iter().sum::<f32>();
+            let plain = |&llr: &f32| match llr.abs() > 0.0 {
+                true => (gain * llr.abs()).round_ties_even().clamp(1.0, 95.0).copysign(llr) as i8 as u8,
+                false => 0,
+            };
+            for backend in Backend::available() {
+                let (groups, mut bytes) = (Groups::new(&soft), vec![1; len.next_multiple_of(GROUP)]);
+                let found = dispatch!(backend, simd => {
+                    round_to_bytes(simd, &groups, gain, 95, &mut bytes);
+                    gain_to_mean(simd, &groups, 22.0)
+                });
+                assert!((found.unwrap() / gain - 1.0).abs() < 1e-5, "{len}");
+                assert!(bytes[..len].iter().copied().eq(soft.iter().map(plain)), "{len}");
+
+                let mut ranking = Ranking::new(len, backend);
+                assert_eq!(ranking.survey(&soft), sorted.len());
+                for (rank, magnitude) in (1..).zip(&sorted).step_by(5) {
+                    assert_eq!(u32::from(ranking.octave(rank).exponent), (magnitude.to_bits() >> 23).max(1));
+                }
+            }
+        }
+    }
+
+    #[test]
+    fn bytes_equal_plain_scaling_on_every_back_end() {
+        for len in [18, 32, 63, 64, 120, 8192 + 40, 49_152] {
+            let llrs: Vec<Llr> = (0..len).map(|i| Llr::from_f32(400.0 * (i as f32).sin())).collect();
+            let surveyed = llrs.iter().take((len / 32 * 32).max(32)).map(|llr| i32::from(llr.get().abs()));
+            let gain =
+                256 * 22 * surveyed.clone().filter(|&llr| llr > 0).count() as i32 / surveyed.sum::<i32>();
+            let plain = |llr: &Llr| {
+                ((i32::from(llr.get().abs()) * gain + 128) / 256).max(1) as i8 * llr.get().signum()
+            };
+            for backend in Backend::available() {
+                let mut narrow = vec![0; len.next_multiple_of(GROUP)];
+                scale_llrs(backend, &llrs, 22, &mut narrow);
+                assert!(narrow[..len].iter().map(|&byte| byte as i8).eq(llrs.iter().map(plain)), "{len}");
+            }
+        }
+    }
+}

@@ -69,3 +69,58 @@ pub(super) fn resolved_lanes<S: Simd>(simd: S, steps: &[[S::u8s; 3]]) -> u64 {
     }
     lanes
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::Backend;
+    use crate::simd::{MAX_LANES, dispatch};
+    use rand_xoshiro::Xoshiro256PlusPlus;
+    use rand_xoshiro::rand_core::{Rng, SeedableRng};
+
+    fn plainly_resolved(streams: &[u8], k: usize) -> bool {
+        let steps = k.min(32);
+        (0..k - steps).step_by(32).chain([k - steps]).all(|start| {
+            let window = || (0..3).flat_map(|stream| &streams[stream * k + start..][..steps]);
+            let count = |least| (32 * window().filter(|&&llr| (llr as i8).abs() >= least).count()) / steps;
+            count(3) >= 76 || (count(3) >= 38 && count(10) >= 24)
+        })
+    }
+
+    #[inline(always)]
+    fn judge_in_lanes<S: Simd>(simd: S, blocks: &[Vec<u8>], k: usize) -> u64 {
+        let vector = |place: usize| S::u8s::from_fn(simd, |lane| blocks[lane][place]);
+        let steps: Vec<_> = (0..k).map(|step| [step, k + step, 2 * k + step].map(vector)).collect();
+        resolved_lanes(simd, &steps)
+    }
+
+    #[test]
+    fn both_forms_equal_plain_counting() {
+        let mut random = Xoshiro256PlusPlus::seed_from_u64(1);
+        for k in [6, 17, 32, 33, 100] {
+            let mut block = || {
+                let (largest, punctured) = (6 + random.next_u32() % 24, random.next_u32() % 8);
+                let llr = |_| match random.next_u32() % 12 < punctured {
+                    true => 0,
+                    false => (random.next_u32() % (2 * largest + 1)).wrapping_sub(largest) as u8,
+                };
+                (0..3 * k + 32).map(llr).collect()
+            };
+            let blocks: Vec<Vec<u8>> = (0..MAX_LANES).map(|_| block()).collect();
+            let expected: Vec<bool> = blocks.iter().map(|block| plainly_resolved(block, k)).collect();
+            assert!((10..54).contains(&expected.iter().filter(|&&resolved| resolved).count()), "K = {k}");
+            for backend in Backend::available() {
+                let lanes = dispatch!(backend, simd => judge_in_lanes(simd, &blocks, k));
+                for lane in 0..backend.byte_lanes() {
+                    let alone = dispatch!(backend, simd => is_resolved(simd, &blocks[lane], k));
+                    assert_eq!(
+                        [alone, lanes >> lane & 1 == 1],
+                        [expected[lane]; 2],
+                        "K = {k}, {}",
+                        backend.name()
+                    );
+                }
+            }
+        }
+    }
+}

@@ -212,6 +212,17 @@ fn a_block_depends_on_nothing_but_its_llrs() {
     }
 }
 
+#[test]
+fn doubles_decode_as_the_nearest_singles() {
+    let trials = Trials::noisy(code(200, Some(Crc::Crc24A)), 290, Fading::Parts(5), 7.0, 75);
+    let doubles: Vec<f64> = trials.soft.iter().map(|&llr| f64::from(llr) * (1.0 + 1e-12)).collect();
+    for backend in Backend::available() {
+        let mut out = vec![Decoded::default(); 75];
+        BlockDecoder::new(trials.code, FAST, backend).decode_soft(Soft::Double(&doubles), &mut out);
+        assert_eq!(out, decode(trials.code, FAST, backend, &trials.soft));
+    }
+}
+
 /// Maximum likelihood in double precision, one pass for each start state. Returns the least sum of the LLRs of ones.
 fn least_float_cost(k: usize, soft: &[f32]) -> f64 {
     let mut costs = vec![[0.0; 8]; k];
