@@ -13,11 +13,11 @@ use crate::{Result, Scenario};
 pub enum Stage {
     /// Drawing the channel and its response.
     Fading,
-    /// Transmitter, fading, engine and noise.
+    /// The same with encoding; and the received elements, unless the `grid` engine takes its short cut.
     Propagation,
-    /// Offset, timing, noise and channel estimates.
+    /// Offset, timing, noise and channel estimates. On the short cut it also makes the pilots.
     Estimation,
-    /// Combining and demapping.
+    /// Combining and demapping. On the short cut it also maps the data and forms their sums.
     Combining,
 }
 
@@ -35,6 +35,7 @@ pub fn stage_runner(scenario: &Scenario, snr_db: f64, stage: Stage) -> Result<im
     };
     propagate(&mut chain, &Occasion::planned(trial, 0));
     chain.air.wanted().path.compute_response();
+    chain.estimate(0);
     Ok(move || {
         trial.index += 1;
         match stage {
@@ -45,17 +46,9 @@ pub fn stage_runner(scenario: &Scenario, snr_db: f64, stage: Stage) -> Result<im
             }
             Stage::Propagation => propagate(&mut chain, &Occasion::planned(trial, 0)),
             Stage::Estimation => {
-                std::hint::black_box(
-                    chain.estimators.get(0).map(|estimator| estimator.estimate(&chain.received)),
-                );
+                std::hint::black_box(chain.estimate(0));
             }
-            Stage::Combining => chain.combiner.add(
-                0,
-                &chain.received,
-                chain.air.wanted().path.response(),
-                variance,
-                &mut soft,
-            ),
+            Stage::Combining => chain.combine(0, &mut soft),
         }
     })
 }

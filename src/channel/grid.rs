@@ -2,23 +2,20 @@
 
 use super::air::{Air, Source};
 use super::random::Gaussian;
-use crate::schedule::Plan;
+use crate::schedule::{Group, Plan};
 use crate::signal::Received;
-use crate::simd::{Backend, Chunk, Vector, dispatch};
-use fearless_simd::{f32x8, prelude::*};
+use crate::simd::{Backend, Chunk, Factor, Packed, dispatch};
+use fearless_simd::prelude::*;
 
 pub(crate) struct GridEngine {
     backend: Backend,
     /// The transmitted grid with the part of the frequency offset that is the same in every unit.
     turned: Vec<Chunk>,
-    gains: Vec<Chunk>,
 }
 
 impl GridEngine {
-    pub fn new(plan: &Plan, antennas: usize, backend: Backend) -> Self {
-        let layout = &plan.layout;
-        let gains = vec![Chunk::ZERO; layout.ports * antennas * layout.chunks().max(layout.tile())];
-        Self { backend, turned: vec![Chunk::ZERO; layout.ports * layout.chunks()], gains }
+    pub fn new(plan: &Plan, backend: Backend) -> Self {
+        Self { backend, turned: vec![Chunk::ZERO; plan.layout.ports * plan.layout.chunks()] }
     }
 
     /// Fills `received` with every sender of `air`, and with noise of `variance`.
@@ -50,40 +47,41 @@ impl GridEngine {
         let (chunks, period) = (self.turned.len() / PORTS, response.pieces.period());
         let mut stale = true;
         // Going by content, each distinct grid is mapped once however often it is repeated.
-        let groups = path.model.plan.attempts[path.attempt].groups.iter();
-        for (units, place) in
-            groups.flat_map(|group| (0..group.units.len()).map(move |place| (&group.units, place)))
-        {
-            let unit = units[place];
-            received.look_ahead(units, place);
-            if transmitter.select(path.attempt, unit) | std::mem::take(&mut stale) {
-                let phasors = response.element_phasors.iter().cycle();
-                for ((out, sent), phasor) in self.turned.iter_mut().zip(transmitter.grid()).zip(phasors) {
-                    let phasor = Vector::load(simd, phasor).scale(f32x8::splat(simd, amplitude));
-                    Vector::load(simd, sent).times(phasor).store(out);
-                }
-            }
-            response.evaluate(simd, unit, &mut self.gains);
-            for antenna in 0..received.antennas {
-                let grid = &mut received.grid_mut(unit, antenna)[..chunks];
-                if let Some((gaussian, variance)) = &mut noise {
-                    gaussian.fill_with(simd, *variance, grid);
-                }
-                let gains = &self.gains[antenna * PORTS * period..][..PORTS * period];
-                for column in 0..period {
-                    let mut gain = [Vector::zero(simd); PORTS];
-                    for (port, gain) in gain.iter_mut().enumerate() {
-                        *gain = Vector::load(simd, &gains[port * period + column]);
+        for Group { units, .. } in &path.model.plan.attempts[path.attempt].groups {
+            for (place, &unit) in units.iter().enumerate() {
+                received.look_ahead(units, place);
+                if transmitter.select(path.attempt, unit) | std::mem::take(&mut stale) {
+                    let phasors = response.element_phasors.iter().cycle();
+                    for ((out, sent), phasor) in self.turned.iter_mut().zip(transmitter.grid()).zip(phasors) {
+                        Factor::load(simd, phasor)
+                            .times(Packed::load(simd, sent).scale(amplitude))
+                            .store(out);
                     }
-                    let mut chunk = column;
-                    while chunk < chunks {
-                        let mut sum = Vector::load(simd, &grid[chunk]);
-                        for (port, gain) in gain.iter().enumerate() {
-                            sum =
-                                gain.times_add(Vector::load(simd, &self.turned[port * chunks + chunk]), sum);
+                }
+                let (gains, phasor) = (response.polynomials(), response.phasor(simd, unit));
+                for antenna in 0..received.antennas {
+                    let grid = &mut received.grid_mut(unit, antenna)[..chunks];
+                    if let Some((gaussian, variance)) = &mut noise {
+                        gaussian.fill_with(simd, *variance, grid);
+                    }
+                    let cursor = gains.cursor(unit, antenna * PORTS);
+                    for (first, column) in response.pieces.columns[..period].iter().enumerate() {
+                        let mut factors = [phasor; PORTS];
+                        for (factor, gain) in
+                            factors.iter_mut().zip(gains.at::<S, PORTS>(simd, &cursor, column))
+                        {
+                            *factor = phasor.times(gain).factor();
                         }
-                        sum.store(&mut grid[chunk]);
-                        chunk += period;
+                        let mut chunk = first;
+                        while chunk < chunks {
+                            let mut sum = Packed::load(simd, &grid[chunk]);
+                            for (port, factor) in factors.iter().enumerate() {
+                                sum = factor
+                                    .times_add(Packed::load(simd, &self.turned[port * chunks + chunk]), sum);
+                            }
+                            sum.store(&mut grid[chunk]);
+                            chunk += period;
+                        }
                     }
                 }
             }

@@ -9,15 +9,17 @@ mod impairments;
 mod memo;
 mod modes;
 mod path;
+mod pilots;
 mod profile;
 pub(crate) mod random;
 pub(crate) mod samples;
 mod settings;
+pub(crate) mod shortcut;
 mod tilt;
 pub(crate) mod validity;
 mod waveform;
 
-pub(crate) use air::{Air, AirDesign, draw_payloads};
+pub(crate) use air::{Air, AirDesign, Source, draw_payloads};
 pub(crate) use energy::{Energy, Mixture};
 pub(crate) use fading::{Fading, FadingModel};
 #[cfg(test)]

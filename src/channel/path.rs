@@ -9,7 +9,7 @@ use crate::modem::ofdm::turn;
 use crate::schedule::Plan;
 use crate::signal::{Pieces, Response};
 use crate::simd::matrix::{Transform, mix_rows, multiply_rows};
-use crate::simd::{Backend, Chunk, pack};
+use crate::simd::{Backend, Chunk, pack, zeros};
 use std::collections::BTreeMap;
 use std::sync::{Arc, OnceLock};
 
@@ -89,6 +89,7 @@ pub(crate) struct Path {
     response: Response,
     at_nodes: Vec<Chunk>,
     terms: Vec<Chunk>,
+    tiles: Vec<Chunk>,
 }
 
 impl Path {
@@ -105,6 +106,7 @@ impl Path {
             response: Response::new(Arc::clone(&model.pieces[0]), model.links()),
             at_nodes: rows.clone(),
             terms: rows,
+            tiles: zeros(terms * model.links() * model.plan.layout.tile()),
             model: Arc::clone(model),
             backend,
         }
@@ -173,12 +175,13 @@ impl Path {
                 width,
                 &mut self.terms[..used],
             );
-            let out = &mut self.response.coefficients[index * piece_chunks..][..piece_chunks];
+            let tiles = &mut self.tiles[..piece_chunks];
             self.steering.get(delay_s, || model.steering(delay_s)).apply(
                 self.backend,
                 &self.terms[..used],
-                out,
+                tiles,
             );
+            self.response.set_pieces(self.backend, index, tiles, None);
         }
         self.at_nodes = at_nodes;
         self.response.set_offset(self.backend, self.offsets.frequency_hz);

@@ -5,7 +5,7 @@
 
 use crate::coding::Bits;
 use crate::simd::{Backend, Chunk, LANES, Vector, dispatch, math};
-use fearless_simd::{f32x8, i32x8, prelude::*, u32x8};
+use fearless_simd::{f32x16, i32x16, prelude::*, u32x8, u32x16};
 use rand_xoshiro::SplitMix64;
 use rand_xoshiro::rand_core::{Rng, SeedableRng};
 
@@ -118,31 +118,42 @@ impl Gaussian {
     /// [`Self::fill`] for callers that have already dispatched.
     #[inline(always)]
     pub fn fill_with<S: Simd>(&mut self, simd: S, variance: f32, out: &mut [Chunk]) {
-        let mut state = self.state.map(|lanes| u32x8::load_array(simd, lanes));
-        // Three short loops overlap their iterations better than one long chain of dependencies.
-        for run in out.chunks_mut(32) {
-            for chunk in run.iter_mut() {
-                let uniform: f32x8<S> = (xoshiro(&mut state) >> 1).bitcast::<i32x8<S>>().to_float();
-                uniform.mul_add(SCALE, 0.5 * SCALE).store_array(&mut chunk.re);
-                xoshiro(&mut state).bitcast::<f32x8<S>>().store_array(&mut chunk.im);
-            }
-            for chunk in run.iter_mut() {
-                (math::ln(f32x8::load_array_ref(simd, &chunk.re)) * -variance)
-                    .sqrt()
-                    .store_array(&mut chunk.re);
-            }
-            for chunk in run.iter_mut() {
-                let Vector { re: radius, im: bits } = Vector::load(simd, chunk);
-                // The top bit picks the half of the circle, and the others the angle within it.
-                let angle: f32x8<S> = (bits.bitcast::<i32x8<S>>() << 1).to_float();
-                math::half_circle(angle * SCALE).scale(radius.copysign(bits)).store(chunk);
-            }
+        let mut state = [u32x8::splat(simd, 0); 4];
+        for (word, lanes) in state.iter_mut().zip(&self.state) {
+            *word = u32x8::load_array_ref(simd, lanes);
         }
-        self.state = state.map(|lanes| lanes.to_array());
+        let (pairs, last) = out.as_chunks_mut::<2>();
+        for [first, second] in pairs {
+            let (first_radii, first_angles) = (xoshiro(&mut state), xoshiro(&mut state));
+            let (radii, angles) = (xoshiro(&mut state), xoshiro(&mut state));
+            let [early, late] =
+                box_muller(first_radii.combine(radii), first_angles.combine(angles), variance);
+            early.store(first);
+            late.store(second);
+        }
+        if let [last] = last {
+            let (radii, angles) = (xoshiro(&mut state), xoshiro(&mut state));
+            box_muller(radii.combine(radii), angles.combine(angles), variance)[0].store(last);
+        }
+        for (word, lanes) in state.into_iter().zip(&mut self.state) {
+            word.store_array(lanes);
+        }
     }
 }
 
-const SCALE: f32 = 1.0 / (1u32 << 31) as f32;
+/// Sixteen values of mean power `variance`, each from two random words.
+#[inline(always)]
+fn box_muller<S: Simd>(radii: u32x16<S>, angles: u32x16<S>, variance: f32) -> [Vector<S>; 2] {
+    const SCALE: f32 = 1.0 / (1u32 << 31) as f32;
+    let uniform: f32x16<S> = (radii >> 1).bitcast::<i32x16<S>>().to_float();
+    let radius = (math::ln(uniform.mul_add(SCALE, 0.5 * SCALE)) * -variance).sqrt();
+    // The top bit picks the half of the circle, and the others the angle within it.
+    let radius = radius.copysign(angles.bitcast::<f32x16<S>>());
+    let angle: f32x16<S> = (angles.bitcast::<i32x16<S>>() << 1).to_float();
+    let (cos, sin) = math::half_circle(angle * SCALE);
+    let (re, im) = ((cos * radius).split(), (sin * radius).split());
+    [Vector { re: re.0, im: im.0 }, Vector { re: re.1, im: im.1 }]
+}
 
 #[inline(always)]
 fn xoshiro<S: Simd>(s: &mut [u32x8<S>; 4]) -> u32x8<S> {

@@ -61,29 +61,33 @@ impl Modulation {
 
     /// Exact max-log LLRs of matched-filter outputs: each is `sinr` times the symbol, plus noise of
     /// variance `sinr`.
+    #[inline(always)]
     pub fn demap(self, matched: &[Complex32], sinr: &[f32], llrs: &mut [f32]) {
-        let (levels, step) = self.axis();
-        let slope = 4.0 * step;
+        let step = self.axis().1;
         match self {
-            Self::Bpsk => llrs.iter_mut().zip(matched).for_each(|(llr, u)| *llr = slope * (u.re + u.im)),
+            Self::Bpsk => llrs.iter_mut().zip(matched).for_each(|(llr, u)| *llr = 4.0 * step * (u.re + u.im)),
             Self::Qpsk => llrs
                 .iter_mut()
                 .zip(bytemuck::cast_slice::<_, f32>(matched))
-                .for_each(|(llr, u)| *llr = slope * u),
-            _ => {
-                for ((llrs, u), sinr) in llrs.chunks_exact_mut(self.bits()).zip(matched).zip(sinr) {
-                    let (mut axes, mut levels, spacing) = ([u.re, u.im], levels, 2.0 * step * sinr);
-                    for pair in llrs.chunks_exact_mut(2) {
-                        for (llr, u) in pair.iter_mut().zip(&mut axes) {
-                            let ramps = (0..levels).map(|level| (u.abs() - level as f32 * spacing).max(0.0));
-                            *llr = slope * ramps.sum::<f32>().copysign(*u);
-                            // Gray labels mirror: the next bit sees the axis folded about its middle.
-                            *u = (levels / 2) as f32 * spacing - u.abs();
-                        }
-                        levels /= 2;
-                    }
-                }
-            }
+                .for_each(|(llr, u)| *llr = 4.0 * step * u),
+            Self::Qam16 => demap_qam::<4>(step, matched, sinr, llrs),
+            Self::Qam64 => demap_qam::<6>(step, matched, sinr, llrs),
+            Self::Qam256 => demap_qam::<8>(step, matched, sinr, llrs),
+        }
+    }
+}
+
+/// With the number of bits known, the compiler unrolls the inner loops and takes many symbols at a time.
+#[inline(always)]
+fn demap_qam<const BITS: usize>(step: f32, matched: &[Complex32], sinr: &[f32], llrs: &mut [f32]) {
+    for ((llrs, u), sinr) in llrs.as_chunks_mut::<BITS>().0.iter_mut().zip(matched).zip(sinr) {
+        let (mut axes, spacing) = ([u.re, u.im], 2.0 * step * sinr);
+        for (bit, llr) in llrs.iter_mut().enumerate() {
+            let (u, levels) = (&mut axes[bit % 2], 1 << ((BITS - 1 - bit) / 2));
+            let ramps = (1..levels).map(|level| (u.abs() - level as f32 * spacing).max(0.0));
+            *llr = 4.0 * step * ramps.fold(u.abs(), |sum, ramp| sum + ramp).copysign(*u);
+            // Gray labels mirror: the next bit sees the axis folded about its middle.
+            *u = (levels / 2) as f32 * spacing - u.abs();
         }
     }
 }

@@ -6,7 +6,7 @@
 
 use crate::schedule::Plan;
 use crate::signal::Received;
-use crate::simd::Elements;
+use crate::simd::LANES;
 use statrs::distribution::{ContinuousCDF, StudentsT};
 
 /// TS 36.104 8.5.2.1.
@@ -15,6 +15,8 @@ const FALSE_ACK_RATE: f64 = 0.01;
 /// That of one block. The ACKs of a grant with two blocks are detected each by itself.
 pub(super) struct AckDetector {
     units: Vec<usize>,
+    /// 1 on the data elements of a grid, and 0 on the others.
+    is_data: Vec<[f32; LANES]>,
     threshold: f32,
     /// The sum of the SINRs of the block's symbols so far.
     pub sinr: f32,
@@ -30,18 +32,25 @@ impl AckDetector {
         let t = StudentsT::new(0.0, 1.0, freedom)
             .expect("there are several elements")
             .inverse_cdf(1.0 - FALSE_ACK_RATE);
-        Self { units, threshold: (t / (t * t + freedom).sqrt()) as f32, sinr: 0.0 }
+        let mut is_data = vec![[0.0; LANES]; plan.layout.chunks()];
+        plan.layout.data.iter().for_each(|&element| is_data.as_flattened_mut()[element] = 1.0);
+        Self { units, is_data, threshold: (t / (t * t + freedom).sqrt()) as f32, sinr: 0.0 }
     }
 
     /// A soft bit that is negative for an ACK, from the sum of the LLRs of all symbols. It empties `sinr`.
-    pub fn soft_bit(&mut self, plan: &Plan, received: &Received, llr: f32, noise: f32) -> f32 {
+    pub fn soft_bit(&mut self, received: &Received, llr: f32, noise: f32) -> f32 {
         let sinr = std::mem::take(&mut self.sinr);
-        let grids = self
-            .units
-            .iter()
-            .flat_map(|&unit| (0..received.antennas).map(move |antenna| received.grid(unit, antenna)));
-        let energy: f32 =
-            grids.flat_map(|grid| plan.layout.data.iter().map(|&element| grid.at(element).norm_sqr())).sum();
+        let mut energy = [0.0; LANES];
+        for (&unit, antenna) in
+            self.units.iter().flat_map(|unit| (0..received.antennas).map(move |antenna| (unit, antenna)))
+        {
+            for (chunk, is_data) in received.grid(unit, antenna).iter().zip(&self.is_data) {
+                for (lane, energy) in energy.iter_mut().enumerate() {
+                    *energy += is_data[lane] * (chunk.re[lane].powi(2) + chunk.im[lane].powi(2));
+                }
+            }
+        }
+        let energy: f32 = energy.iter().sum();
         let cosine = -llr / (4.0 * (sinr * energy / noise).sqrt());
         self.threshold - if cosine.is_finite() { cosine } else { 0.0 }
     }

@@ -3,16 +3,17 @@
 use super::Limits;
 use super::levels::{Classes, Levels};
 use super::offset::{OffsetDesign, OffsetEstimator};
-use super::pilots::PilotMap;
 use super::prior::{self, Modes};
 use super::tone::{Occupancy, ToneFinder};
 use super::windows::{MODE_FLOOR, Windows};
 use crate::modem::SAMPLE_RATE_HZ;
 use crate::schedule::{Plan, Transmission};
-use crate::signal::{Pieces, Received, Response};
+use crate::signal::{Pieces, PilotMap, Received, Response};
 use crate::simd::matrix::{Transform, energy, mix_rows, multiply_rows};
-use crate::simd::{Backend, Chunk, Elements, LANES, Vector, dispatch, math, pack, zeros};
-use fearless_simd::{f32x8, prelude::*};
+use crate::simd::{
+    Backend, Chunk, Elements, Factor, LANES, Packed, Vector, dispatch, math, pack, twice, zeros,
+};
+use fearless_simd::prelude::*;
 use num_complex::Complex32;
 use std::sync::Arc;
 
@@ -109,6 +110,7 @@ pub(crate) struct Estimator {
     time_modes: Vec<Chunk>,
     modes: Vec<Chunk>,
     terms: Vec<Chunk>,
+    tiles: Vec<Chunk>,
     energies: Vec<[f32; LANES]>,
     response: Response,
 }
@@ -130,11 +132,15 @@ impl Estimator {
             rows: vec![Chunk::ZERO; map.times.len() * map.row_chunks()],
             phasors: zeros(map.times.len().max(map.lane_times.len()).max(design.tile_frequencies_hz.len())),
             bins: vec![Chunk::ZERO; design.windows.bins.len() * map.row_chunks()],
-            time_modes: vec![Chunk::ZERO; design.time_powers.len() * map.link_chunks()],
+            time_modes: vec![Chunk::ZERO; design.time_powers.len() / map.links * map.row_chunks()],
             modes: vec![Chunk::ZERO; design.time_powers.len() * design.analysis.width()],
             terms: vec![
                 Chunk::ZERO;
                 most_pieces * design.pieces.terms() * map.links * design.analysis.width()
+            ],
+            tiles: vec![
+                Chunk::ZERO;
+                most_pieces * design.pieces.terms() * map.links * design.synthesis.width()
             ],
             energies: design.classes.energies(),
             response: Response::new(Arc::clone(&design.pieces), map.links),
@@ -144,17 +150,23 @@ impl Estimator {
 
     /// Estimates the channel of a transmission; [`Self::response`] then holds it.
     pub fn estimate(&mut self, received: &Received) -> Measurement {
+        let backend = self.backend;
+        self.estimate_from(&mut |map, rows| map.observe(backend, received, rows))
+    }
+
+    /// The same where `observe` writes the rows of pilots.
+    pub fn estimate_from(&mut self, observe: &mut dyn FnMut(&PilotMap, &mut [Chunk])) -> Measurement {
         let (design, backend) = (Arc::clone(&self.design), self.backend);
         let map = &design.map;
-        map.observe(backend, received, &mut self.rows);
+        observe(map, &mut self.rows);
         let offset_hz = self.offset.estimate(&design.offset, map, &self.rows);
         self.fill_bins(&design, offset_hz);
         let scatter = (energy(backend, &self.rows) - energy(backend, &self.bins)).max(0.0);
         let total = scatter + self.analyse_time(&design);
         let delay_s = self.find_delay(&design);
-        math::phasors(backend, delay_s, &map.frequencies_hz, &mut self.phasors);
-        multiply_rows(backend, &mut self.time_modes, &self.phasors[..map.link_chunks()], false);
-        design.analysis.apply(backend, &self.time_modes, &mut self.modes);
+        math::phasors(backend, delay_s, &map.lane_frequencies_hz, &mut self.phasors);
+        multiply_rows(backend, &mut self.time_modes, &self.phasors[..map.row_chunks()], false);
+        design.analysis.apply_to_runs(backend, map.links, &self.time_modes, &mut self.modes);
         let levels =
             design.classes.fit(backend, &design.time_powers, &self.modes, total as f32, &mut self.energies);
         self.weigh_modes(&design, levels);
@@ -171,16 +183,17 @@ impl Estimator {
     fn fill_bins(&mut self, design: &EstimatorDesign, offset_hz: f64) {
         let (map, width, frequency) = (&design.map, design.map.row_chunks(), -offset_hz / SAMPLE_RATE_HZ);
         math::phasors(self.backend, frequency, &map.times, &mut self.phasors);
+        let (phasors, rows) = (&self.phasors[..], &self.rows[..]);
         dispatch!(self.backend, simd => {
             for (bin, out) in design.windows.bins.iter().zip(self.bins.chunks_exact_mut(width)) {
-                let scale = f32x8::splat(simd, (bin.snapshots.len() as f32).sqrt().recip());
+                let scale = (bin.snapshots.len() as f32).sqrt().recip();
                 for (column, out) in out.iter_mut().enumerate() {
-                    let mut sum = Vector::zero(simd);
+                    let (mut from_re, mut from_im) = (Packed::zero(simd), Packed::zero(simd));
                     for snapshot in bin.snapshots.clone() {
-                        let phasor = Vector::splat(simd, self.phasors.at(snapshot));
-                        sum = sum.plus(Vector::load(simd, &self.rows[snapshot * width + column]).times(phasor));
+                        let (phasor, value) = (phasors.at(snapshot), Packed::load(simd, &rows[snapshot * width + column]));
+                        (from_re, from_im) = (value.scale_add(phasor.re, from_re), value.scale_add(phasor.im, from_im));
                     }
-                    sum.scale(scale).store(out);
+                    Factor::splat(simd, Complex32::I).times_add(from_im, from_re).scale(scale).store(out);
                 }
             }
         });
@@ -205,12 +218,12 @@ impl Estimator {
         let Some(spacing_hz) = design.pilot_spacing_hz() else { return design.limits.assumed_delay_s() };
         let strongest = design.time_powers.iter().copied().fold(0.0, f32::max);
         let mut weights = 0.0;
-        for (power, row) in
-            design.time_powers.iter().zip(self.time_modes.chunks_exact(design.map.link_chunks()))
-        {
+        let (map, pilots) = (&design.map, design.map.frequencies_hz.len());
+        let rows = self.time_modes.chunks_exact(map.row_chunks());
+        for (power, row) in design.time_powers.iter().step_by(map.links).zip(rows) {
             let weight = power / strongest;
-            if weight > TIMING_FLOOR {
-                self.delay.add(weight, (0..design.map.frequencies_hz.len()).map(|pilot| row.at(pilot)));
+            for link in (0..map.links).filter(|_| weight > TIMING_FLOOR) {
+                self.delay.add(weight, (0..pilots).map(|pilot| row.at(link * pilots + pilot)));
                 weights += f64::from(weight);
             }
         }
@@ -224,7 +237,7 @@ impl Estimator {
             for (&time_power, row) in design.time_powers.iter().zip(self.modes.chunks_exact_mut(design.analysis.width())) {
                 for (mode, powers) in row.iter_mut().zip(&design.frequency_powers) {
                     let variance = Vector::load(simd, powers).re.mul_add(time_power, noise);
-                    Vector::load(simd, mode).scale(f32x8::splat(simd, 1.0) / variance).store(mode);
+                    Packed::load(simd, mode).scale(twice(variance.recip())).store(mode);
                 }
             }
         })
@@ -233,25 +246,17 @@ impl Estimator {
     fn synthesise(&mut self, design: &EstimatorDesign, delay_s: f64) {
         let (width, piece_chunks) =
             (design.map.links * design.analysis.width(), self.response.piece_chunks());
+        math::phasors(self.backend, delay_s, &design.tile_frequencies_hz, &mut self.phasors);
         let mut next = 0;
         for window in &design.windows.windows {
             let filter = &design.windows.filters[window.filter];
             let modes = &self.modes[next..][..filter.powers.len() * width];
             let terms = &mut self.terms[..window.pieces.len() * design.pieces.terms() * width];
             mix_rows(self.backend, &filter.synthesis, modes, width, terms);
-            design.synthesis.apply(
-                self.backend,
-                terms,
-                &mut self.response.coefficients[window.pieces.start * piece_chunks..],
-            );
+            let tiles = &mut self.tiles[..window.pieces.len() * piece_chunks];
+            design.synthesis.apply(self.backend, terms, tiles);
+            self.response.set_pieces(self.backend, window.pieces.start, tiles, Some(&self.phasors));
             next += modes.len();
         }
-        math::phasors(self.backend, delay_s, &design.tile_frequencies_hz, &mut self.phasors);
-        multiply_rows(
-            self.backend,
-            &mut self.response.coefficients,
-            &self.phasors[..design.synthesis.width()],
-            true,
-        );
     }
 }

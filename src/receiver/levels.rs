@@ -21,7 +21,9 @@ use fearless_simd::{f32x8, prelude::*};
 const LARGEST_SNR: f32 = 1e5;
 /// The least SNR assumed for all values summed coherently: a signal too weak to see is still there.
 const LEAST_COHERENT_SNR: f32 = 0.3;
-const ITERATIONS: usize = 12;
+const MOST_ITERATIONS: usize = 12;
+/// The search ends once neither level changes by more than this share.
+const SETTLED: f32 = 2e-3;
 
 /// Powers per pilot.
 #[derive(Clone, Copy, Debug)]
@@ -107,7 +109,8 @@ impl Classes {
         // Working relative to the mean keeps squares of variances in range at any gain.
         let mean = (total / self.values).max(f32::MIN_POSITIVE);
         // The search starts with that mean shared equally.
-        let (mut signal, mut noise) = (0.5, 0.5);
+        let (mut signal, mut noise): (f32, f32) = (0.5, 0.5);
+        let least_snr = LEAST_COHERENT_SNR / self.values;
         dispatch!(backend, simd => {
             let zero = f32x8::splat(simd, 0.0);
             let mut kept = zero;
@@ -120,7 +123,7 @@ impl Classes {
             }
             // What no mode keeps is one more class, with `p = 0`. At a mean of 1, all the energy is `values`.
             let noise_only_energy = if self.noise_only > 0.0 { (self.values - kept.reduce_sum()).max(0.0) } else { 0.0 };
-            for _ in 0..ITERATIONS {
+            for _ in 0..MOST_ITERATIONS {
                 let (mut seen_noise, mut expected_noise) = (zero, zero);
                 let (mut seen_signal, mut expected_signal) = (zero, zero);
                 for ((energy, count), power) in energies.iter().zip(&self.counts).zip(&self.powers) {
@@ -135,10 +138,13 @@ impl Classes {
                 }
                 let seen_noise = seen_noise.reduce_sum() + noise_only_energy / (noise * noise);
                 let expected_noise = expected_noise.reduce_sum() + self.noise_only / noise;
-                noise *= seen_noise / expected_noise;
+                let before = (signal, noise);
+                noise = (noise * (seen_noise / expected_noise)).max(LARGEST_SNR.recip());
                 signal *= seen_signal.reduce_sum() / expected_signal.reduce_sum();
-                noise = noise.max(LARGEST_SNR.recip());
-                signal = signal.max(LEAST_COHERENT_SNR * noise / self.values);
+                signal = signal.max(least_snr * noise);
+                if (signal - before.0).abs() < SETTLED * signal && (noise - before.1).abs() < SETTLED * noise {
+                    break;
+                }
             }
         });
         Levels { signal: signal * mean, noise: noise * mean }

@@ -8,12 +8,12 @@
 //! Time is counted in *ticks* of one pilot period.
 
 use super::Limits;
-use super::pilots::PilotMap;
 use super::prior::{self, Modes};
 use super::tone::{COMB_PADDING, Occupancy, ToneFinder};
 use crate::modem::SAMPLE_RATE_HZ;
+use crate::signal::PilotMap;
 use crate::simd::matrix::Transform;
-use crate::simd::{Backend, Chunk, Elements, Vector, dispatch};
+use crate::simd::{Backend, Chunk, Elements, LANES, Packed, dispatch};
 use num_complex::Complex32;
 use std::ops::Range;
 
@@ -32,9 +32,8 @@ const WEAKEST_MODE: f64 = 0.1;
 /// Snapshots are summed into *cells* short enough for the largest offset, and cells form *segments*
 /// over which the phase is coherent.
 pub(super) struct OffsetDesign {
-    segments: Vec<Range<usize>>,
-    /// The cell of each snapshot within its segment.
-    cells: Vec<usize>,
+    /// For each segment, the number of snapshots in each of its cells.
+    segments: Vec<Vec<u32>>,
     cell_samples: f64,
     /// The assumed correlation at each lag, in cells.
     correlation: Vec<f32>,
@@ -68,15 +67,16 @@ impl OffsetDesign {
         let lags = 0..longest_ticks.div_ceil(cell_ticks);
         let correlation: Vec<f32> =
             lags.map(|lag| prior::over_time(limits, lag as f64 * cell_samples) as f32).collect();
-        let (mut cells, mut occupancy) = (Vec::new(), Occupancy::default());
+        let (mut sizes, mut occupancy) = (Vec::new(), Occupancy::default());
         let mut has_gaps = false;
         for segment in &segments {
-            cells.extend(segment.clone().map(|snapshot| (tick(snapshot) - tick(segment.start)) / cell_ticks));
-            let filled: Vec<_> = cells[segment.clone()]
-                .chunk_by(|a, b| a == b)
-                .map(|run| (run[0], run.len() as f64))
-                .collect();
-            occupancy.add(&filled, &correlation);
+            let mut cells = vec![0; ticks_in(segment).div_ceil(cell_ticks)];
+            segment
+                .clone()
+                .for_each(|snapshot| cells[(tick(snapshot) - tick(segment.start)) / cell_ticks] += 1);
+            let counts = cells.iter().map(|&count| f64::from(count)).enumerate();
+            occupancy.add(&counts.filter(|(_, count)| *count > 0.0).collect::<Vec<_>>(), &correlation);
+            sizes.push(cells);
             has_gaps |= 2 * segment.len() < ticks_in(segment);
         }
         let frequencies = &map.frequencies_hz;
@@ -86,8 +86,7 @@ impl OffsetDesign {
         let modes = Modes::new(frequencies.len(), WEAKEST_MODE, covariance);
         let entry = |pilot, mode| Complex32::from(modes.vectors[(pilot, mode)] as f32);
         Self {
-            segments,
-            cells,
+            segments: sizes,
             cell_samples,
             correlation,
             occupancy,
@@ -158,23 +157,28 @@ impl OffsetEstimator {
             return 0.0;
         }
         let (width, mode_chunks) = (map.row_chunks(), design.to_modes.width());
-        for segment in &design.segments {
-            let cells = &mut self.cells[..(design.cells[segment.end - 1] + 1) * width];
-            cells.fill(Chunk::ZERO);
+        let mut rows = rows;
+        for sizes in &design.segments {
+            let cells = &mut self.cells[..sizes.len() * width];
             dispatch!(self.backend, simd => {
-                for (&cell, row) in design.cells[segment.clone()].iter().zip(rows[segment.start * width..].chunks_exact(width)) {
-                    for (sum, value) in cells[cell * width..].iter_mut().zip(row) {
-                        Vector::load(simd, sum).plus(Vector::load(simd, value)).store(sum);
+                for (cell, &size) in sizes.iter().enumerate() {
+                    let own;
+                    (own, rows) = rows.split_at(size as usize * width);
+                    for (mut index, out) in cells[cell * width..][..width].iter_mut().enumerate() {
+                        let mut sum = Packed::zero(simd);
+                        while let Some(value) = own.get(index) {
+                            (sum, index) = (sum.plus(Packed::load(simd, value)), index + width);
+                        }
+                        sum.store(out);
                     }
                 }
             });
-            let modes = &mut self.modes[..cells.len() / map.link_chunks() * mode_chunks];
-            design.to_modes.apply(self.backend, cells, modes);
+            let modes = &mut self.modes[..sizes.len() * map.links * mode_chunks];
+            design.to_modes.apply_to_runs(self.backend, map.links, cells, modes);
             for link in 0..map.links {
                 for (mode, &weight) in design.weights.iter().enumerate() {
-                    let series = modes
-                        .chunks_exact(map.links * mode_chunks)
-                        .map(|cell| cell[link * mode_chunks..].at(mode));
+                    let series = (0..sizes.len())
+                        .map(|cell| modes.at((cell * map.links + link) * mode_chunks * LANES + mode));
                     self.finder.add(weight, series);
                 }
             }

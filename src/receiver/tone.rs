@@ -13,8 +13,8 @@
 //! which is the transform of the measured autocorrelation times the assumed one. Independent series
 //! add their heights. An FFT finds the peak, and finer grids then zoom in on it.
 
-use crate::simd::{Backend, LANES, Vector, dispatch, math};
-use fearless_simd::{f32x8, prelude::*};
+use crate::simd::{Backend, LANES, dispatch, math};
+use fearless_simd::{f32x16, prelude::*};
 use num_complex::Complex32;
 use rustfft::{Fft, FftPlanner};
 use std::sync::Arc;
@@ -120,7 +120,7 @@ impl ToneFinder {
         }
         // The spectrum is a circle, so the bin at half a cycle stands for both ends of the range.
         let opposite = self.zoom(-bin as f64 / size as f64, limit, weights);
-        let heights = self.heights(&std::array::from_fn(|index| if index == 0 { found } else { opposite }));
+        let heights = dispatch!(self.backend, simd => self.heights(simd, found, opposite - found).to_array());
         if heights[1] > heights[0] { opposite } else { found }
     }
 
@@ -131,11 +131,12 @@ impl ToneFinder {
             let low = (centre - half_width).max(-limit);
             let high = (centre + half_width).min(limit);
             let step = (high - low) / TRIES as f64;
-            let frequencies: [f64; TRIES] = std::array::from_fn(|index| low + (index as f64 + 0.5) * step);
-            let odds = self.odds(&frequencies, weights);
-            let total_odds: f64 = odds.iter().sum();
-            let moment: f64 = odds.iter().zip(frequencies).map(|(odds, frequency)| odds * frequency).sum();
-            centre = moment / total_odds;
+            let first = low + 0.5 * step;
+            let (total_odds, moment) = dispatch!(self.backend, simd => {
+                let odds = self.odds(self.heights(simd, first, step), weights);
+                (f64::from(odds.reduce_sum()), f64::from((odds * try_numbers(simd)).reduce_sum()))
+            });
+            centre = first + step * moment / total_odds;
             if total_odds > RESOLVED_ODDS || !centre.is_finite() {
                 break;
             }
@@ -147,8 +148,9 @@ impl ToneFinder {
     /// Turns the power spectrum into the lags, and clears it.
     fn weigh_lags(&mut self) {
         let size = self.power.len();
+        let scale = (size as f32).recip();
         for (slot, power) in self.series.iter_mut().zip(&mut self.power) {
-            *slot = Complex32::from(std::mem::take(power) / size as f32);
+            *slot = Complex32::from(std::mem::take(power) * scale);
         }
         // The autocorrelation is the inverse transform of the power. As that is real, the conjugate of
         // the forward transform will do.
@@ -169,37 +171,38 @@ impl ToneFinder {
         let nearest_to_limit = (limit * size as f64).round() as isize;
         let reach = nearest_to_limit.min(size as isize / 2);
         let at = |bin: isize| self.series[bin as usize & (size - 1)].re;
-        let height =
-            |&bin: &isize| if self.is_comb { peak_height([bin - 1, bin, bin + 1].map(at)) } else { at(bin) };
-        (-reach..=reach).max_by(|a, b| height(a).total_cmp(&height(b))).unwrap_or(0)
+        let (mut best, mut greatest) = (0, f32::MIN);
+        for bin in -reach..reach + 1 {
+            let height = if self.is_comb { peak_height([bin - 1, bin, bin + 1].map(at)) } else { at(bin) };
+            if height >= greatest {
+                (best, greatest) = (bin, height);
+            }
+        }
+        best
     }
 
     /// The likelihood of each frequency over that of the best. With a flat prior, that is the posterior.
-    fn odds(&self, frequencies: &[f64; TRIES], weights: f64) -> [f64; TRIES] {
-        let heights = self.heights(frequencies);
-        let top = heights.iter().copied().fold(f32::MIN, f32::max);
-        let sharpness = self.sharpness(f64::from(top), weights) as f32;
-        heights.map(|height| f64::from(((height - top) * sharpness).exp()))
+    #[inline(always)]
+    fn odds<S: Simd>(&self, heights: f32x16<S>, weights: f64) -> f32x16<S> {
+        let top = heights.reduce_max();
+        math::exp((heights - top) * self.sharpness(f64::from(top), weights) as f32)
     }
 
-    /// By Horner's rule: the height is a polynomial in `exp(-j 2 pi f)`.
-    fn heights(&self, frequencies: &[f64; TRIES]) -> [f32; TRIES] {
-        let mut heights = [0.0; TRIES];
-        let turns = frequencies.map(|frequency| -frequency as f32);
-        dispatch!(self.backend, simd => {
-            let steps = [math::phasor(f32x8::from_slice(simd, &turns[..LANES])), math::phasor(f32x8::from_slice(simd, &turns[LANES..]))];
-            // Rounding must not leave the steps off the unit circle, or long sums would tilt.
-            // Near 1, `1 / sqrt(x)` is `1.5 - 0.5 x`.
-            let unit = |step: Vector<_>| step.scale(step.norm_sqr().mul_add(-0.5, 1.5));
-            let (steps, mut sums) = ([unit(steps[0]), unit(steps[1])], [Vector::zero(simd); 2]);
-            for &lag in self.lags.iter().rev() {
-                let lag = Vector::splat(simd, lag);
-                sums = [sums[0].times_add(steps[0], lag), sums[1].times_add(steps[1], lag)];
-            }
-            sums[0].re.store_slice(&mut heights[..LANES]);
-            sums[1].re.store_slice(&mut heights[LANES..]);
-        });
-        heights
+    /// At the frequencies from `first` on, `step` apart. The height is a polynomial in `exp(-j 2 pi f)`,
+    /// so Horner's rule gives it.
+    #[inline(always)]
+    fn heights<S: Simd>(&self, simd: S, first: f64, step: f64) -> f32x16<S> {
+        let turns = try_numbers(simd).mul_add(-step as f32, -first as f32);
+        let once = Tries::by(turns);
+        // The even and the odd lags are summed side by side, which halves the wait for each product.
+        let twice = once.times_add(once, Complex32::ZERO);
+        let (pairs, last) = self.lags.as_chunks::<2>();
+        let mut even = Tries::splat(simd, last.first().copied().unwrap_or_default());
+        let mut odd = Tries::splat(simd, Complex32::ZERO);
+        for pair in pairs.iter().rev() {
+            (even, odd) = (even.times_add(twice, pair[0]), odd.times_add(twice, pair[1]));
+        }
+        even.re + odd.times_add(once, Complex32::ZERO).re
     }
 
     /// The factor from a height to a log-likelihood, from the levels that the peak `top` implies.
@@ -229,4 +232,45 @@ fn peak_height([before, middle, after]: [f32; 3]) -> f32 {
     let curvature = 2.0 * middle - before - after;
     let is_peak = middle >= before.max(after) && curvature > 0.0;
     if is_peak { middle + (after - before).powi(2) / (8.0 * curvature) } else { middle }
+}
+
+/// From 0 to `TRIES - 1`.
+#[inline(always)]
+fn try_numbers<S: Simd>(simd: S) -> f32x16<S> {
+    f32x16::load_array(simd, std::array::from_fn(|index| index as f32))
+}
+
+/// A complex number for each try.
+#[derive(Clone, Copy)]
+struct Tries<S: Simd> {
+    re: f32x16<S>,
+    im: f32x16<S>,
+}
+
+impl<S: Simd> Tries<S> {
+    #[inline(always)]
+    fn splat(simd: S, value: Complex32) -> Self {
+        Self { re: f32x16::splat(simd, value.re), im: f32x16::splat(simd, value.im) }
+    }
+
+    /// `exp(j 2 pi turns)` for `turns` from -1/2 to 1/2.
+    #[inline(always)]
+    fn by(turns: f32x16<S>) -> Self {
+        let (re, im) = math::half_circle(turns + turns);
+        let half = Self { re, im };
+        let Self { re, im } = half.times_add(half, Complex32::ZERO);
+        // Rounding must not leave it off the unit circle, or long sums would tilt.
+        // Near 1, `1 / sqrt(x)` is `1.5 - 0.5 x`.
+        let scale = re.mul_add(re, im * im).mul_add(-0.5, 1.5);
+        Self { re: re * scale, im: im * scale }
+    }
+
+    /// `self * other + sum`.
+    #[inline(always)]
+    fn times_add(self, other: Self, sum: Complex32) -> Self {
+        Self {
+            re: self.re.mul_add(other.re, (-self.im).mul_add(other.im, sum.re)),
+            im: self.re.mul_add(other.im, self.im.mul_add(other.re, sum.im)),
+        }
+    }
 }

@@ -10,9 +10,8 @@
 //! designed once. Gaps, edges and hops need no special case, since `R` is that of the actual bins.
 
 use super::Limits;
-use super::pilots::PilotMap;
 use super::prior::{self, Modes};
-use crate::signal::{Piece, Pieces};
+use crate::signal::{Piece, Pieces, PilotMap};
 use nalgebra::DMatrix;
 use std::collections::HashMap;
 use std::ops::Range;

@@ -1,5 +1,6 @@
 //! Plans, and the pure functions that decide when and where each part of a block is sent.
 
+mod bit_order;
 pub(crate) mod calendar;
 pub(crate) mod cycle;
 pub(crate) mod grant;
@@ -10,4 +11,5 @@ pub(crate) mod termination;
 pub(crate) mod timetable;
 pub(crate) mod timing;
 
+pub(crate) use bit_order::{BitOrder, Excerpt};
 pub(crate) use plan::{Content, Group, Plan, Puncture, Transmission, Unit};

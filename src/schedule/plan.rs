@@ -4,9 +4,10 @@ use super::grant::rv_after;
 use crate::coding::{Bits, Code, gold_sequence};
 use crate::modem::ofdm::mixer_phases;
 use crate::modem::{Layout, Modulation, PhaseRotation, SAMPLE_RATE_HZ, quarter_turns};
-use crate::simd::{Backend, Chunk, LANES};
+use crate::simd::{Backend, Chunk, Elements, LANES, zeros};
 use num_complex::Complex32;
 use std::collections::HashMap;
+use std::ops::Range;
 use std::sync::Arc;
 
 /// The data of one unit. Units with equal contents carry the same symbols.
@@ -38,6 +39,16 @@ pub(crate) struct Puncture {
 }
 
 impl Puncture {
+    /// The elements that it takes of each of its symbols.
+    pub fn rows(self, layout: &Layout) -> impl Iterator<Item = Range<usize>> {
+        let symbols = layout.first_symbol..(u16::BITS - self.symbols.leading_zeros()) as usize;
+        let row = move |symbol| {
+            layout.element(symbol, self.subcarriers.0.into())
+                ..layout.element(symbol, self.subcarriers.1.into())
+        };
+        symbols.filter(move |symbol| self.symbols >> symbol & 1 == 1).map(row)
+    }
+
     pub fn takes(self, layout: &Layout, element: usize) -> bool {
         let subcarriers = usize::from(self.subcarriers.0)..usize::from(self.subcarriers.1);
         self.symbols >> layout.symbol_of(element) & 1 == 1 && subcarriers.contains(&(element % layout.width))
@@ -73,9 +84,13 @@ pub(crate) struct Unit {
 #[derive(Clone, Debug)]
 pub(crate) struct Group {
     pub content: Option<Content>,
+    /// The place of its first bit in the circular buffer, from the start of the redundancy version.
+    pub first_bit: usize,
     pub scrambling: Bits,
-    /// One factor for each data element, or none.
-    pub turns: Arc<[Complex32]>,
+    /// A grid with a factor on each data element, or none.
+    pub turns: Arc<[Chunk]>,
+    /// The runs of data symbols that do not reach the receiver.
+    pub lost: Arc<[Range<usize>]>,
     /// Sorted so that equal pilots are neighbours.
     pub units: Vec<usize>,
 }
@@ -88,7 +103,7 @@ pub(crate) struct Transmission {
     /// The group of each unit.
     pub group_of: Vec<usize>,
     /// Runs of units between two retunings.
-    pub dwells: Vec<std::ops::Range<usize>>,
+    pub dwells: Vec<Range<usize>>,
 }
 
 impl Transmission {
@@ -177,16 +192,31 @@ impl Plan {
         let mut order: Vec<usize> = (0..units.len()).collect();
         order.sort_by_key(|&unit| (units[unit].content, units[unit].pilots));
         let (mut groups, mut group_of) = (Vec::new(), vec![0; units.len()]);
-        let mut turns = HashMap::new();
+        let (mut turns, mut lost) = (HashMap::new(), HashMap::new());
         for members in order.chunk_by(|&a, &b| units[a].content == units[b].content) {
             members.iter().for_each(|&unit| group_of[unit] = groups.len());
             let content = units[members[0]].content;
-            let Content { c_init, scrambling_offset, turns: turn_init, .. } = content.unwrap_or_default();
+            let Content { c_init, scrambling_offset, turns: turn_init, muted, punctured, .. } =
+                content.unwrap_or_default();
             let mut scrambling = Bits::new();
             let sequence = gold_sequence(c_init, scrambling_offset + self.unit_bits());
             scrambling.extend_cyclic(&sequence, scrambling_offset, self.unit_bits());
             let turns = Arc::clone(turns.entry(turn_init).or_insert_with(|| self.turns(turn_init)));
-            groups.push(Group { content, scrambling, turns, units: members.to_vec() });
+            let lost =
+                Arc::clone(lost.entry((muted, punctured)).or_insert_with(|| self.lost(muted, punctured)));
+            let first_bit = |content: Content| {
+                self.buffer_positions(&content)
+                    .next()
+                    .map_or(0, |first| first - self.code.rv_start(content.rv))
+            };
+            groups.push(Group {
+                content,
+                first_bit: content.map_or(0, first_bit),
+                scrambling,
+                turns,
+                lost,
+                units: members.to_vec(),
+            });
         }
         let mut next = 0;
         let dwells = units.chunk_by(|a, b| a.narrowband == b.narrowband).map(|dwell| {
@@ -197,12 +227,26 @@ impl Plan {
         self.attempts.push(Transmission { units, groups, group_of, dwells });
     }
 
-    fn turns(&self, c_init: Option<u32>) -> Arc<[Complex32]> {
+    fn turns(&self, c_init: Option<u32>) -> Arc<[Chunk]> {
         let Some(c_init) = c_init else { return Arc::new([]) };
         let sequence = quarter_turns(c_init, self.layout.elements());
         let position =
             |element: usize| self.turn_positions.as_ref().map_or(element, |positions| positions[element]);
-        (0..self.layout.data.len()).map(|element| sequence[position(element)]).collect()
+        let mut turns = zeros(self.layout.elements());
+        for (index, &element) in self.layout.data.iter().enumerate() {
+            turns.put(element, sequence[position(index)]);
+        }
+        turns.into()
+    }
+
+    fn lost(&self, muted: u16, punctured: Puncture) -> Arc<[Range<usize>]> {
+        let layout = &self.layout;
+        let is_lost = |&element: &usize| {
+            muted >> layout.symbol_of(element) & 1 == 1 || punctured.takes(layout, element)
+        };
+        let symbols: Vec<usize> =
+            (0..layout.data.len()).filter(|&symbol| is_lost(&layout.data[symbol])).collect();
+        symbols.chunk_by(|a, b| a + 1 == *b).map(|run| run[0]..run[0] + run.len()).collect()
     }
 
     /// This plan with no transmission yet.

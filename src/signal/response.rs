@@ -5,9 +5,10 @@
 
 use crate::modem::{Layout, SAMPLE_RATE_HZ};
 use crate::schedule::Transmission;
-use crate::simd::{Backend, Chunk, Elements, LANES, Vector, chunks_for, math, zeros};
-use fearless_simd::{f32x8, prelude::*};
+use crate::simd::{Backend, Chunk, Elements, Factor, LANES, Packed, Shuffle, chunks_for, dispatch, math};
+use fearless_simd::{f32x16, prelude::*};
 use nalgebra::DMatrix;
+use num_complex::Complex32;
 use std::f64::consts::PI;
 use std::sync::Arc;
 
@@ -27,6 +28,24 @@ pub(crate) struct Piece {
     pub half_length: f64,
 }
 
+/// Where a unit lies in its piece.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Place {
+    pub piece: u32,
+    /// The position of its start, from -1 to 1, and what a sample adds to that.
+    start: f32,
+    scale: f32,
+}
+
+/// Eight lanes of a unit for which gains are worked out together.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Column {
+    /// In samples from the start of the unit, as both the real and the imaginary part.
+    times: Chunk,
+    /// Where their polynomial starts among those of a link.
+    offset: usize,
+}
+
 /// How a transmission is cut up for a given largest Doppler frequency.
 #[derive(Debug)]
 pub(crate) struct Pieces {
@@ -35,11 +54,16 @@ pub(crate) struct Pieces {
     pub nodes: Vec<f64>,
     /// Maps the gains at the nodes to coefficients, by rising power.
     pub fit: DMatrix<f64>,
-    piece_of: Vec<usize>,
+    pub places: Vec<Place>,
     unit_times: Vec<f64>,
-    element_times: Vec<f64>,
-    /// Element times for one tile if the gain is held over a unit, and otherwise for all of it.
-    sampled_times: Vec<[f32; LANES]>,
+    symbol_times: Vec<f64>,
+    /// From a value for each symbol to one for each element.
+    to_elements: Shuffle,
+    /// For each chunk of a unit: its [`Column::times`], and its column.
+    pub gain_times: Vec<Chunk>,
+    pub columns: Vec<Column>,
+    /// Whether the gain is held over a unit, so that columns repeat after a tile.
+    pub is_held: bool,
     tile_chunks: usize,
 }
 
@@ -51,7 +75,7 @@ impl Pieces {
         let longest = longest.min(PIECE_PERIODS / doppler).max(unit);
         let unit_times: Vec<f64> =
             (0..transmission.units.len()).map(|unit| transmission.time_of(unit)).collect();
-        let (mut pieces, mut piece_of) = (Vec::new(), Vec::new());
+        let (mut pieces, mut places) = (Vec::new(), Vec::new());
         for (dwell, units) in transmission.dwells.iter().enumerate() {
             let mut first = units.start;
             while first < units.end {
@@ -59,8 +83,14 @@ impl Pieces {
                 let end = first
                     + unit_times[first..units.end].partition_point(|time| time + unit - start <= longest);
                 let half_length = (unit_times[end - 1] + unit - start) / 2.0;
-                piece_of.resize(end, pieces.len());
-                pieces.push(Piece { dwell, centre: start + half_length, half_length });
+                let (centre, scale) = (start + half_length, (half_length as f32).recip());
+                let place = |time: &f64| Place {
+                    piece: pieces.len() as u32,
+                    start: (time - centre) as f32 * scale,
+                    scale,
+                };
+                places.extend(unit_times[first..end].iter().map(place));
+                pieces.push(Piece { dwell, centre, half_length });
                 first = end;
             }
         }
@@ -73,15 +103,30 @@ impl Pieces {
         let powers = DMatrix::from_fn(terms, terms, |node, power| nodes[node].powi(power as i32));
         let fit = powers.try_inverse().expect("the nodes are distinct");
         let (element_times, tile_chunks) = (layout.times(), layout.tile() / LANES);
-        let sampled_times = if doppler * unit <= STATIC_PERIODS {
-            vec![[((element_times[0] + unit) / 2.0) as f32; LANES]; tile_chunks]
-        } else {
-            element_times
-                .chunks_exact(LANES)
-                .map(|times| std::array::from_fn(|lane| times[lane] as f32))
-                .collect()
+        let is_held = doppler * unit <= STATIC_PERIODS;
+        let middle = (element_times[0] + unit) / 2.0;
+        let time = |element: usize| if is_held { middle } else { element_times[element] } as f32;
+        let column = |chunk: usize| {
+            let times = std::array::from_fn(|lane| time(chunk * LANES + lane));
+            Column { times: Chunk { re: times, im: times }, offset: chunk % tile_chunks * terms }
         };
-        Self { pieces, nodes, fit, piece_of, unit_times, element_times, sampled_times, tile_chunks }
+        let columns: Vec<Column> = (0..layout.chunks()).map(column).collect();
+        let gain_times = columns.iter().map(|column| column.times).collect();
+        let symbol_times = element_times[..layout.elements()].iter().step_by(layout.width).copied().collect();
+        let to_elements = Shuffle::new((0..layout.elements()).map(|element| Some(element / layout.width)));
+        Self {
+            pieces,
+            nodes,
+            fit,
+            places,
+            unit_times,
+            symbol_times,
+            to_elements,
+            gain_times,
+            columns,
+            is_held,
+            tile_chunks,
+        }
     }
 
     pub fn terms(&self) -> usize {
@@ -95,7 +140,7 @@ impl Pieces {
 
     /// Chunks after which the gains of a unit repeat.
     pub fn period(&self) -> usize {
-        self.sampled_times.len()
+        if self.is_held { self.tile_chunks.min(self.columns.len()) } else { self.columns.len() }
     }
 }
 
@@ -103,8 +148,8 @@ impl Pieces {
 pub(crate) struct Response {
     pub pieces: Arc<Pieces>,
     pub links: usize,
-    /// For each piece, term and link: one tile of subcarriers.
-    pub coefficients: Vec<Chunk>,
+    /// For each piece, link and chunk of a tile of subcarriers: the terms, by rising power.
+    coefficients: Vec<Chunk>,
     /// The phase that the frequency offset has at the start of each unit, and adds by each element.
     pub unit_phasors: Vec<Chunk>,
     pub element_phasors: Vec<Chunk>,
@@ -112,7 +157,7 @@ pub(crate) struct Response {
 
 impl Response {
     pub fn new(pieces: Arc<Pieces>, links: usize) -> Self {
-        let element_phasors = zeros(pieces.element_times.len());
+        let element_phasors = vec![Chunk::ZERO; pieces.columns.len()];
         let mut response =
             Self { coefficients: Vec::new(), unit_phasors: Vec::new(), element_phasors, pieces, links };
         response.make_room();
@@ -134,40 +179,133 @@ impl Response {
         self.unit_phasors.resize(chunks_for(self.pieces.unit_times.len()), Chunk::ZERO);
     }
 
-    /// Chunks of `coefficients` for each piece.
+    /// Chunks for each piece.
     pub fn piece_chunks(&self) -> usize {
-        self.coefficients.len() / self.pieces.pieces.len()
+        self.links * self.pieces.tile_chunks * self.pieces.terms()
+    }
+
+    /// Sets the pieces from `first` on. `tiles` has one tile for each piece, term and link. Each is
+    /// multiplied by the conjugate of `phasors`, if there are any.
+    pub fn set_pieces(&mut self, backend: Backend, first: usize, tiles: &[Chunk], phasors: Option<&[Chunk]>) {
+        let (terms, tile, size) = (self.pieces.terms(), self.pieces.tile_chunks, self.piece_chunks());
+        let (row, pieces) = (self.links * tile, self.coefficients[first * size..].chunks_exact_mut(size));
+        dispatch!(backend, simd => {
+            for (out, tiles) in pieces.zip(tiles.chunks_exact(size)) {
+                for column in 0..tile {
+                    let factor = match phasors {
+                        Some(phasors) => Factor::load(simd, &phasors[column]).conj(),
+                        None => Factor::splat(simd, Complex32::ONE),
+                    };
+                    for chunk in (0..self.links).map(|link| link * tile + column) {
+                        for (term, out) in out[chunk * terms..][..terms].iter_mut().enumerate() {
+                            factor.times(Packed::load(simd, &tiles[term * row + chunk])).store(out);
+                        }
+                    }
+                }
+            }
+        })
+    }
+
+    /// For each link and chunk of a tile, the terms of `piece`.
+    #[inline(always)]
+    pub fn piece(&self, piece: usize) -> &[Chunk] {
+        &self.coefficients[piece * self.piece_chunks()..][..self.piece_chunks()]
     }
 
     pub fn set_offset(&mut self, backend: Backend, offset_hz: f64) {
         let frequency = offset_hz / SAMPLE_RATE_HZ;
         math::phasors(backend, frequency, &self.pieces.unit_times, &mut self.unit_phasors);
-        math::phasors(backend, frequency, &self.pieces.element_times, &mut self.element_phasors);
+        let mut symbol_phasors = [Chunk::ZERO; 2];
+        math::phasors(backend, frequency, &self.pieces.symbol_times, &mut symbol_phasors);
+        dispatch!(backend, simd => self.pieces.to_elements.apply(simd, &symbol_phasors, &mut self.element_phasors));
     }
 
-    /// Writes [`Pieces::period`] chunks for each link: its gains in `unit`, without `element_phasors`.
+    /// The phase that the frequency offset has at the start of `unit`.
     #[inline(always)]
-    pub fn evaluate<S: Simd>(&self, simd: S, unit: usize, out: &mut [Chunk]) {
-        let pieces = &*self.pieces;
-        let (index, tile) = (pieces.piece_of[unit], pieces.tile_chunks);
-        let (piece, row) = (&pieces.pieces[index], self.links * tile);
-        let terms = &self.coefficients[index * pieces.terms() * row..][..pieces.terms() * row];
-        let scale = (piece.half_length as f32).recip();
-        let start = (pieces.unit_times[unit] - piece.centre) as f32 * scale;
-        let phasor = Vector::splat(simd, self.unit_phasors.at(unit));
-        let (period, mut column) = (pieces.period(), 0);
-        for (chunk, times) in pieces.sampled_times.iter().enumerate() {
-            let position = f32x8::load_array_ref(simd, times).mul_add(scale, start);
-            for link in 0..self.links {
-                let mut at = terms.len() - row + link * tile + column;
-                let mut gain = Vector::load(simd, &terms[at]);
-                while at >= row {
-                    at -= row;
-                    gain = gain.scale_add(position, Vector::load(simd, &terms[at]));
-                }
-                gain.times(phasor).store(&mut out[link * period + chunk]);
+    pub fn phasor<S: Simd>(&self, simd: S, unit: usize) -> Factor<S> {
+        Factor::splat(simd, self.unit_phasors.at(unit))
+    }
+
+    /// The gains without the frequency offset.
+    #[inline(always)]
+    pub fn polynomials(&self) -> Polynomials<'_> {
+        let Pieces { places, tile_chunks, .. } = &*self.pieces;
+        let terms = self.pieces.terms();
+        Polynomials {
+            coefficients: &self.coefficients,
+            places,
+            terms,
+            link_chunks: tile_chunks * terms,
+            links: self.links,
+        }
+    }
+}
+
+/// What the inner loops need of a [`Response`], in a form that stays in registers.
+#[derive(Clone, Copy)]
+pub(crate) struct Polynomials<'a> {
+    coefficients: &'a [Chunk],
+    places: &'a [Place],
+    terms: usize,
+    link_chunks: usize,
+    links: usize,
+}
+
+/// One link in one unit.
+#[derive(Clone, Copy)]
+pub(crate) struct Cursor {
+    first: usize,
+    place: Place,
+}
+
+impl Polynomials<'_> {
+    #[inline(always)]
+    pub fn cursor(&self, unit: usize, link: usize) -> Cursor {
+        let place = self.places[unit];
+        Cursor { first: (place.piece as usize * self.links + link) * self.link_chunks, place }
+    }
+
+    /// The gains of `PORTS` links, from that of `cursor` on.
+    #[inline(always)]
+    pub fn at<S: Simd, const PORTS: usize>(
+        &self,
+        simd: S,
+        cursor: &Cursor,
+        column: &Column,
+    ) -> [Packed<S>; PORTS] {
+        let position = cursor.place.position(Packed::load(simd, &column.times).0);
+        let mut gains = [Packed::zero(simd); PORTS];
+        for (port, gain) in gains.iter_mut().enumerate() {
+            let first = cursor.first + port * self.link_chunks + column.offset;
+            *gain = evaluate(&self.coefficients[first..first + self.terms], position);
+        }
+        gains
+    }
+}
+
+impl Place {
+    /// The argument of the polynomial at `times` samples into the unit.
+    #[inline(always)]
+    pub fn position<S: Simd>(self, times: f32x16<S>) -> f32x16<S> {
+        times.mul_add(self.scale, self.start)
+    }
+}
+
+/// A polynomial with `terms` by rising power, by Horner's rule. Only very fast fading has more than three.
+#[inline(always)]
+pub(crate) fn evaluate<S: Simd>(terms: &[Chunk], position: f32x16<S>) -> Packed<S> {
+    let simd = position.simd;
+    match terms {
+        [constant, linear, square] => Packed::load(simd, square)
+            .scale_add(position, Packed::load(simd, linear))
+            .scale_add(position, Packed::load(simd, constant)),
+        [constant, linear] => Packed::load(simd, linear).scale_add(position, Packed::load(simd, constant)),
+        _ => {
+            let mut sum = Packed::zero(simd);
+            for term in terms.iter().rev() {
+                sum = sum.scale_add(position, Packed::load(simd, term));
             }
-            column = if column + 1 == tile { 0 } else { column + 1 };
+            sum
         }
     }
 }

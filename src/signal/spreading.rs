@@ -1,5 +1,6 @@
-//! The unitary DFT of SC-FDMA (TS 36.211 5.3.3) and its inverse.
+//! The DFT of SC-FDMA (TS 36.211 5.3.3) and its inverse.
 
+use crate::modem::Layout;
 use num_complex::Complex32;
 use rustfft::{Fft, FftDirection, FftPlanner};
 use std::sync::Arc;
@@ -10,15 +11,24 @@ pub(crate) struct Spreader {
 }
 
 impl Spreader {
-    pub fn new(tones: usize, direction: FftDirection) -> Self {
-        let fft = FftPlanner::new().plan_fft(tones, direction);
-        Self { scratch: vec![Complex32::ZERO; fft.get_inplace_scratch_len()], fft }
+    /// None where the layout has no DFT, or one of a single tone, which changes nothing.
+    pub fn of(layout: &Layout, direction: FftDirection) -> Option<Self> {
+        let fft = (layout.spread && layout.width > 1)
+            .then(|| FftPlanner::new().plan_fft(layout.width, direction))?;
+        Some(Self { scratch: vec![Complex32::ZERO; fft.get_inplace_scratch_len()], fft })
     }
 
-    /// Transforms each run of `tones` symbols.
+    pub fn tones(&self) -> usize {
+        self.fft.len()
+    }
+
+    /// The factor that makes the transform unitary. Callers join it to one of their own.
+    pub fn scale(&self) -> f32 {
+        (self.tones() as f32).sqrt().recip()
+    }
+
+    /// Transforms each run of [`Self::tones`] symbols.
     pub fn apply(&mut self, symbols: &mut [Complex32]) {
         self.fft.process_with_scratch(symbols, &mut self.scratch);
-        let scale = (self.fft.len() as f32).sqrt().recip();
-        symbols.iter_mut().for_each(|symbol| *symbol *= scale);
     }
 }

@@ -1,11 +1,10 @@
 //! From payloads to the resource grid of any unit of a plan.
 
-use super::Spreader;
+use super::mapper::Mapper;
 use crate::coding::{Bits, BlockEncoder};
-use crate::schedule::{Content, Plan};
+use crate::schedule::{BitOrder, Excerpt, Plan};
 use crate::simd::{Backend, Chunk, Elements};
 use num_complex::Complex32;
-use std::f32::consts::FRAC_1_SQRT_2;
 use std::sync::Arc;
 
 pub(crate) struct Transmitter {
@@ -15,12 +14,15 @@ pub(crate) struct Transmitter {
     buffers: Vec<Bits>,
     /// For each block, how far its redundancy version is ahead of the plan's.
     pub rv_steps: Vec<usize>,
-    points: Vec<Complex32>,
-    spreader: Option<Spreader>,
+    order: BitOrder,
+    mapper: Mapper,
     /// Each pilot's index in `grid`.
     pilot_places: Vec<usize>,
+    /// The bits of `excerpt` as the buffer has them, and as they are sent; then scrambled too.
+    excerpt: Option<Excerpt>,
+    runs: Bits,
+    interleaved: Bits,
     bits: Bits,
-    symbols: Vec<Complex32>,
     /// One unit for each port.
     grid: Vec<Chunk>,
     /// The (attempt, group) and the pilot set that `grid` holds.
@@ -35,14 +37,16 @@ impl Transmitter {
             encoder: BlockEncoder::new(plan.code, backend),
             buffers: vec![Bits::new(); plan.blocks],
             rv_steps: vec![0; plan.blocks],
-            points: plan.modulation.points(),
-            spreader: layout.spread.then(|| Spreader::new(layout.width, rustfft::FftDirection::Forward)),
+            order: BitOrder::new(plan),
+            mapper: Mapper::new(layout, plan.modulation, backend),
             pilot_places: layout
                 .pilot_elements()
                 .map(|(port, element)| port * port_stride + element)
                 .collect(),
             bits: Bits::new(),
-            symbols: vec![Complex32::ZERO; layout.data.len()],
+            excerpt: None,
+            runs: Bits::new(),
+            interleaved: Bits::new(),
             grid: vec![Chunk::ZERO; layout.ports * layout.chunks()],
             held: (None, None),
             plan: Arc::clone(plan),
@@ -52,7 +56,7 @@ impl Transmitter {
     /// Encodes the payload of `block`, and returns the encoder with its stages.
     pub fn load(&mut self, block: usize, payload: &Bits) -> &BlockEncoder {
         self.encoder.encode(payload, &mut self.buffers[block]);
-        self.held = (None, None);
+        (self.held, self.excerpt) = ((None, None), None);
         &self.encoder
     }
 
@@ -89,10 +93,7 @@ impl Transmitter {
             return false;
         }
         if self.held.0 != wanted.0 {
-            if self.held.0.is_none() {
-                self.grid.fill(Chunk::ZERO);
-            }
-            self.map_data(attempt, group);
+            self.select_data(attempt, group);
         }
         for (&place, &value) in self.pilot_places.iter().zip(&self.plan.pilots[pilots]) {
             self.grid.put(place, value);
@@ -118,55 +119,58 @@ impl Transmitter {
         &self.bits
     }
 
-    fn select_bits(&mut self, content: &Content) {
-        let (plan, buffer) = (&*self.plan, &self.buffers[content.block]);
-        self.bits.clear();
-        let positions = plan.buffer_positions(&content.advanced(self.rv_steps[content.block]));
-        if plan.interleaved_units == 0 {
-            positions.take(1).for_each(|first| self.bits.extend_cyclic(buffer, first, plan.unit_bits()));
-        } else {
-            positions.for_each(|first| self.bits.extend_cyclic(buffer, first, plan.modulation.bits()));
-        }
-    }
-
-    fn map_data(&mut self, attempt: usize, group: usize) {
-        let Some(content) = self.plan.attempts[attempt].groups[group].content else {
+    /// Makes [`Self::grid`] hold the data of `group`, and no pilots.
+    pub fn select_data(&mut self, attempt: usize, group: usize) {
+        self.held = (Some((attempt, group)), None);
+        let own = &self.plan.attempts[attempt].groups[group];
+        let (Some(content), Some(excerpt)) = (own.content, self.order.excerpt(own, &self.rv_steps)) else {
             self.bits.clear();
             return self.grid.fill(Chunk::ZERO);
         };
-        self.select_bits(&content);
+        self.interleave(excerpt);
         let (layout, group) = (&self.plan.layout, &self.plan.attempts[attempt].groups[group]);
+        self.bits.clone_from(&self.interleaved);
         self.bits.xor(&group.scrambling);
-        for (symbol, label) in self.symbols.iter_mut().zip(self.plan.modulation.labels(&self.bits)) {
-            *symbol = self.points[label];
-        }
-        if let Some(spreader) = &mut self.spreader {
-            spreader.apply(&mut self.symbols);
-        }
-        let (first, second) = self.grid.split_at_mut(layout.chunks());
-        if layout.ports == 1 {
-            layout.data.iter().zip(&self.symbols).for_each(|(&element, &symbol)| first.put(element, symbol));
-        } else {
-            // Transmit diversity, TS 36.211 6.3.4.3.
-            for (pair, symbols) in layout.data.chunks_exact(2).zip(self.symbols.chunks_exact(2)) {
-                let (a, b) = (symbols[0] * FRAC_1_SQRT_2, symbols[1] * FRAC_1_SQRT_2);
-                first.put(pair[0], a);
-                first.put(pair[1], b);
-                second.put(pair[0], -b.conj());
-                second.put(pair[1], a.conj());
-            }
-        }
-        for grid in self.grid.chunks_exact_mut(layout.chunks()) {
-            for (&element, turn) in layout.data.iter().zip(group.turns.iter()) {
-                grid.put(element, grid.at(element) * turn);
-            }
-            if content.punctured.symbols != 0 {
-                layout
-                    .data
-                    .iter()
-                    .filter(|&&element| content.punctured.takes(layout, element))
-                    .for_each(|&element| grid.put(element, Complex32::ZERO));
+        self.mapper.map(&self.bits, &group.turns, &mut self.grid);
+        for elements in content.punctured.rows(layout) {
+            for grid in self.grid.chunks_exact_mut(layout.chunks()) {
+                elements.clone().for_each(|element| grid.put(element, Complex32::ZERO));
             }
         }
     }
+
+    fn interleave(&mut self, excerpt: Excerpt) {
+        if self.excerpt.replace(excerpt) == Some(excerpt) {
+            return;
+        }
+        self.runs.clear();
+        for &(offset, length) in &self.order.runs {
+            self.runs.extend_cyclic(&self.buffers[excerpt.block], excerpt.first_bit + offset, length);
+        }
+        if self.order.ranks.is_empty() {
+            return std::mem::swap(&mut self.runs, &mut self.interleaved);
+        }
+        let (runs, ranks) = (&self.runs, &self.order.ranks);
+        match self.plan.modulation.bits() {
+            2 => pick::<2>(runs, ranks, &mut self.interleaved),
+            4 => pick::<4>(runs, ranks, &mut self.interleaved),
+            width => {
+                self.interleaved.clear();
+                ranks
+                    .iter()
+                    .for_each(|&rank| self.interleaved.push_word(runs.window(rank as usize * width), width));
+            }
+        }
+    }
+}
+
+/// Symbol `ranks[n]` of `bits` becomes symbol `n` of `out`. A word must hold a whole number of symbols.
+fn pick<const WIDTH: usize>(bits: &Bits, ranks: &[u32], out: &mut Bits) {
+    let (words, mut ranks_of_words) = (bits.words(), ranks.chunks(64 / WIDTH));
+    let label =
+        |&rank: &u32| (words[rank as usize * WIDTH / 64] >> (rank as usize * WIDTH % 64)) % (1 << WIDTH);
+    out.fill_with(ranks.len() * WIDTH, || {
+        let ranks = ranks_of_words.next().unwrap_or_default();
+        ranks.iter().rev().fold(0, |word, rank| word << WIDTH | label(rank))
+    });
 }

@@ -92,6 +92,11 @@ impl<S: Simd> Vector<S> {
     }
 
     #[inline(always)]
+    pub fn minus(self, other: Self) -> Self {
+        Self { re: self.re - other.re, im: self.im - other.im }
+    }
+
+    #[inline(always)]
     pub fn conj(self) -> Self {
         Self { re: self.re, im: -self.im }
     }
@@ -101,35 +106,11 @@ impl<S: Simd> Vector<S> {
         Self { re: self.re * factor, im: self.im * factor }
     }
 
-    /// `self * factor + sum`.
-    #[inline(always)]
-    pub fn scale_add(self, factor: f32x8<S>, sum: Self) -> Self {
-        Self { re: self.re.mul_add(factor, sum.re), im: self.im.mul_add(factor, sum.im) }
-    }
-
     #[inline(always)]
     pub fn times(self, other: Self) -> Self {
         Self {
             re: self.re.mul_sub(other.re, self.im * other.im),
             im: self.re.mul_add(other.im, self.im * other.re),
-        }
-    }
-
-    /// `self * other + sum`.
-    #[inline(always)]
-    pub fn times_add(self, other: Self, sum: Self) -> Self {
-        Self {
-            re: self.re.mul_add(other.re, (-self.im).mul_add(other.im, sum.re)),
-            im: self.re.mul_add(other.im, self.im.mul_add(other.re, sum.im)),
-        }
-    }
-
-    /// `conj(self) * other + sum`.
-    #[inline(always)]
-    pub fn conj_times_add(self, other: Self, sum: Self) -> Self {
-        Self {
-            re: self.re.mul_add(other.re, self.im.mul_add(other.im, sum.re)),
-            im: self.re.mul_add(other.im, (-self.im).mul_add(other.re, sum.im)),
         }
     }
 

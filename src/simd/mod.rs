@@ -7,12 +7,16 @@ mod complex;
 mod lanes;
 pub(crate) mod math;
 pub(crate) mod matrix;
+mod packed;
 pub(crate) mod samples;
+mod shuffle;
 
 pub use backend::Backend;
 pub(crate) use cache::prefetch;
 pub(crate) use complex::{Chunk, Elements, LANES, Vector, chunks_for, pack, zeros};
 pub(crate) use lanes::{ByteVectors, MAX_LANES};
+pub(crate) use packed::{Factor, Packed, twice};
+pub(crate) use shuffle::Shuffle;
 
 /// Runs `$body` compiled for `$backend`, with `$simd` bound to its token.
 ///

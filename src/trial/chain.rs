@@ -4,10 +4,11 @@ use super::radio::{Engine, Radio};
 use crate::channel::grid::GridEngine;
 use crate::channel::random::{Occasion, Purpose};
 use crate::channel::samples::WaveformEngine;
-use crate::channel::{Air, AirDesign, Tap, noise_variance};
+use crate::channel::shortcut::{Sent, Shortcut};
+use crate::channel::{Air, AirDesign, Source, Tap, noise_variance};
 use crate::coding::Bits;
-use crate::receiver::{Combiner, EstimatorDesigns, Estimators, FrontEnd, FrontEndDesign};
-use crate::signal::Received;
+use crate::receiver::{Combiner, EstimatorDesigns, Estimators, FrontEnd, FrontEndDesign, Measurement};
+use crate::signal::{Received, Sums};
 use crate::simd::Backend;
 
 /// What all threads share.
@@ -16,6 +17,8 @@ pub(crate) struct ChainDesign {
     estimators: EstimatorDesigns,
     /// Only the waveform engine has samples to demodulate.
     front_end: Option<FrontEndDesign>,
+    /// Whether the air may form the receiver's sums without making the elements.
+    takes_shortcut: bool,
 }
 
 impl ChainDesign {
@@ -27,6 +30,7 @@ impl ChainDesign {
             estimators: EstimatorDesigns::new(plan, antennas, limits),
             front_end: (radio.engine == Engine::Waveform)
                 .then(|| FrontEndDesign::new(plan, antennas, limits)),
+            takes_shortcut: radio.takes_shortcut(),
         }
     }
 }
@@ -40,36 +44,46 @@ pub(crate) struct Load<'a> {
     pub buffer: usize,
 }
 
-enum Medium {
+/// What makes the received elements.
+enum Renderer {
     Grid(GridEngine),
     Waveform(WaveformEngine, Box<FrontEnd>),
+}
+
+/// How the air reaches the receiver.
+enum Medium {
+    Elements(Renderer, Received),
+    Sums(Shortcut),
 }
 
 pub(crate) struct Chain {
     pub air: Air,
     medium: Medium,
-    pub received: Received,
-    pub estimators: Estimators,
-    pub combiner: Combiner,
+    estimators: Estimators,
+    combiner: Combiner,
+    /// The noise variance that the receiver goes by.
+    noise: f32,
 }
 
 impl Chain {
     pub fn new(design: &ChainDesign, backend: Backend) -> Self {
         let (plan, antennas) = (&design.air.wanted().plan, design.air.wanted().channel.rx_antennas);
         let air = Air::new(&design.air, backend);
+        let elements = |renderer| Medium::Elements(renderer, Received::new(plan, antennas));
         let medium = match &design.front_end {
-            None => Medium::Grid(GridEngine::new(plan, antennas, backend)),
-            Some(front_end) => Medium::Waveform(
+            None if design.takes_shortcut => Medium::Sums(Shortcut::new(plan, antennas, backend)),
+            None => elements(Renderer::Grid(GridEngine::new(plan, backend))),
+            Some(front_end) => elements(Renderer::Waveform(
                 WaveformEngine::new(&air, backend),
                 Box::new(FrontEnd::new(plan, front_end, antennas, backend)),
-            ),
+            )),
         };
         Self {
             air,
             medium,
-            received: Received::new(plan, antennas),
             estimators: Estimators::new(&design.estimators, backend),
             combiner: Combiner::new(plan, antennas, backend),
+            noise: 0.0,
         }
     }
 
@@ -87,18 +101,22 @@ impl Chain {
             (transmitter.rv_steps[block], self.combiner.rv_steps[block]) = (load.rv_steps, load.rv_steps);
             self.combiner.buffers[block] = load.buffer;
         }
-        let variance = noise_variance(snr_db);
-        self.propagate(occasion, variance);
-        self.receive(occasion.attempt, variance, soft);
+        self.propagate(occasion, noise_variance(snr_db));
+        self.estimate(occasion.attempt);
+        self.combine(occasion.attempt, soft);
     }
 
-    /// Fills `received` with what the wanted transmitter holds, every other sender, and noise.
+    /// Sends what the wanted transmitter holds, with every other sender and noise.
     pub fn propagate(&mut self, occasion: &Occasion, variance: f32) {
         self.air.draw(occasion);
+        self.noise = variance + self.air.interference();
         let gaussian = occasion.stream(Purpose::Noise).gaussian();
         match &mut self.medium {
-            Medium::Grid(engine) => engine.radiate(&mut self.air, gaussian, variance, &mut self.received),
-            Medium::Waveform(engine, front_end) => {
+            Medium::Sums(shortcut) => shortcut.start(self.air.wanted(), gaussian, variance),
+            Medium::Elements(Renderer::Grid(engine), received) => {
+                engine.radiate(&mut self.air, gaussian, variance, received)
+            }
+            Medium::Elements(Renderer::Waveform(engine, front_end), received) => {
                 let estimator = self.estimators.get(occasion.attempt);
                 if estimator.is_none() {
                     let path = &mut self.air.wanted().path;
@@ -107,18 +125,42 @@ impl Chain {
                     front_end.tune(mean_delay_s + path.offsets.delay_s(), path.offsets.frequency_hz);
                 }
                 let mut samples = engine.radiate(&mut self.air, gaussian, variance);
-                front_end.receive(occasion.attempt, &mut samples, &mut self.received, estimator);
+                front_end.receive(occasion.attempt, &mut samples, received, estimator);
             }
         }
     }
 
-    /// Adds the LLRs of `received` to `soft`.
-    fn receive(&mut self, attempt: usize, variance: f32, soft: &mut [f32]) {
-        let (noise, response) = match self.estimators.get(attempt) {
-            Some(estimator) => (estimator.estimate(&self.received).noise, estimator.response()),
-            None => (variance + self.air.interference(), self.air.wanted().path.response()),
+    /// Has the receiver work on the pilots, unless it has perfect knowledge.
+    pub fn estimate(&mut self, attempt: usize) -> Option<Measurement> {
+        let estimator = self.estimators.get(attempt)?;
+        let found = match &mut self.medium {
+            Medium::Elements(_, received) => estimator.estimate(received),
+            Medium::Sums(shortcut) => {
+                estimator.estimate_from(&mut |map, rows| shortcut.pilots(self.air.wanted(), map, rows))
+            }
         };
-        self.combiner.add(attempt, &self.received, response, noise, soft);
+        self.noise = found.noise;
+        Some(found)
+    }
+
+    /// Adds the LLRs of the data to `soft`.
+    pub fn combine(&mut self, attempt: usize, soft: &mut [f32]) {
+        let Source { transmitter, path, amplitude, .. } = self.air.wanted();
+        let weights = self.estimators.get(attempt).map_or(path.response(), |estimator| estimator.response());
+        match &mut self.medium {
+            Medium::Elements(_, received) => self.combiner.add(attempt, received, weights, self.noise, soft),
+            Medium::Sums(shortcut) => {
+                shortcut.weigh(path.response(), weights);
+                let groups = &path.model.plan.attempts[attempt].groups;
+                let mut form = |group: usize, sums: &mut Sums| {
+                    transmitter.select_data(attempt, group);
+                    let sent =
+                        Sent { grid: transmitter.grid(), amplitude: *amplitude, response: path.response() };
+                    shortcut.sums(&sent, &groups[group].units, weights, sums);
+                };
+                self.combiner.add_sums(attempt, &mut form, weights, self.noise, soft);
+            }
+        }
     }
 }
 

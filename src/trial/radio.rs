@@ -1,11 +1,12 @@
 //! A planned link with its channel and receiver.
 
 use crate::Result;
+use crate::channel::shortcut::Shortcut;
 use crate::channel::{AirDesign, ChannelSettings, DOPPLER_HZ, Profiles, Tap};
 use crate::coding::DecoderSettings;
 use crate::input::{Choice, Key, Settings, keys};
 use crate::link::RadioLink;
-use crate::receiver::{Limits, ReceiverSettings, read_decoder};
+use crate::receiver::{Combiner, Limits, ReceiverSettings, read_decoder};
 
 keys! {
     pub(crate) KEYS = "engine";
@@ -53,6 +54,15 @@ impl Radio {
             channel,
             link,
         })
+    }
+
+    /// Whether the air can form the receiver's sums without making the elements.
+    pub fn takes_shortcut(&self) -> bool {
+        let plan = self.link.plan();
+        self.engine == Engine::Grid
+            && self.link.senders.len() == 1
+            && Shortcut::serves(plan)
+            && Combiner::needs_only_sums(plan)
     }
 
     /// Every sender gets a path of its own, drawn from the scenario's channel.

@@ -1,5 +1,7 @@
 //! The chain below the decoder, against theory and engine against engine.
 
+mod shortcut;
+
 use super::*;
 use crate::Scenario;
 use crate::channel::random::Trial;
@@ -23,16 +25,37 @@ fn chain(link: &str, channel: &str, rest: &str, backend: Backend) -> Chain {
     Chain::new(&ChainDesign::new(&radio(link, channel, rest)), backend)
 }
 
+/// A chain that makes every element, even where the short cut would do.
+fn plain_chain(link: &str, channel: &str, rest: &str, backend: Backend) -> Chain {
+    Chain::new(
+        &ChainDesign { takes_shortcut: false, ..ChainDesign::new(&radio(link, channel, rest)) },
+        backend,
+    )
+}
+
 impl Chain {
     fn plan(&self) -> Arc<Plan> {
         Arc::clone(&self.air.sources[0].path.model.plan)
     }
 
-    /// The first attempt of a trial, with random payloads, as far as `received`.
+    /// The first attempt of a trial, with random payloads, as far as the receiver.
     fn send(&mut self, seed: u64, index: u64, variance: f32) {
         let occasion = Occasion::planned(Trial { seed, index }, 0);
         self.air.wanted().load_random(&occasion, 0);
         self.propagate(&occasion, variance);
+    }
+
+    fn received(&self) -> &Received {
+        let Medium::Elements(_, received) = &self.medium else { panic!("the short cut makes no elements") };
+        received
+    }
+
+    /// The soft bits of what [`Self::send`] sent.
+    fn soft_bits(&mut self) -> Vec<f32> {
+        let mut soft = vec![0.0; self.plan().blocks * self.plan().code.buffer_len()];
+        self.estimate(0);
+        self.combine(0, &mut soft);
+        soft
     }
 }
 
@@ -44,9 +67,8 @@ fn perfect(engine: &str) -> String {
 fn uncoded_error_rate(chain: &mut Chain, snr_db: f64, trials: u64) -> (f64, f64) {
     let plan = chain.plan();
     let rate = |index| {
-        let mut soft = vec![0.0; plan.code.buffer_len()];
         chain.send(3, index, noise_variance(snr_db));
-        chain.receive(0, noise_variance(snr_db), &mut soft);
+        let soft = chain.soft_bits();
         let sent = chain.air.sources[0].transmitter.codeword(0, 0);
         assert!(sent.len() <= soft.len());
         let wrong = |(bit, is_one): &(usize, bool)| {
@@ -128,13 +150,13 @@ fn without_noise_the_engines_and_back_ends_give_the_same_elements() {
     ];
     for (link, channel) in cases {
         let receive = |engine, backend| {
-            let mut chain = chain(link, &format!("{channel}, {offsets}"), &perfect(engine), backend);
+            let mut chain = plain_chain(link, &format!("{channel}, {offsets}"), &perfect(engine), backend);
             let plan = chain.plan();
             let mut elements = Vec::new();
             for index in 0..4 {
                 chain.send(1, index, 0.0);
                 for unit in 0..plan.attempts[0].units.len() {
-                    let grid = chain.received.grid(unit, chain.received.antennas - 1);
+                    let grid = chain.received().grid(unit, chain.received().antennas - 1);
                     elements.extend((0..plan.layout.elements()).map(|element| grid.at(element)));
                 }
             }
@@ -163,8 +185,7 @@ fn the_practical_receiver_finds_offset_timing_and_noise_on_every_back_end() {
         let mut chain = chain(link, "frequency_offset_hz = 137, timing_offset_us = 3", "", backend);
         for index in 0..8 {
             chain.send(1, index, 0.25);
-            let (found, path) =
-                (chain.estimators.get(0).unwrap().estimate(&chain.received), &chain.air.sources[0].path);
+            let (found, path) = (chain.estimate(0).unwrap(), &chain.air.sources[0].path);
             // Four times the Cramer-Rao bounds for 640 pilots at 6 dB, over 106 ms and 135 kHz.
             assert!((found.offset_hz - path.offsets.frequency_hz).abs() < 0.3, "{found:?}");
             assert!((found.delay_s - 3e-6f64.copysign(path.offsets.delay_us)).abs() < 0.18e-6, "{found:?}");
@@ -176,14 +197,14 @@ fn the_practical_receiver_finds_offset_timing_and_noise_on_every_back_end() {
 #[test]
 fn narrowbands_have_the_correlation_of_the_delay_profile_and_unrelated_phases() {
     let link = "type = 'pdsch', tbs = 16, repetitions = 2, hopping = true, hop_interval = 1, hop_offset = 2";
-    let mut chain = chain(link, "model = 'epa', doppler_hz = 0", &perfect("grid"), Backend::best());
+    let mut chain = plain_chain(link, "model = 'epa', doppler_hz = 0", &perfect("grid"), Backend::best());
     let taps = chain.air.sources[0].path.model.channel.taps.clone();
     let expected: Complex32 = taps.iter().map(|tap| turn(2.16e6 * tap.delay_s) * tap.power as f32).sum();
     let (pilot, trials) = (chain.plan().layout.snapshots[1].elements[0][0], 20_000);
     let (mut coherent, mut powers) = (Complex32::ZERO, 0.0);
     for index in 0..trials {
         chain.send(1, index, 0.0);
-        let [first, second] = [0, 1].map(|unit| chain.received.grid(unit, 0).at(pilot));
+        let [first, second] = [0, 1].map(|unit| chain.received().grid(unit, 0).at(pilot));
         coherent += first * second.conj() / trials as f32;
         powers += (first.norm_sqr() - second.norm_sqr()).powi(2) / trials as f32;
     }
@@ -225,7 +246,7 @@ fn both_engines_apply_a_new_impairment_to_every_sender_from_its_description_alon
         let receive = |radio: &Radio| {
             let mut chain = Chain::new(&ChainDesign::new(radio), Backend::best());
             chain.send(1, 0, 0.0);
-            chain.received
+            chain
         };
         let plain = receive(&radio);
         radio.channel.impairments.0.push(Box::new(Wobble));
@@ -236,8 +257,8 @@ fn both_engines_apply_a_new_impairment_to_every_sender_from_its_description_alon
             for (element, time) in times.iter().enumerate().take(plan.layout.elements()) {
                 let gain = Wobble.gain_at(0, transmission.time_of(unit) + time).unwrap();
                 let delay = turn(-plan.layout.frequency_hz(element) * 1.5e-6);
-                let expected = plain.grid(unit, 0).at(element) * gain * delay;
-                error += (impaired.grid(unit, 0).at(element) - expected).norm_sqr();
+                let expected = plain.received().grid(unit, 0).at(element) * gain * delay;
+                error += (impaired.received().grid(unit, 0).at(element) - expected).norm_sqr();
                 power += expected.norm_sqr();
             }
         }

@@ -15,9 +15,13 @@ const WAVEFORM_BYTES: usize = 24 << 20;
 pub(super) fn burst_us(radio: &Radio) -> f64 {
     let plan = radio.link.whole_plan();
     let grids = plan.attempts[0].units.len() * radio.channel.rx_antennas;
-    let grid_us =
-        plan.layout.chunks() as f64 / 40.0 + if radio.engine == Engine::Waveform { 15.0 } else { 0.1 };
-    10.0 + grids as f64 * grid_us + (plan.blocks * plan.code.block_bits()) as f64 * 0.01
+    let chunks = plan.layout.chunks() as f64;
+    let grid_us = match radio.engine {
+        Engine::Grid if radio.takes_shortcut() => 0.04 + chunks / 200.0,
+        Engine::Grid => 0.06 + chunks / 80.0,
+        Engine::Waveform => 10.0,
+    };
+    3.0 + grids as f64 * grid_us + (plan.blocks * plan.code.block_bits()) as f64 * 0.005
 }
 
 /// The fading that is drawn once in a trial.
@@ -38,7 +42,9 @@ pub(super) fn thread_bytes(radio: &Radio) -> usize {
     let (plan, antennas) = (radio.link.plan(), radio.channel.rx_antennas);
     let path = PathModel::thread_bytes(plan, &radio.channel, radio.link.traffic.span(plan));
     let units = plan.attempts.iter().map(|attempt| attempt.units.len()).max().unwrap_or(0);
-    let received = units * antennas * plan.layout.chunks() * size_of::<Chunk>();
+    // In place of its elements, the short cut notes where each unit and antenna lies in the responses.
+    let grid_chunks = if radio.takes_shortcut() { 2 } else { plan.layout.chunks() };
+    let received = units * antennas * grid_chunks * size_of::<Chunk>();
     let estimators =
         radio.receiver.limits().map_or(0, |limits| EstimatorDesigns::thread_bytes(plan, antennas, limits));
     // Soft buffers are held in place, and again where they are gathered for the decoder.

@@ -1,0 +1,88 @@
+//! Takes the LLRs of units back to the circular buffer: descrambling, repetitions and the interleaver.
+
+use crate::coding::Bits;
+use crate::schedule::{BitOrder, Plan};
+use crate::simd::{Backend, dispatch};
+use fearless_simd::{f32x16, prelude::*, u32x16};
+
+/// LLRs in a vector.
+pub(super) const RUN: usize = 16;
+
+/// The sum over units that carry the same bits, so that those are put in their places once.
+pub(super) struct SoftBits {
+    symbol_bits: usize,
+    sum: Vec<[f32; RUN]>,
+    /// In the order of the buffer.
+    ordered: Vec<f32>,
+}
+
+impl SoftBits {
+    pub fn new(plan: &Plan) -> Self {
+        Self {
+            symbol_bits: plan.modulation.bits(),
+            sum: vec![[0.0; RUN]; plan.unit_bits().div_ceil(RUN)],
+            ordered: vec![0.0; plan.unit_bits()],
+        }
+    }
+
+    /// Descrambles the LLRs of a unit, and adds them to the sum.
+    #[inline(always)]
+    pub fn add<S: Simd>(&mut self, simd: S, llrs: &[[f32; RUN]], scrambling: &Bits) {
+        for (index, (sum, llrs)) in self.sum.iter_mut().zip(llrs).enumerate() {
+            let descrambled = flipped(f32x16::load_array_ref(simd, llrs), scrambling, index);
+            (f32x16::load_array_ref(simd, sum) + descrambled).store_array(sum);
+        }
+    }
+
+    /// Empties the sum into `buffer`, where the first bit of its units has the place `first_bit`.
+    #[inline(always)]
+    pub fn move_to(&mut self, buffer: &mut [f32], order: &BitOrder, first_bit: usize) {
+        let (sum, ranks) = (self.sum.as_flattened(), &order.ranks);
+        match self.symbol_bits {
+            1 => deinterleave::<1>(sum, ranks, &mut self.ordered),
+            2 => deinterleave::<2>(sum, ranks, &mut self.ordered),
+            4 => deinterleave::<4>(sum, ranks, &mut self.ordered),
+            6 => deinterleave::<6>(sum, ranks, &mut self.ordered),
+            _ => deinterleave::<8>(sum, ranks, &mut self.ordered),
+        }
+        let mut rest = if ranks.is_empty() { sum } else { &self.ordered[..] };
+        for &(offset, length) in &order.runs {
+            let (mut llrs, mut position) = (&rest[..length], (first_bit + offset) % buffer.len());
+            rest = &rest[length..];
+            while !llrs.is_empty() {
+                let (now, later) = llrs.split_at(llrs.len().min(buffer.len() - position));
+                buffer[position..].iter_mut().zip(now).for_each(|(sum, llr)| *sum += llr);
+                (llrs, position) = (later, 0);
+            }
+        }
+        self.sum.fill([0.0; RUN]);
+    }
+}
+
+#[inline(always)]
+fn deinterleave<const BITS: usize>(llrs: &[f32], ranks: &[u32], out: &mut [f32]) {
+    let out = out.as_chunks_mut::<BITS>().0;
+    llrs.as_chunks().0.iter().zip(ranks).for_each(|(&symbol, &rank)| out[rank as usize] = symbol);
+}
+
+/// Run number `index` of some LLRs, with each one negated whose bit is 1.
+#[inline(always)]
+fn flipped<S: Simd>(llrs: f32x16<S>, bits: &Bits, index: usize) -> f32x16<S> {
+    let word = bits.words()[index * RUN / 64] >> (index * RUN % 64);
+    let own_bit = u32x16::load_array(llrs.simd, std::array::from_fn(|lane| 1 << lane));
+    (own_bit & word as u32).simd_eq(own_bit).select(-llrs, llrs)
+}
+
+/// Negates each LLR whose bit is 1.
+pub(crate) fn flip_signs(backend: Backend, llrs: &mut [f32], bits: &Bits) {
+    let count = llrs.len().min(bits.len());
+    let (runs, rest) = llrs[..count].as_chunks_mut::<RUN>();
+    dispatch!(backend, simd => {
+        for (index, run) in runs.iter_mut().enumerate() {
+            flipped(f32x16::load_array_ref(simd, run), bits, index).store_array(run);
+        }
+    });
+    for (index, llr) in (runs.len() * RUN..).zip(rest) {
+        *llr = if bits.get(index) { -*llr } else { *llr };
+    }
+}

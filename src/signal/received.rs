@@ -1,0 +1,51 @@
+//! The received resource elements of one transmission.
+
+use crate::schedule::Plan;
+use crate::simd::Chunk;
+
+pub(crate) struct Received {
+    pub antennas: usize,
+    unit_chunks: usize,
+    chunks: Vec<Chunk>,
+}
+
+impl Received {
+    /// Room for the longest attempt of `plan`.
+    pub fn new(plan: &Plan, antennas: usize) -> Self {
+        let units = plan.attempts.iter().map(|attempt| attempt.units.len()).max().unwrap_or(0);
+        let unit_chunks = plan.layout.chunks();
+        Self { antennas, unit_chunks, chunks: vec![Chunk::ZERO; units * antennas * unit_chunks] }
+    }
+
+    #[inline(always)]
+    pub fn grid(&self, unit: usize, antenna: usize) -> &[Chunk] {
+        &self.chunks[(unit * self.antennas + antenna) * self.unit_chunks..][..self.unit_chunks]
+    }
+
+    /// The grid of each antenna, one after the other.
+    #[inline(always)]
+    pub fn unit(&self, unit: usize) -> &[Chunk] {
+        &self.chunks[unit * self.antennas * self.unit_chunks..][..self.antennas * self.unit_chunks]
+    }
+
+    /// Whether it may not fit in the cache.
+    #[inline(always)]
+    pub fn is_long(&self) -> bool {
+        size_of_val(&self.chunks[..]) > 256 << 10
+    }
+
+    /// Starts to load the unit that `units` will come to shortly after `place`. A group's units lie
+    /// far apart.
+    #[inline(always)]
+    pub fn look_ahead(&self, units: &[usize], place: usize) {
+        if let Some(&unit) = units.get(place + 2).filter(|_| self.is_long()) {
+            // The processor follows on by itself through a wide grid.
+            self.grid(unit, 0).iter().take(24).for_each(crate::simd::prefetch);
+        }
+    }
+
+    #[inline(always)]
+    pub fn grid_mut(&mut self, unit: usize, antenna: usize) -> &mut [Chunk] {
+        &mut self.chunks[(unit * self.antennas + antenna) * self.unit_chunks..][..self.unit_chunks]
+    }
+}

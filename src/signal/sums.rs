@@ -1,0 +1,120 @@
+//! All that the combiner needs of a group: the outputs of a matched filter, added over units and antennas.
+
+use super::{Received, Response};
+use crate::modem::Layout;
+use crate::simd::{Chunk, Factor, LANES, Packed, Vector};
+use fearless_simd::prelude::*;
+
+/// With the weights `w` of each port and the received `y`, for each element of a unit.
+pub(crate) struct Sums {
+    /// A unit's chunks for each of these: the sum of `conj(w) y` of each port; the sum of `|w|^2`, of port 0
+    /// as the real and of port 1 as the imaginary part; and with two ports the sum of `conj(w0) w1`.
+    pub rows: Vec<Chunk>,
+    pub chunks: usize,
+    /// The chunks that hold data, in sets that share their gains: for gains that move within a unit,
+    /// and for gains that are held. Nobody reads the sums of other chunks.
+    sets: [Vec<Vec<usize>>; 2],
+}
+
+/// The sums that depend on the weights alone.
+#[derive(Clone, Copy)]
+pub(crate) struct Gram<S: Simd> {
+    squares: [Packed<S>; 2],
+    pub cross: Packed<S>,
+}
+
+impl<S: Simd> Gram<S> {
+    #[inline(always)]
+    pub fn zero(simd: S) -> Self {
+        Self { squares: [Packed::zero(simd); 2], cross: Packed::zero(simd) }
+    }
+
+    /// Takes in the weights of one unit and antenna, and returns their conjugates.
+    #[inline(always)]
+    pub fn add<const PORTS: usize>(&mut self, weights: [Packed<S>; PORTS]) -> [Factor<S>; PORTS] {
+        let mut conjugates = [weights[0].factor().conj(); PORTS];
+        self.squares[0] = weights[0].square_add(self.squares[0]);
+        if let (Some(second), Some(conjugate)) = (weights.get(1), conjugates.get_mut(1)) {
+            *conjugate = second.factor().conj();
+            self.squares[1] = second.square_add(self.squares[1]);
+            self.cross = conjugates[0].times_add(*second, self.cross);
+        }
+        conjugates
+    }
+
+    /// As [`Sums::rows`] holds them.
+    #[inline(always)]
+    pub fn powers(&self) -> Vector<S> {
+        Vector { re: self.squares[0].sum_of_halves(), im: self.squares[1].sum_of_halves() }
+    }
+}
+
+impl Sums {
+    pub fn new(layout: &Layout) -> Self {
+        let mut with_data: Vec<usize> = layout.data.iter().map(|element| element / LANES).collect();
+        with_data.sort_unstable();
+        with_data.dedup();
+        let sets = [layout.chunks(), layout.tile() / LANES].map(|period| {
+            with_data.sort_by_key(|chunk| chunk % period);
+            with_data.chunk_by(|a, b| a % period == b % period).map(<[usize]>::to_vec).collect()
+        });
+        Self { rows: vec![Chunk::ZERO; 2 * layout.ports * layout.chunks()], chunks: layout.chunks(), sets }
+    }
+
+    /// The sets of chunks that share their gains, and the rows to write them to.
+    #[inline(always)]
+    pub fn sets(&mut self, is_held: bool) -> (&[Vec<usize>], &mut [Chunk]) {
+        (&self.sets[usize::from(is_held)], &mut self.rows)
+    }
+
+    /// Adds up the elements of `units`, with `response` as the weights.
+    #[inline(always)]
+    pub fn gather<S: Simd, const PORTS: usize>(
+        &mut self,
+        simd: S,
+        units: &[usize],
+        received: &Received,
+        response: &Response,
+    ) {
+        let chunks = self.chunks;
+        let (sets, rows) = self.sets(response.pieces.is_held);
+        rows.fill(Chunk::ZERO);
+        let (matched, grams) = rows.split_at_mut(PORTS * chunks);
+        for (place, &unit) in units.iter().enumerate() {
+            received.look_ahead(units, place);
+            let (gains, phasor) = (response.polynomials(), response.phasor(simd, unit));
+            for set in sets {
+                let mut gram = Gram::zero(simd);
+                for antenna in 0..received.antennas {
+                    let cursor = gains.cursor(unit, antenna * PORTS);
+                    let mut weights = gains.at::<S, PORTS>(simd, &cursor, &response.pieces.columns[set[0]]);
+                    for weight in &mut weights {
+                        *weight = phasor.times(*weight);
+                    }
+                    let (conjugates, grid) = (gram.add(weights), received.grid(unit, antenna));
+                    for &chunk in set {
+                        let value = Packed::load(simd, &grid[chunk]);
+                        for (port, conjugate) in conjugates.iter().enumerate() {
+                            let sum = &mut matched[port * chunks + chunk];
+                            conjugate.times_add(value, Packed::load(simd, sum)).store(sum);
+                        }
+                    }
+                }
+                for (row, part) in
+                    [Packed::join(gram.powers()), gram.cross].into_iter().enumerate().take(PORTS)
+                {
+                    let sum = &mut grams[row * chunks + set[0]];
+                    part.plus(Packed::load(simd, sum)).store(sum);
+                }
+            }
+        }
+        for (matched, row) in matched.chunks_exact_mut(chunks).zip(grams.chunks_exact_mut(chunks)) {
+            for (sum, phasor) in matched.iter_mut().zip(&response.element_phasors) {
+                Factor::load(simd, phasor).conj().times(Packed::load(simd, sum)).store(sum);
+            }
+            for set in sets {
+                set[1..].iter().for_each(|&chunk| row[chunk] = row[set[0]]);
+            }
+        }
+    }
+}
