@@ -1,6 +1,8 @@
 //! Byte operations that `fearless_simd` lacks. A *block* is 128 bits of a vector.
 
-use fearless_simd::{prelude::*, u8x16, u8x32};
+use fearless_simd::{prelude::*, u8x16};
+#[cfg(target_arch = "x86_64")]
+use fearless_simd::{u8x32, u8x64};
 
 /// The bytes in a block.
 pub(crate) const BLOCK: usize = 16;
@@ -31,14 +33,14 @@ impl<S: Simd> BitCollector<S> {
             // AVX-512 adds under a mask in one instruction.
             return mask.select(collected + self.bits[index], collected);
         }
-        let (simd, ones): (S, S::u8s) = (collected.token(), mask.to_vector().bitcast());
+        let ones: S::u8s = mask.to_vector().bitcast();
         #[cfg(target_arch = "x86_64")]
-        if let Some(avx2) = simd.level().as_avx2() {
+        if let Some(avx2) = ones.token().level().as_avx2() {
             // The mean of an even byte and 255 is that byte shifted right, with a one shifted in.
             let (a, b) =
                 (u8x32::from_slice(avx2, collected.as_slice()), u8x32::from_slice(avx2, ones.as_slice()));
             let mean: u8x32<_> = x86::average(avx2, a.into(), b.into()).simd_into(avx2);
-            return S::u8s::from_slice(simd, mean.as_slice());
+            return S::u8s::from_slice(ones.token(), mean.as_slice());
         }
         collected | (ones & self.bits[index])
     }
@@ -70,7 +72,6 @@ pub(crate) fn interleave_within_blocks<S: Simd, V: SimdBase<S, Element = u8>>(a:
     let simd = a.token();
     #[cfg(target_arch = "x86_64")]
     if let (64, Some(avx512)) = (V::LEN, simd.level().as_avx512()) {
-        use fearless_simd::u8x64;
         let (a, b) = (u8x64::from_slice(avx512, a.as_slice()), u8x64::from_slice(avx512, b.as_slice()));
         let (low, high) = x86::unpack_512(avx512, a.into(), b.into());
         let (low, high) = (u8x64::simd_from(avx512, low), u8x64::simd_from(avx512, high));
