@@ -7,8 +7,10 @@ use super::ChannelSettings;
 use super::random::{Purpose, Trial};
 use super::tilt::{Modes, Tilt};
 use crate::modem::SAMPLE_RATE_HZ;
-use crate::simd::matrix::{mix_rows, multiply_rows};
-use crate::simd::{Backend, Chunk, Elements, LANES, chunks_for, pack, zeros};
+use crate::simd::matrix::mix_rows;
+use crate::simd::{
+    Backend, Chunk, Elements, LANES, Packed, Vector, chunks_for, dispatch, pack, twice, zeros,
+};
 use nalgebra::{DMatrix, DVector};
 use num_complex::Complex32;
 use rustfft::{Fft, FftPlanner};
@@ -137,7 +139,7 @@ impl FadingModel {
 /// The weights of four knots at `x` between the middle two.
 fn cubic(x: f32) -> [f32; 4] {
     let (a, b, c) = (x + 1.0, x - 1.0, x - 2.0);
-    [-x * b * c / 6.0, a * b * c / 2.0, -a * x * c / 2.0, a * x * b / 6.0]
+    [-x * b * c * (1.0 / 6.0), a * b * c / 2.0, -a * x * c / 2.0, a * x * b * (1.0 / 6.0)]
 }
 
 fn tones(knots: usize) -> Synthesis {
@@ -277,12 +279,23 @@ impl Fading {
     pub fn gains_at(&mut self, time: f64, out: &mut [Chunk]) {
         let (model, width) = (&*self.model, self.row.len());
         let (first, x) = model.locate(time);
-        mix_rows(self.backend, &cubic(x), &self.knots[first * width..][..4 * width], width, out);
+        let (weights, knots) = (cubic(x), &self.knots[first * width..][..4 * width]);
+        let unmixed = if model.mixing.is_some() { &mut self.row[..] } else { &mut out[..width] };
+        dispatch!(self.backend, simd => {
+            for (column, (out, amplitudes)) in unmixed.iter_mut().zip(model.amplitudes.iter().cycle()).enumerate() {
+                let mut sum = Packed::zero(simd);
+                for (knot, weight) in weights.into_iter().enumerate() {
+                    sum = Packed::load(simd, &knots[knot * width + column]).scale_add(weight, sum);
+                }
+                sum.scale(twice(Vector::load(simd, amplitudes).re)).store(out);
+            }
+        });
         if let Some(mixing) = &model.mixing {
-            self.row.copy_from_slice(out);
             mix_rows(self.backend, mixing, &self.row, model.amplitudes.len(), out);
         }
-        multiply_rows(self.backend, out, &model.amplitudes, false);
+        if model.steady.is_empty() {
+            return;
+        }
         for (link, taps) in out.chunks_exact_mut(model.amplitudes.len()).enumerate() {
             for (&(tap, _), &gain) in model.steady.iter().zip(&self.steady[link * model.steady.len()..]) {
                 taps.put(tap, gain);

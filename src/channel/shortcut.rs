@@ -128,6 +128,12 @@ impl Shortcut {
         let noise = &mut self.noise[..draws * sets.iter().map(Vec::len).sum::<usize>()];
         gaussian.fill_with(simd, self.variance, noise);
         let mut noise = &*noise;
+        // Slices of one length need one check of the bounds between them.
+        let grids: [_; PORTS] = std::array::from_fn(|port| &sent.grid[port * chunks..][..chunks]);
+        let (element_drift, mut rows) = (&self.element_drift[..chunks], rows.chunks_exact_mut(chunks));
+        let mut row = || &mut rows.next().expect("there are two rows for each port")[..chunks];
+        let mut matched: [_; PORTS] = std::array::from_fn(|_| row());
+        let mut grams: [_; PORTS] = std::array::from_fn(|_| row());
         let (true_gains, weight_gains) = (truth.polynomials(), weights.polynomials());
         for set in sets {
             let true_column = (true_gains, &truth.pieces.columns[set[0]]);
@@ -142,19 +148,18 @@ impl Shortcut {
                 let white;
                 (white, noise) = noise.split_at(draws);
                 let mut outputs = root.colour::<PORTS>(simd, white);
-                let phasor = Factor::load(simd, &self.element_drift[chunk]);
+                let phasor = Factor::load(simd, &element_drift[chunk]);
                 for from in 0..PORTS {
-                    let value = phasor.times(Packed::load(simd, &sent.grid[from * chunks + chunk]));
+                    let value = phasor.times(Packed::load(simd, &grids[from][chunk]));
                     for (output, factors) in outputs.iter_mut().zip(&factors) {
                         *output = factors[from].times_add(value, *output);
                     }
                 }
-                for (port, output) in outputs.into_iter().enumerate() {
-                    output.store(&mut rows[port * chunks + chunk]);
+                for (row, output) in matched.iter_mut().zip(outputs) {
+                    output.store(&mut row[chunk]);
                 }
-                Packed::join(powers).store(&mut rows[PORTS * chunks + chunk]);
-                if PORTS == 2 {
-                    gram.cross.store(&mut rows[3 * chunks + chunk]);
+                for (row, part) in grams.iter_mut().zip([Packed::join(powers), gram.cross]) {
+                    part.store(&mut row[chunk]);
                 }
             }
         }

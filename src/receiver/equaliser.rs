@@ -2,7 +2,7 @@
 
 use crate::modem::Layout;
 use crate::signal::{Spreader, Sums};
-use crate::simd::{Chunk, Factor, LANES, Packed, Shuffle, Vector, chunks_for};
+use crate::simd::{Chunk, Factor, LANES, Packed, Shuffle, Vector, twice};
 use fearless_simd::{f32x8, prelude::*};
 use num_complex::Complex32;
 use std::f32::consts::FRAC_1_SQRT_2;
@@ -10,8 +10,7 @@ use std::f32::consts::FRAC_1_SQRT_2;
 pub(super) struct Equaliser {
     ports: usize,
     count: usize,
-    /// From the grid to the data in order. With two ports: to the lower element of each pair, and then,
-    /// from a new chunk on, to the higher.
+    /// From the grid to the data in order.
     pick: Shuffle,
     picked: Vec<Chunk>,
     despreader: Option<Spreader>,
@@ -24,9 +23,7 @@ pub(super) struct Equaliser {
 impl Equaliser {
     pub fn new(layout: &Layout) -> Self {
         let (ports, count) = (layout.ports, layout.data.len());
-        let padded = chunks_for(count / ports) * LANES;
-        let element = |lane: usize| layout.data.get(lane % padded * ports + lane / padded).copied();
-        let pick = Shuffle::new((0..ports * padded).map(element));
+        let pick = Shuffle::new(layout.data.iter().copied().map(Some));
         Self {
             picked: vec![Chunk::ZERO; 2 * ports * pick.chunks()],
             despreader: Spreader::of(layout, rustfft::FftDirection::Inverse),
@@ -85,39 +82,29 @@ impl Equaliser {
     /// is the unbiased MMSE solution of the pair.
     #[inline(always)]
     fn separate_pairs<S: Simd>(&mut self, simd: S, precision: f32) {
-        let (amplitude, power) =
-            (f32x8::splat(simd, precision * FRAC_1_SQRT_2), f32x8::splat(simd, precision / 2.0));
-        let (symbols, sinr) = (self.symbols.as_chunks_mut::<2>().0, self.sinr.as_chunks_mut::<2>().0);
-        let count = symbols.len();
-        for (chunk, (symbols, sinr)) in symbols.iter_mut().zip(sinr).enumerate() {
-            let mut rows = [Vector::zero(simd); 8];
-            for (row, values) in rows.iter_mut().enumerate() {
-                *values = Vector::load(simd, &self.picked[row * count + chunk]);
-            }
-            let [
-                first_low,
-                first_high,
-                second_low,
-                second_high,
-                power_low,
-                power_high,
-                cross_low,
-                cross_high,
-            ] = rows;
-            let a = first_low.plus(second_high.conj()).scale(amplitude);
-            let b = first_high.minus(second_low.conj()).scale(amplitude);
-            let sinr_a = (power_low.re + power_high.im) * power;
-            let sinr_b = (power_high.re + power_low.im) * power;
-            let leak = cross_high.minus(cross_low).scale(power);
-            let (from_b, from_a) = (leak.scale((sinr_b + 1.0).recip()), leak.scale((sinr_a + 1.0).recip()));
-            let (a, b) = (a.minus(from_b.times(b.conj())), b.minus(from_a.times(a.conj())));
-            let (sinr_a, sinr_b) =
-                (sinr_a - from_b.times(leak.conj()).re, sinr_b - from_a.times(leak.conj()).re);
-            let (re, im, both) = (a.re.interleave(b.re), a.im.interleave(b.im), sinr_a.interleave(sinr_b));
-            Packed::join(Vector { re: re.0, im: im.0 }).store_values(&mut symbols[0]);
-            Packed::join(Vector { re: re.1, im: im.1 }).store_values(&mut symbols[1]);
-            both.0.store_array(&mut sinr[0]);
-            both.1.store_array(&mut sinr[1]);
+        let (amplitude, power, chunks) = (precision * FRAC_1_SQRT_2, precision / 2.0, self.symbols.len());
+        let [first, second, powers, cross] = [0, 1, 2, 3].map(|row| &self.picked[row * chunks..][..chunks]);
+        let (leak_signs, conjugate) = (
+            Packed::alternating(simd, power, power),
+            f32x8::splat(simd, 1.0).combine(f32x8::splat(simd, -1.0)),
+        );
+        for (chunk, (symbols, sinr)) in self.symbols.iter_mut().zip(&mut self.sinr).enumerate() {
+            // The second port sent the pair through `alamouti`, whose inverse is its negative.
+            let matched = Packed::load(simd, &first[chunk])
+                .minus(Packed::load(simd, &second[chunk]).alamouti())
+                .scale(amplitude);
+            // A symbol has the first port's power on its own element, and the second's on its partner's.
+            let powers = Packed::load(simd, &powers[chunk]);
+            let Vector { re: own_sinr, im: partner_sinr } =
+                powers.plus(powers.partners().exchanged()).scale(power).halves();
+            // From the lower element of the pair to the higher.
+            let cross = Packed::load(simd, &cross[chunk]);
+            let leak = cross.partners().minus(cross).scale(leak_signs);
+            let from_partner = leak.scale(twice((partner_sinr + 1.0).recip()));
+            matched
+                .minus(from_partner.factor().times(matched.partners().scale(conjugate)))
+                .store_values(symbols);
+            (own_sinr - from_partner.scale(leak.0).sum_of_halves()).store_array(sinr);
         }
     }
 

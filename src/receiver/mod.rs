@@ -4,6 +4,7 @@
 //! settings; perfect knowledge reaches the [`Combiner`] as an input from outside.
 
 mod acknowledgement;
+mod autocorrelation;
 mod combiner;
 pub(crate) mod decoder;
 mod equaliser;

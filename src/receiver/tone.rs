@@ -11,16 +11,15 @@
 //! ```
 //!
 //! which is the transform of the measured autocorrelation times the assumed one. Independent series
-//! add their heights. An FFT finds the peak, and finer grids then zoom in on it.
+//! add their heights. The bins of an FFT find the peak, and finer grids then zoom in on it.
 
-use crate::simd::{Backend, LANES, dispatch, math};
+use super::autocorrelation::{Autocorrelation, Spectrum, padded_size};
+use crate::simd::{Backend, WIDE, Wide, dispatch, lane_numbers, math};
 use fearless_simd::{f32x16, prelude::*};
 use num_complex::Complex32;
-use rustfft::{Fft, FftPlanner};
-use std::sync::Arc;
 
 /// Frequencies tried at each zoom.
-const TRIES: usize = 2 * LANES;
+const TRIES: usize = WIDE;
 
 // The constants below are tuned choices.
 const MOST_ZOOMS: usize = 4;
@@ -66,45 +65,34 @@ impl Occupancy {
 
 pub(super) struct ToneFinder {
     backend: Backend,
-    fft: Arc<dyn Fft<f32>>,
+    measured: Autocorrelation,
+    spectrum: Spectrum,
     /// The assumed correlation at each lag.
     correlation: Vec<f32>,
     occupancy: Occupancy,
     is_comb: bool,
-    /// The weighted sum of the series' power spectra.
-    power: Vec<f32>,
-    series: Vec<Complex32>,
     /// The height is the real part of the transform of these.
     lags: Vec<Complex32>,
-    scratch: Vec<Complex32>,
 }
 
 impl ToneFinder {
     /// For series as long as `correlation`. `is_comb` asks for the care that long gaps need.
     pub fn new(correlation: &[f32], occupancy: Occupancy, is_comb: bool, backend: Backend) -> Self {
-        // Padding to twice the length keeps the autocorrelation from wrapping round.
-        let size = (2 * correlation.len()).next_power_of_two();
-        let fft = FftPlanner::new().plan_fft_forward(if is_comb { COMB_PADDING * size } else { size });
         Self {
             backend,
+            measured: Autocorrelation::new(correlation.len()),
+            spectrum: Spectrum::new(padded_size(correlation.len()) * if is_comb { COMB_PADDING } else { 1 }),
             correlation: correlation.to_vec(),
             occupancy,
             is_comb,
-            power: vec![0.0; fft.len()],
-            series: vec![Complex32::ZERO; fft.len()],
             lags: vec![Complex32::ZERO; correlation.len()],
-            scratch: vec![Complex32::ZERO; fft.get_inplace_scratch_len()],
-            fft,
         }
     }
 
     /// Adds a series whose phase is unrelated to the others'.
     #[inline(always)]
-    pub fn add(&mut self, weight: f32, values: impl Iterator<Item = Complex32>) {
-        self.series.fill(Complex32::ZERO);
-        self.series.iter_mut().zip(values).for_each(|(slot, value)| *slot = value);
-        self.fft.process_with_scratch(&mut self.series, &mut self.scratch);
-        self.power.iter_mut().zip(&self.series).for_each(|(power, bin)| *power += weight * bin.norm_sqr());
+    pub fn add(&mut self, weight: f32, values: impl ExactSizeIterator<Item = Complex32>) {
+        self.measured.add(self.backend, weight, values);
     }
 
     /// The frequency within `limit`, in cycles per cell, of the series added since the last call.
@@ -113,72 +101,72 @@ impl ToneFinder {
     /// It is the mean of the posterior around its peak, so weak evidence is not taken at its word.
     pub fn find(&mut self, limit: f64, weights: f64) -> f64 {
         self.weigh_lags();
-        let (bin, size) = (self.highest_bin(limit), self.power.len());
+        let (bin, size) = (self.highest_bin(limit), self.spectrum.size());
         let found = self.zoom(bin as f64 / size as f64, limit, weights);
         if 2 * bin.unsigned_abs() < size {
             return found;
         }
         // The spectrum is a circle, so the bin at half a cycle stands for both ends of the range.
         let opposite = self.zoom(-bin as f64 / size as f64, limit, weights);
-        let heights = dispatch!(self.backend, simd => self.heights(simd, found, opposite - found).to_array());
+        let heights = self.heights(found, opposite - found);
         if heights[1] > heights[0] { opposite } else { found }
     }
 
     /// The mean of the posterior near `centre`, on ever finer grids.
     fn zoom(&self, mut centre: f64, limit: f64, weights: f64) -> f64 {
-        let mut half_width = FIRST_ZOOM_BINS / self.power.len() as f64;
+        let mut half_width = FIRST_ZOOM_BINS / self.spectrum.size() as f64;
         for _ in 0..MOST_ZOOMS {
             let low = (centre - half_width).max(-limit);
             let high = (centre + half_width).min(limit);
             let step = (high - low) / TRIES as f64;
             let first = low + 0.5 * step;
+            let heights = self.heights(first, step);
             let (total_odds, moment) = dispatch!(self.backend, simd => {
-                let odds = self.odds(self.heights(simd, first, step), weights);
-                (f64::from(odds.reduce_sum()), f64::from((odds * try_numbers(simd)).reduce_sum()))
+                let odds = self.odds(f32x16::load_array(simd, heights), weights);
+                (f64::from(odds.reduce_sum()), f64::from((odds * lane_numbers(simd)).reduce_sum()))
             });
-            centre = first + step * moment / total_odds;
+            let mean = moment / total_odds;
+            centre = first + step * mean;
             if total_odds > RESOLVED_ODDS || !centre.is_finite() {
                 break;
+            }
+            // A posterior that is narrower than the grid, and well inside it, is Gaussian. Its mean is its top.
+            let best = (mean + 0.5) as usize;
+            if (2..TRIES - 2).contains(&best)
+                && let Some((shift, _)) = parabola_top([heights[best - 1], heights[best], heights[best + 1]])
+            {
+                return first + step * (best as f64 + f64::from(shift));
             }
             half_width = NEXT_ZOOM_STEPS * step;
         }
         if centre.is_finite() { centre } else { 0.0 }
     }
 
-    /// Turns the power spectrum into the lags, and clears it.
+    /// Takes the measured autocorrelation, times the assumed one.
     fn weigh_lags(&mut self) {
-        let size = self.power.len();
-        let scale = (size as f32).recip();
-        for (slot, power) in self.series.iter_mut().zip(&mut self.power) {
-            *slot = Complex32::from(std::mem::take(power) * scale);
-        }
-        // The autocorrelation is the inverse transform of the power. As that is real, the conjugate of
-        // the forward transform will do.
-        self.fft.process_with_scratch(&mut self.series, &mut self.scratch);
+        self.measured.take(self.backend, &mut self.lags);
         // Lags `k` and `-k` are conjugates, so each but lag 0 counts twice in the real part.
-        for ((lag, measured), assumed) in self.lags.iter_mut().zip(&self.series).zip(&self.correlation) {
-            *lag = measured.conj() * assumed * 2.0;
-        }
+        self.lags.iter_mut().zip(&self.correlation).for_each(|(lag, assumed)| *lag *= 2.0 * assumed);
         self.lags[0] /= 2.0;
     }
 
     /// The FFT bin within `limit` that has the greatest height. Negative frequencies have negative bins.
     fn highest_bin(&mut self, limit: f64) -> isize {
-        let size = self.power.len();
-        self.series.fill(Complex32::ZERO);
-        self.series[..self.lags.len()].copy_from_slice(&self.lags);
-        self.fft.process_with_scratch(&mut self.series, &mut self.scratch);
-        let nearest_to_limit = (limit * size as f64).round() as isize;
+        let size = self.spectrum.size();
+        let nearest_to_limit = (limit * size as f64 + 0.5) as isize;
         let reach = nearest_to_limit.min(size as isize / 2);
-        let at = |bin: isize| self.series[bin as usize & (size - 1)].re;
-        let (mut best, mut greatest) = (0, f32::MIN);
-        for bin in -reach..reach + 1 {
-            let height = if self.is_comb { peak_height([bin - 1, bin, bin + 1].map(at)) } else { at(bin) };
-            if height >= greatest {
-                (best, greatest) = (bin, height);
-            }
+        if 2 * reach < TRIES as isize && !self.is_comb {
+            let heights = self.heights(-reach as f64 / size as f64, (size as f64).recip());
+            return highest(reach, |bin| heights[(bin + reach) as usize]);
         }
-        best
+        let bins = self.spectrum.of(self.lags.iter().copied());
+        let at = |bin: isize| bins[bin as usize & (size - 1)].re;
+        if !self.is_comb {
+            return highest(reach, at);
+        }
+        highest(reach, |bin| {
+            parabola_top([bin - 1, bin, bin + 1].map(at)).map_or(at(bin), |(_, height)| height)
+        })
     }
 
     /// The likelihood of each frequency over that of the best. With a flat prior, that is the posterior.
@@ -190,19 +178,19 @@ impl ToneFinder {
 
     /// At the frequencies from `first` on, `step` apart. The height is a polynomial in `exp(-j 2 pi f)`,
     /// so Horner's rule gives it.
-    #[inline(always)]
-    fn heights<S: Simd>(&self, simd: S, first: f64, step: f64) -> f32x16<S> {
-        let turns = try_numbers(simd).mul_add(-step as f32, -first as f32);
-        let once = Tries::by(turns);
-        // The even and the odd lags are summed side by side, which halves the wait for each product.
-        let twice = once.times_add(once, Complex32::ZERO);
-        let (pairs, last) = self.lags.as_chunks::<2>();
-        let mut even = Tries::splat(simd, last.first().copied().unwrap_or_default());
-        let mut odd = Tries::splat(simd, Complex32::ZERO);
-        for pair in pairs.iter().rev() {
-            (even, odd) = (even.times_add(twice, pair[0]), odd.times_add(twice, pair[1]));
-        }
-        even.re + odd.times_add(once, Complex32::ZERO).re
+    fn heights(&self, first: f64, step: f64) -> [f32; TRIES] {
+        dispatch!(self.backend, simd => {
+            let once = Wide::phasor(lane_numbers(simd).mul_add(-step as f32, -first as f32));
+            // The even and the odd lags are summed side by side, which halves the wait for each product.
+            let (twice, (pairs, last)) = (once.squared(), self.lags.as_chunks::<2>());
+            let mut even = Wide::splat(simd, last.first().copied().unwrap_or_default());
+            let mut odd = Wide::splat(simd, Complex32::ZERO);
+            for pair in pairs.iter().rev() {
+                even = even.times_add(twice, Wide::splat(simd, pair[0]));
+                odd = odd.times_add(twice, Wide::splat(simd, pair[1]));
+            }
+            odd.times_add(once, even).re.to_array()
+        })
     }
 
     /// The factor from a height to a log-likelihood, from the levels that the peak `top` implies.
@@ -227,50 +215,22 @@ impl ToneFinder {
     }
 }
 
-/// The top of the parabola through three neighbouring heights, if the middle one is a peak; otherwise that one.
-fn peak_height([before, middle, after]: [f32; 3]) -> f32 {
-    let curvature = 2.0 * middle - before - after;
-    let is_peak = middle >= before.max(after) && curvature > 0.0;
-    if is_peak { middle + (after - before).powi(2) / (8.0 * curvature) } else { middle }
-}
-
-/// From 0 to `TRIES - 1`.
-#[inline(always)]
-fn try_numbers<S: Simd>(simd: S) -> f32x16<S> {
-    f32x16::load_array(simd, std::array::from_fn(|index| index as f32))
-}
-
-/// A complex number for each try.
-#[derive(Clone, Copy)]
-struct Tries<S: Simd> {
-    re: f32x16<S>,
-    im: f32x16<S>,
-}
-
-impl<S: Simd> Tries<S> {
-    #[inline(always)]
-    fn splat(simd: S, value: Complex32) -> Self {
-        Self { re: f32x16::splat(simd, value.re), im: f32x16::splat(simd, value.im) }
-    }
-
-    /// `exp(j 2 pi turns)` for `turns` from -1/2 to 1/2.
-    #[inline(always)]
-    fn by(turns: f32x16<S>) -> Self {
-        let (re, im) = math::half_circle(turns + turns);
-        let half = Self { re, im };
-        let Self { re, im } = half.times_add(half, Complex32::ZERO);
-        // Rounding must not leave it off the unit circle, or long sums would tilt.
-        // Near 1, `1 / sqrt(x)` is `1.5 - 0.5 x`.
-        let scale = re.mul_add(re, im * im).mul_add(-0.5, 1.5);
-        Self { re: re * scale, im: im * scale }
-    }
-
-    /// `self * other + sum`.
-    #[inline(always)]
-    fn times_add(self, other: Self, sum: Complex32) -> Self {
-        Self {
-            re: self.re.mul_add(other.re, (-self.im).mul_add(other.im, sum.re)),
-            im: self.re.mul_add(other.im, self.im.mul_add(other.re, sum.im)),
+/// The bin within `reach` of 0 that has the greatest `height`.
+fn highest(reach: isize, height: impl Fn(isize) -> f32) -> isize {
+    let (mut best, mut greatest) = (0, f32::MIN);
+    for (bin, height) in (-reach..reach + 1).map(|bin| (bin, height(bin))) {
+        if height >= greatest {
+            (best, greatest) = (bin, height);
         }
     }
+    best
+}
+
+/// The top of the parabola through three neighbouring heights, if the middle one is a peak: its distance
+/// from that one, in steps, and its height.
+fn parabola_top([before, middle, after]: [f32; 3]) -> Option<(f32, f32)> {
+    let curvature = 2.0 * middle - before - after;
+    let is_peak = middle >= before.max(after) && curvature > 0.0;
+    let shift = (after - before) / (2.0 * curvature);
+    is_peak.then_some((shift, middle + shift * (after - before) / 4.0))
 }

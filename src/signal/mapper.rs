@@ -3,16 +3,15 @@
 use super::Spreader;
 use crate::coding::Bits;
 use crate::modem::{Layout, Modulation};
-use crate::simd::{Backend, Chunk, Factor, LANES, Packed, Shuffle, Vector, chunks_for, dispatch};
-use fearless_simd::{f32x8, prelude::*};
+use crate::simd::{Backend, Chunk, Factor, LANES, Packed, Shuffle, chunks_for, dispatch};
+use fearless_simd::{f32x16, prelude::*, u32x16};
 use num_complex::Complex32;
 use std::f32::consts::FRAC_1_SQRT_2;
 
 pub(super) struct Mapper {
     backend: Backend,
     modulation: Modulation,
-    /// The symbols of each value of a byte; or, where a byte holds no whole number of them, of a label.
-    table: Vec<Complex32>,
+    points: Vec<Complex32>,
     spreader: Option<Spreader>,
     /// What keeps the energy through the DFT and over two ports.
     scale: f32,
@@ -25,12 +24,7 @@ pub(super) struct Mapper {
 
 impl Mapper {
     pub fn new(layout: &Layout, modulation: Modulation, backend: Backend) -> Self {
-        let (points, bits, count) = (modulation.points(), modulation.bits(), layout.data.len());
-        let of_byte = |byte: usize| (0..8 / bits).map(move |symbol| (byte >> (symbol * bits)) % (1 << bits));
-        let table = match 8 % bits {
-            0 => (0..256).flat_map(of_byte).map(|label| points[label]).collect(),
-            _ => points,
-        };
+        let count = layout.data.len();
         let mut symbol_on = vec![None; layout.chunks() * LANES];
         layout.data.iter().enumerate().for_each(|(symbol, &element)| symbol_on[element] = Some(symbol));
         let spreader = Spreader::of(layout, rustfft::FftDirection::Forward);
@@ -42,7 +36,7 @@ impl Mapper {
             to_grid: Shuffle::new(symbol_on),
             backend,
             modulation,
-            table,
+            points: modulation.points(),
             spreader,
             count,
         }
@@ -51,7 +45,7 @@ impl Mapper {
     /// Overwrites the grid of each port. `turns` has a factor for each element, or is empty.
     pub fn map(&mut self, bits: &Bits, turns: &[Chunk], grid: &mut [Chunk]) {
         dispatch!(self.backend, simd => {
-            self.modulate(bits);
+            self.modulate(simd, bits);
             if let Some(spreader) = &mut self.spreader {
                 spreader.apply(&mut self.symbols.as_flattened_mut()[..self.count]);
             }
@@ -60,7 +54,7 @@ impl Mapper {
                 Packed::load_values(simd, symbols).scale(self.scale).store(out);
             }
             for (out, symbols) in second.iter_mut().zip(first) {
-                second_port(Vector::load(simd, symbols)).store(out);
+                Packed::load(simd, symbols).alamouti().store(out);
             }
             if second.is_empty() {
                 self.to_grid.apply(simd, &self.layers, grid);
@@ -76,36 +70,32 @@ impl Mapper {
     }
 
     #[inline(always)]
-    fn modulate(&mut self, bits: &Bits) {
-        let symbols = self.symbols.as_flattened_mut();
+    fn modulate<S: Simd>(&mut self, simd: S, bits: &Bits) {
         match self.modulation {
-            Modulation::Bpsk => look_up::<8>(&self.table, bits, symbols),
-            Modulation::Qpsk => look_up::<4>(&self.table, bits, symbols),
-            Modulation::Qam16 => look_up::<2>(&self.table, bits, symbols),
-            _ => symbols
-                .iter_mut()
-                .zip(self.modulation.labels(bits))
-                .for_each(|(out, label)| *out = self.table[label]),
+            Modulation::Bpsk => self.by_masks::<S, 1>(simd, bits),
+            Modulation::Qpsk => self.by_masks::<S, 2>(simd, bits),
+            Modulation::Qam16 => self.by_masks::<S, 4>(simd, bits),
+            _ => {
+                let symbols = self.symbols.as_flattened_mut().iter_mut();
+                symbols.zip(self.modulation.labels(bits)).for_each(|(out, label)| *out = self.points[label]);
+            }
         }
     }
-}
 
-#[inline(always)]
-fn look_up<const PER_BYTE: usize>(table: &[Complex32], bits: &Bits, symbols: &mut [Complex32]) {
-    let table = &table.as_chunks::<PER_BYTE>().0[..256];
-    for (symbols, word) in symbols.as_chunks_mut().0.chunks_mut(8).zip(bits.words()) {
-        for (out, byte) in symbols.iter_mut().zip(word.to_le_bytes()) {
-            *out = table[usize::from(byte)];
+    /// Up to 16QAM, each part of a symbol has a bit for its sign, and two bits later one for its size.
+    #[inline(always)]
+    fn by_masks<S: Simd, const BITS: usize>(&mut self, simd: S, bits: &Bits) {
+        let sign_bits =
+            u32x16::load_array(simd, std::array::from_fn(|part| 1 << (part / 2 * BITS + part % BITS.min(2))));
+        let (inner, outer) =
+            (f32x16::splat(simd, self.points[0].re), f32x16::splat(simd, self.points[4 % (1 << BITS)].re));
+        let words = bits.words();
+        for (chunk, symbols) in self.symbols.iter_mut().enumerate() {
+            let first = chunk * LANES * BITS;
+            let word = (words[first / 64] >> (first % 64)) as u32;
+            let size =
+                if BITS == 4 { (sign_bits & (word >> 2)).simd_eq(0).select(inner, outer) } else { inner };
+            (sign_bits & word).simd_eq(0).select(size, -size).store_array(bytemuck::cast_mut(symbols));
         }
     }
-}
-
-/// Transmit diversity (TS 36.211 6.3.4.3): where the first port sends `a, b`, the second sends `-b*, a*`.
-#[inline(always)]
-fn second_port<S: Simd>(first: Vector<S>) -> Vector<S> {
-    let (simd, re, im) = (first.re.simd, first.re.to_array(), first.im.to_array());
-    let partners = |parts: [f32; LANES]| std::array::from_fn(|lane| parts[lane ^ 1]);
-    let swapped =
-        Vector { re: f32x8::load_array(simd, partners(re)), im: f32x8::load_array(simd, partners(im)) };
-    swapped.conj().scale(f32x8::load_array(simd, [-1.0, 1.0, -1.0, 1.0, -1.0, 1.0, -1.0, 1.0]))
 }

@@ -71,29 +71,9 @@ impl<S: Simd> Vector<S> {
     }
 
     #[inline(always)]
-    pub fn splat(simd: S, value: Complex32) -> Self {
-        Self { re: f32x8::splat(simd, value.re), im: f32x8::splat(simd, value.im) }
-    }
-
-    #[inline(always)]
-    pub fn zero(simd: S) -> Self {
-        Self::splat(simd, Complex32::ZERO)
-    }
-
-    #[inline(always)]
     pub fn store(self, chunk: &mut Chunk) {
         self.re.store_array(&mut chunk.re);
         self.im.store_array(&mut chunk.im);
-    }
-
-    #[inline(always)]
-    pub fn plus(self, other: Self) -> Self {
-        Self { re: self.re + other.re, im: self.im + other.im }
-    }
-
-    #[inline(always)]
-    pub fn minus(self, other: Self) -> Self {
-        Self { re: self.re - other.re, im: self.im - other.im }
     }
 
     #[inline(always)]

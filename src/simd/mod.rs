@@ -10,6 +10,7 @@ pub(crate) mod matrix;
 mod packed;
 pub(crate) mod samples;
 mod shuffle;
+mod wide;
 
 pub use backend::Backend;
 pub(crate) use cache::prefetch;
@@ -17,6 +18,7 @@ pub(crate) use complex::{Chunk, Elements, LANES, Vector, chunks_for, pack, zeros
 pub(crate) use lanes::{ByteVectors, MAX_LANES};
 pub(crate) use packed::{Factor, Packed, twice};
 pub(crate) use shuffle::Shuffle;
+pub(crate) use wide::{WIDE, Wide, lane_numbers};
 
 /// Runs `$body` compiled for `$backend`, with `$simd` bound to its token.
 ///

@@ -4,7 +4,7 @@
 //! once its [`Factor`] has been spread out. Narrower back ends keep the halves apart and pay for neither.
 
 use super::{Chunk, LANES, Vector};
-use fearless_simd::{f32x8, f32x16, prelude::*};
+use fearless_simd::{f32x8, f32x16, prelude::*, u8x64};
 use num_complex::Complex32;
 
 /// The real parts, and then the imaginary parts.
@@ -63,6 +63,11 @@ impl<S: Simd> Packed<S> {
         Self(self.0 + other.0)
     }
 
+    #[inline(always)]
+    pub fn minus(self, other: Self) -> Self {
+        Self(self.0 - other.0)
+    }
+
     /// Times a real number, or a factor for each lane.
     #[inline(always)]
     pub fn scale(self, factor: impl SimdInto<f32x16<S>, S>) -> Self {
@@ -87,10 +92,31 @@ impl<S: Simd> Packed<S> {
         re + im
     }
 
+    /// With the real and the imaginary parts exchanged.
     #[inline(always)]
-    fn exchanged(self) -> f32x16<S> {
+    pub fn exchanged(self) -> Self {
         let Vector { re, im } = self.halves();
-        im.combine(re)
+        Self(im.combine(re))
+    }
+
+    /// With values 0 and 1 exchanged, and 2 and 3, and so on.
+    #[inline(always)]
+    pub fn partners(self) -> Self {
+        let other_float = u8x64::from_fn(self.0.simd, |byte| (byte % 16) as u8 ^ 4);
+        Self(self.0.swizzle_dyn_within_blocks(other_float))
+    }
+
+    /// Makes each pair `a, b` into `-b*, a*`, as transmit diversity does (TS 36.211 6.3.4.3).
+    #[inline(always)]
+    pub fn alamouti(self) -> Self {
+        self.partners().scale(Self::alternating(self.0.simd, -1.0, 1.0))
+    }
+
+    /// `re` and `im` as the factors of the even values' parts, and their negatives for the odd values.
+    #[inline(always)]
+    pub fn alternating(simd: S, re: f32, im: f32) -> f32x16<S> {
+        let sign = |lane: usize| if lane.is_multiple_of(2) { 1.0 } else { -1.0 };
+        f32x16::load_array(simd, std::array::from_fn(|lane| sign(lane) * if lane < LANES { re } else { im }))
     }
 
     #[inline(always)]
@@ -133,13 +159,13 @@ impl<S: Simd> Factor<S> {
 
     #[inline(always)]
     pub fn times(self, value: Packed<S>) -> Packed<S> {
-        Packed(value.exchanged().mul_add(self.im, value.0 * self.re))
+        Packed(value.exchanged().0.mul_add(self.im, value.0 * self.re))
     }
 
     /// `self * value + sum`.
     #[inline(always)]
     pub fn times_add(self, value: Packed<S>, sum: Packed<S>) -> Packed<S> {
-        Packed(value.exchanged().mul_add(self.im, value.0.mul_add(self.re, sum.0)))
+        Packed(value.exchanged().0.mul_add(self.im, value.0.mul_add(self.re, sum.0)))
     }
 }
 
@@ -153,14 +179,16 @@ mod tests {
         let a: [_; LANES] = std::array::from_fn(|n| Complex32::new(n as f32, 3.0 - n as f32));
         let b: [_; LANES] = std::array::from_fn(|n| Complex32::new(2.0 - n as f32, (n * n) as f32));
         for backend in Backend::available() {
-            let mut out = [[Complex32::ZERO; LANES]; 2];
+            let mut out = [[Complex32::ZERO; LANES]; 3];
             dispatch!(backend, simd => {
                 let (left, right) = (Packed::load_values(simd, &a), Packed::load_values(simd, &b));
                 left.factor().conj().times_add(right, left).store_values(&mut out[0]);
                 Factor::splat(simd, a[1]).times(right).store_values(&mut out[1]);
+                right.alamouti().store_values(&mut out[2]);
             });
             assert_eq!(out[0], std::array::from_fn(|n| a[n].conj() * b[n] + a[n]));
             assert_eq!(out[1], b.map(|value| a[1] * value));
+            assert_eq!(out[2][6..], [-b[7].conj(), b[6].conj()]);
         }
     }
 }
