@@ -1,23 +1,31 @@
-//! Noise, fading, estimation and the whole chain, on the TU example at 256 repetitions.
-//! Throughputs are subframes per second on one thread.
+//! Noise, the stages of a trial, and whole trials of the links in `workloads/`, all on one thread.
+//! Throughputs are values, subframes and blocks per second.
 
 use criterion::{Criterion, Throughput};
 use nblink::internals::{Stage, noise_runner, stage_runner};
 use nblink::{Backend, Options, Scenario};
 
-const SUBFRAMES: u64 = 256 * 5;
-const SNR_DB: f64 = -17.0;
+/// The workload whose stages are timed, with its subframes and its SNR.
+const STAGED: (&str, u64, f64) = ("npdsch-256", 256 * 5, -17.0);
+/// Each workload, and the blocks that `grid` runs at a time. `waveform` runs a fiftieth.
+const WORKLOADS: [(&str, u64); 7] = [
+    ("npdcch-64", 20_000),
+    ("npdsch-1", 30_000),
+    ("npdsch-256", 2000),
+    ("npusch-12tone-128", 2000),
+    ("npusch-1tone-16", 3000),
+    ("pdsch-32", 2000),
+    ("pusch-32", 5000),
+];
 
-fn example(engine: &str, blocks: u64) -> Scenario {
-    let mut scenario =
-        Scenario::from_toml(include_str!("../examples/npdsch_tu.toml")).expect("the example is valid");
-    let settings = [
-        ("link.repetitions", "256".to_owned()),
-        ("run.snr_db", SNR_DB.to_string()),
-        ("run.engine", engine.to_owned()),
-        ("run.max_blocks", blocks.to_string()),
-    ];
-    settings.iter().for_each(|(key, value)| scenario.set(key, value).expect("the key exists"));
+fn workload(name: &str, engine: &str, blocks: u64) -> Scenario {
+    let path = format!("{}/benches/workloads/{name}.toml", env!("CARGO_MANIFEST_DIR"));
+    let text = std::fs::read_to_string(path).expect("the workload exists");
+    let mut scenario = Scenario::from_toml(&text).expect("the workload is valid");
+    let blocks = blocks.to_string();
+    for (key, value) in [("run.engine", engine), ("run.max_blocks", &blocks), ("run.min_errors", &blocks)] {
+        scenario.set(key, value).expect("the key exists");
+    }
     scenario
 }
 
@@ -32,23 +40,26 @@ fn main() {
     group.finish();
 
     let mut group = criterion.benchmark_group("stage");
-    group.throughput(Throughput::Elements(SUBFRAMES));
+    let (name, subframes, snr_db) = STAGED;
+    group.throughput(Throughput::Elements(subframes));
     for stage in [Stage::Fading, Stage::Propagation, Stage::Estimation, Stage::Combining] {
-        let mut run = stage_runner(&example("grid", 1), SNR_DB, stage).expect("the example is valid");
+        let mut run = stage_runner(&workload(name, "grid", 1), snr_db, stage).expect("the workload is valid");
         group.bench_function(format!("{stage:?}").to_lowercase(), |bencher| bencher.iter(&mut run));
     }
     group.finish();
 
     let mut options = Options::default();
     options.threads = Some(1);
-    let mut group = criterion.benchmark_group("chain");
-    for (engine, blocks) in [("grid", 256), ("waveform", 16)] {
-        let scenario = example(engine, blocks);
-        group.throughput(Throughput::Elements(blocks * SUBFRAMES));
-        group.bench_function(engine, |bencher| {
-            bencher.iter(|| nblink::run(&scenario, &options).expect("the example is valid"))
-        });
+    for (engine, divisor) in [("grid", 1), ("waveform", 50)] {
+        let mut group = criterion.benchmark_group(engine);
+        for (name, blocks) in WORKLOADS {
+            let scenario = workload(name, engine, blocks / divisor);
+            group.throughput(Throughput::Elements(blocks / divisor));
+            group.bench_function(name, |bencher| {
+                bencher.iter(|| nblink::run(&scenario, &options).expect("the workload is valid"))
+            });
+        }
+        group.finish();
     }
-    group.finish();
     criterion.final_summary();
 }
