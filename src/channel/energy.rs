@@ -6,20 +6,28 @@
 
 use serde::{Deserialize, Serialize};
 
-/// The share of the trials that gets each fraction of the full strength. The weaker tilts find the errors
-/// of middling channels, and the untilted tenth keeps every weight below 10.
-const LADDER: [(f64, f64); 5] = [(0.6, 1.0), (0.15, 0.5), (0.1, 0.25), (0.05, 0.0625), (0.1, 0.0)];
+/// The share of the trials on each rung of the [`ladder`]. The untilted tenth keeps every weight below 10.
+const SHARES: [f64; RUNGS] = [0.52, 0.15, 0.1, 0.07, 0.06, 0.1];
+const RUNGS: usize = 6;
 /// The tilt stops where it makes an energy about 1e13 times as likely.
 const MOST_DIVERGENCE: f64 = 30.0;
 const STRENGTHS: (f64, f64) = (1e-3, 1e13);
 
-/// The fraction of the full strength for a trial that has drawn `uniform`.
-pub(super) fn rung(mut uniform: f64) -> f64 {
-    let is_drawn = |(share, _): &(f64, f64)| {
+/// The strengths of the mixture, from `strength` down to none. The weaker ones find the errors of middling
+/// channels, so the last are spread over the whole way to a strength of 1, which hardly tilts.
+pub(super) fn ladder(strength: f64) -> [f64; RUNGS] {
+    let quarter = strength / 4.0;
+    let fall = libm::cbrt(quarter).max(2.0);
+    [strength, strength / 2.0, quarter, quarter / fall, quarter / (fall * fall), 0.0]
+}
+
+/// The rung of a trial that has drawn `uniform`.
+pub(super) fn rung(mut uniform: f64) -> usize {
+    let is_drawn = |share: f64| {
         uniform -= share;
         uniform < 0.0
     };
-    LADDER.into_iter().find(is_drawn).map_or(0.0, |(_, fraction)| fraction)
+    SHARES.into_iter().position(is_drawn).unwrap_or(RUNGS - 1)
 }
 
 /// The mean energy of one mode: what fades, and what a line of sight adds.
@@ -55,8 +63,8 @@ impl Energy {
         self.0.iter().map(of_mode).sum()
     }
 
-    /// The mixture whose strongest tilt has the mean energy `aim`, or comes as close as it may.
-    pub fn mixture(&self, aim: f64) -> Mixture {
+    /// The strength that tilts the mean energy to `aim`, or as close as it may.
+    pub fn strength_for(&self, aim: f64) -> f64 {
         let (mut weak, mut strong) = STRENGTHS;
         for _ in 0..12 {
             let middle = (weak * strong).sqrt();
@@ -64,8 +72,11 @@ impl Energy {
             let divergence = -middle * mean - self.log_normaliser(middle);
             *if mean > aim && divergence < MOST_DIVERGENCE { &mut weak } else { &mut strong } = middle;
         }
-        let log_normalisers = LADDER.map(|(_, fraction)| self.log_normaliser(fraction * weak));
-        Mixture { strength: weak, log_normalisers }
+        weak
+    }
+
+    pub fn mixture(&self, strength: f64) -> Mixture {
+        Mixture { rungs: ladder(strength).map(|strength| (strength, self.log_normaliser(strength))) }
     }
 
     /// The chances of 0 to `last` events, if their number is Poisson with the mean `rate` times the energy.
@@ -92,18 +103,22 @@ impl Energy {
 /// What tilted trials are drawn from.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Mixture {
-    pub strength: f64,
-    log_normalisers: [f64; LADDER.len()],
+    /// The strength of each, and its [`Energy::log_normaliser`].
+    rungs: [(f64, f64); RUNGS],
 }
 
 impl Mixture {
-    pub const MOST_WEIGHT: f64 = 1.0 / LADDER[LADDER.len() - 1].0;
+    pub const MOST_WEIGHT: f64 = 1.0 / SHARES[RUNGS - 1];
+
+    pub fn strength(&self) -> f64 {
+        self.rungs[0].0
+    }
 
     /// How much likelier `energy` is in the true channel than in the mixture.
     pub fn weight(&self, energy: f64) -> f64 {
-        let density = |((share, fraction), log_normaliser): ((f64, f64), f64)| {
-            share * libm::exp(-fraction * self.strength * energy - log_normaliser)
+        let density = |(share, (strength, log_normaliser)): (f64, (f64, f64))| {
+            share * libm::exp(-strength * energy - log_normaliser)
         };
-        LADDER.into_iter().zip(self.log_normalisers).map(density).sum::<f64>().recip()
+        SHARES.into_iter().zip(self.rungs).map(density).sum::<f64>().recip()
     }
 }

@@ -4,7 +4,7 @@
 //! basis for each. Independent unit Gaussians stay so in any orthonormal basis, so the draws are taken as
 //! the modes' amplitudes, shrunk, and turned into those of the tones, links and taps.
 
-use super::energy::{Energy, Mode, rung};
+use super::energy::{Energy, Mode, ladder, rung};
 use super::random::{Purpose, Trial};
 use crate::simd::matrix::{Transform, mix_rows};
 use crate::simd::{Backend, Chunk, Elements, LANES};
@@ -57,7 +57,7 @@ impl Tilt {
         lines_of_sight: &[Complex32],
         draws: &mut [Chunk],
     ) {
-        let strength = self.strength * rung(trial.stream(Purpose::Tilt, 0).uniform());
+        let strength = ladder(self.strength)[rung(trial.stream(Purpose::Tilt, 0).uniform())];
         self.energy = self.shrink(strength as f32, draws);
         let (modes, link_chunks) = (&*self.modes, self.modes.to_taps.width());
         let width = modes.links * link_chunks;

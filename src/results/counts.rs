@@ -1,6 +1,6 @@
 //! What trials add up to, and the 95% intervals that follow.
 
-use super::weighted::{Estimate, Share, Weighted, Weighting};
+use super::weighted::{Estimate, Share, Weighted, Weighting, trials_per_error};
 use crate::channel::Mixture;
 use crate::trial::Outcome;
 use serde::{Deserialize, Serialize};
@@ -139,6 +139,16 @@ impl Counts {
     /// The errors, or if they are weighted the number of equal ones that they are worth.
     pub fn effective_errors(&self) -> f64 {
         self.weighted.as_ref().map_or(self.errors.events as f64, |weighted| weighted.effective_errors())
+    }
+
+    /// The errors that count toward `run.min_errors`.
+    pub fn credited_errors(&self) -> f64 {
+        match &self.weighted {
+            None => self.errors.events as f64,
+            Some(weighted) => weighted
+                .effective_errors()
+                .min(self.trials as f64 / trials_per_error(self.share(Share::Errors))),
+        }
     }
 
     fn raw(&self, share: Share) -> Ratio {

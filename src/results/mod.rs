@@ -10,4 +10,4 @@ pub(crate) use counts::Counts;
 pub(crate) use joining::carry_over;
 pub use stored::{Curve, Point, Requirement, Results};
 pub(crate) use stored::{Findings, Kind, Stop};
-pub(crate) use weighted::{Estimate, Forecast, Share, Weighting, soft_step};
+pub(crate) use weighted::{Estimate, Forecast, Share, Weighting, soft_step, trials_per_error};

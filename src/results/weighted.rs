@@ -70,6 +70,12 @@ impl Forecast {
     }
 }
 
+/// The fewest tilted trials that vouch for one error. A rare error in a middling channel can outweigh all
+/// others, and the lower `share` is, the more kinds of channel must have been tried for it.
+pub(crate) fn trials_per_error(share: f64) -> f64 {
+    libm::log10(share).powi(2).max(1.0)
+}
+
 /// How the trials of a point are drawn and weighted.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Weighting {

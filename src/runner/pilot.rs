@@ -6,13 +6,19 @@ use super::response::{Belief, Response};
 use super::sampler::Goal;
 use super::session::Session;
 use crate::Result;
-use crate::channel::Energy;
-use crate::results::{Counts, Share, Weighting};
+use crate::channel::{Energy, Mixture};
+use crate::results::{Counts, Share, Weighting, trials_per_error};
+use std::f64::consts::FRAC_1_SQRT_2;
 use std::time::Instant;
 
 /// No point has trials with such numbers.
 const FIRST_TRIAL: u64 = 3 << 62;
-const POINT_ROUNDS: [u64; 6] = [8, 8, 16, 32, 64, 64];
+const POINT_ROUNDS: [u64; 5] = [8, 8, 16, 32, 64];
+/// A point's pilot run then doubles until its trials would be worth this many errors, or are this many.
+const PILOT_ERRORS: f64 = 20.0;
+const MOST_POINT_TRIALS: u64 = 8192;
+/// The tilts that it chooses from are so many half octaves weaker than the response suggests.
+const WEAKER_TILTS: i32 = 12;
 /// A point is tilted if that leaves its errors less than this weight, since plain ones have 1.
 const MOST_ERROR_WEIGHT: f64 = 0.7;
 /// The pilot run of a point ends early above this BLER.
@@ -66,16 +72,46 @@ impl<'a> Pilot<'a> {
         for trials in POINT_ROUNDS {
             let weighting = pilot.response.weighting(energy, snr_db, blocks, None);
             let is_whole = pilot.run(session, snr_db, weighting, trials, deadline)?;
+            pilot.fit();
             if !is_whole || (pilot.trials() >= 32 && pilot.response.mean(energy, snr_db) > HOPELESS_BLER) {
                 return Ok(None);
             }
         }
-        let weighting = pilot.response.weighting(energy, snr_db, blocks, None);
-        let tilted = pilot.mean(|record| record.loss.powi(2) * weighting.mixture.weight(record.energy));
-        Ok((tilted < MOST_ERROR_WEIGHT * pilot.mean(|record| record.loss.powi(2))).then_some(weighting))
+        // Errors above the threshold are too rare for the response, but their weights can call for less tilt.
+        let suggested = pilot.response.weighting(energy, snr_db, blocks, None);
+        let weakened = |strength: f64| Weighting { mixture: energy.mixture(strength), ..suggested };
+        let strengths =
+            (0..=WEAKER_TILTS).map(|halves| suggested.mixture.strength() * FRAC_1_SQRT_2.powi(halves));
+        let choices: Vec<Weighting> = strengths.map(weakened).collect();
+        loop {
+            let rated = choices.iter().map(|choice| (pilot.mean_square(&choice.mixture), choice));
+            let (square, best) = rated.min_by(|a, b| a.0.total_cmp(&b.0)).expect("there are choices");
+            if square >= MOST_ERROR_WEIGHT * pilot.mean(|record| record.loss.powi(2)) {
+                return Ok(None);
+            }
+            let bler = pilot.mean(|record| record.loss);
+            let wanted = PILOT_ERRORS * trials_per_error(bler).max(square / (bler * bler));
+            if pilot.trials() >= (wanted as u64).min(MOST_POINT_TRIALS) {
+                return Ok(Some(*best));
+            }
+            if !pilot.run(
+                session,
+                snr_db,
+                weakened(best.mixture.strength() / 2.0),
+                pilot.trials(),
+                deadline,
+            )? {
+                return Ok(Some(*best));
+            }
+        }
     }
 
-    /// Runs a round and fits the response anew. Tells whether the deadline let it finish.
+    /// The mean square of the weighted loss, if trials came from `mixture`.
+    fn mean_square(&self, mixture: &Mixture) -> f64 {
+        self.mean(|record| record.loss.powi(2) * mixture.weight(record.energy))
+    }
+
+    /// Runs a round, and tells whether the deadline let it finish.
     pub fn run(
         &mut self,
         session: &mut Session,
@@ -93,10 +129,14 @@ impl<'a> Pilot<'a> {
                 (f64::from(outcome.energy), (events - self.level * (total - blocks)) / blocks);
             self.records.push(Record { snr_db, energy, weight: weighting.mixture.weight(energy), loss });
         }
+        Ok(counts.trials == trials)
+    }
+
+    /// Fits the response to all rounds so far.
+    pub fn fit(&mut self) {
         let received = |record: &Record| (record.snr_db + 10.0 * libm::log10(record.energy), record.loss);
         let received: Vec<_> = self.records.iter().map(received).collect();
         (self.response, self.deviation_db) = Response::fit(self.prior, &received);
-        Ok(counts.trials == trials)
     }
 
     pub fn trials(&self) -> u64 {

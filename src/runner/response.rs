@@ -138,7 +138,7 @@ impl Response {
             height: self.height,
             mean: self.mean(energy, snr_db),
         });
-        let threshold = order as f64 / rate;
-        Weighting { mixture: energy.mixture(if aim.is_normal() { aim } else { threshold }), blocks, forecast }
+        let strength = energy.strength_for(if aim.is_normal() { aim } else { order as f64 / rate });
+        Weighting { mixture: energy.mixture(strength), blocks, forecast }
     }
 }

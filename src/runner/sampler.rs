@@ -16,7 +16,7 @@ pub(super) struct Goal {
     /// The index of the first trial.
     pub first: u64,
     pub trials: u64,
-    /// Weighted errors count by their effective number.
+    /// As [`Counts::credited_errors`].
     pub errors: u64,
     /// It spares the first trial, so that a point is never empty.
     pub deadline: Option<Instant>,
@@ -33,7 +33,7 @@ impl Goal {
     }
 
     pub fn is_met(&self, counts: &Counts) -> bool {
-        counts.trials >= self.trials || counts.effective_errors() >= self.errors as f64
+        counts.trials >= self.trials || counts.credited_errors() >= self.errors as f64
     }
 }
 
@@ -74,7 +74,7 @@ impl Ledger {
             return None;
         }
         // Shares shrink toward the expected end, so that little is run past it.
-        let errors = self.counts.effective_errors() + 1.0;
+        let errors = self.counts.credited_errors() + 1.0;
         let expected =
             ((self.counts.trials + 1) as f64 * goal.errors as f64 / errors).min(goal.trials as f64) as u64;
         let size = (expected.saturating_sub(self.issued) / (2 * workers)).clamp(share.start, share.end);
@@ -113,7 +113,7 @@ impl Shared {
 
     fn work(&self, worker: &mut dyn Worker) {
         let (goal, mut ledger) = (&self.goal, self.ledger());
-        worker.set_tilt(ledger.counts.weighting().map(|weighting| weighting.mixture.strength));
+        worker.set_tilt(ledger.counts.weighting().map(|weighting| weighting.mixture.strength()));
         while let Some(Range { start, end }) =
             ledger.claim(goal, &self.share, self.workers).filter(|_| !self.is_stopped())
         {

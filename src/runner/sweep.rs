@@ -126,7 +126,7 @@ fn measure(session: &mut Session, snr_db: f64, energy: Option<&Energy>) -> Resul
     session.extend(place, goal)?;
     let point = &mut session.curve().points[place];
     point.stop = match &point.counts {
-        counts if counts.effective_errors() >= goal.errors as f64 => Stop::Errors,
+        counts if counts.credited_errors() >= goal.errors as f64 => Stop::Errors,
         counts if counts.trials < goal.trials => Stop::Time,
         // Weighted errors can be too few above the floor too.
         counts if counts.weighted.is_some() && counts.share(Share::Errors) >= run.min_bler => Stop::Blocks,

@@ -17,6 +17,8 @@ const INTERVAL_REACH: f64 = 2.5;
 /// How firmly the slope is held to the last one while steering, and when answering.
 const STEERING_GRIP: f64 = 4.0;
 const ANSWERING_GRIP: f64 = 0.01;
+/// How firmly it is held to the steepest, if the steps make it steeper.
+const STEEPEST_GRIP: f64 = 30.0;
 /// A variance from few trials is more often too small than too large. This many make up for it.
 const DOUBTED_TRIALS: f64 = 10.0;
 
@@ -30,6 +32,8 @@ pub(super) struct Reading {
     pub snr_db: f64,
     pub trials: f64,
     pub estimate: Estimate,
+    /// The share that its tilt was made for.
+    pub foreseen: Option<f64>,
 }
 
 /// Where the curve is thought to cross, and by how much its log odds fall there in a dB.
@@ -50,24 +54,16 @@ impl Line {
     }
 }
 
-/// How the variance of a trial depends on the share.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub(super) enum Noise {
-    /// A trial is one block.
-    Binomial,
-    /// A multiple of that, which the trials tell.
-    Scaled,
-    /// Also a multiple, but the tilt follows the share, so it falls faster.
-    Tilted,
-}
-
 /// What is known of a curve before its steps.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Model {
     pub level: f64,
     /// The standard deviation of the parabola's square term.
     pub bend: f64,
-    pub noise: Noise,
+    /// Whether a trial is one plain block, whose variance is known.
+    pub is_binomial: bool,
+    /// A slope that the curve can hardly exceed, since the spread of the channel's energy allows no more.
+    pub steepest: f64,
 }
 
 pub(super) struct Fit {
@@ -77,6 +73,7 @@ pub(super) struct Fit {
     covariance: Matrix3<f64>,
     /// The variance of a trial at the level, over that of a single block.
     pub dispersion: f64,
+    is_settled: bool,
 }
 
 fn powers(distance: f64) -> Vector3<f64> {
@@ -89,10 +86,11 @@ impl Model {
         self.level * (1.0 - self.level)
     }
 
-    /// The variance of a trial at `share`, but for the dispersion.
-    fn variance(&self, share: f64) -> f64 {
-        let binomial = share * (1.0 - share);
-        binomial * if self.noise == Noise::Tilted { (binomial / self.block_variance()).sqrt() } else { 1.0 }
+    /// The variance of a trial of `reading`, but for the dispersion, if its true share is `share`.
+    fn variance(&self, reading: &Reading, share: f64) -> f64 {
+        // That of tilted trials comes from what the forecast misses.
+        let tilted = |foreseen: f64| (foreseen / self.level).clamp(0.05, 20.0) * self.block_variance();
+        reading.foreseen.map_or(share * (1.0 - share), tilted)
     }
 
     /// The distance at which to put steps, if the log odds will be known to `deviation`. Nearer ones
@@ -122,27 +120,44 @@ impl Model {
         let near = readings.iter().map(|reading| (line.distance(reading.snr_db), reading));
         let near: Vec<_> = near.filter(|(distance, _)| distance.abs() <= REACH).collect();
         let prior = Matrix3::from_diagonal(&Vector3::new(ANSWERING_GRIP, grip, self.bend.powi(-2)));
-        let straight = Vector3::new(0.0, 1.0, 0.0);
-        let mut fit = Fit { line, terms: straight, covariance: Matrix3::identity(), dispersion: 1.0 };
+        let (straight, steepest) = (Vector3::new(0.0, 1.0, 0.0), self.steepest / line.slope);
+        let mut fit = Fit {
+            line,
+            terms: straight,
+            covariance: Matrix3::identity(),
+            dispersion: self.dispersion(&near),
+            is_settled: false,
+        };
         for _ in 0..30 {
             let terms = fit.terms;
             let share_at = |distance: f64| {
                 let log_odds = log_odds(self.level) + terms.dot(&powers(distance)).clamp(-12.0, 12.0);
                 (1.0 + libm::exp(-log_odds)).recip()
             };
-            fit.dispersion = self.dispersion(&near, share_at);
             let (mut information, mut score) = (prior, prior * (straight - terms));
+            // The limit pulls the slope back, but is no evidence for it.
+            let mut limit = Matrix3::zeros();
+            if terms[1] > steepest {
+                limit[(1, 1)] = STEEPEST_GRIP / (steepest * steepest);
+                score[1] += limit[(1, 1)] * (steepest - terms[1]);
+            }
             for &(distance, reading) in &near {
                 let (share, row) = (share_at(distance), powers(distance));
                 let derivative = share * (1.0 - share);
-                let chance = fit.dispersion * self.variance(share) / reading.trials / derivative.powi(2);
+                let chance =
+                    fit.dispersion * self.variance(reading, share) / reading.trials / derivative.powi(2);
                 let weight = (chance + (CUBIC_SHARE * self.bend * distance.powi(3)).powi(2)).recip();
                 information += row * row.transpose() * weight;
                 score += row * (weight * (reading.estimate.share - share) / derivative);
             }
-            let Some(covariance) = information.try_inverse() else { break };
-            let change = covariance * score;
+            let Some((covariance, limited)) =
+                information.try_inverse().zip((information + limit).try_inverse())
+            else {
+                break;
+            };
+            let change = limited * score;
             (fit.terms, fit.covariance) = (terms + change / (2.0 * change.amax()).max(1.0), covariance);
+            fit.is_settled = change.amax() < 0.02;
             if change.amax() < 1e-4 {
                 break;
             }
@@ -150,16 +165,18 @@ impl Model {
         fit
     }
 
-    fn dispersion(&self, near: &[(f64, &Reading)], share_at: impl Fn(f64) -> f64) -> f64 {
+    fn dispersion(&self, near: &[(f64, &Reading)]) -> f64 {
         let (mut seen, mut expected, mut trials) = (0.0, 0.0, 0.0);
         for &(distance, reading) in near {
             let nearness = (1.0 + distance.powi(4)).recip();
             seen += nearness * reading.estimate.scatter;
-            expected += nearness * (reading.trials - 1.0) * self.variance(share_at(distance));
+            // A variance from a step's own share lacks the same one trial as its scatter.
+            let freedom = reading.trials - f64::from(reading.foreseen.is_some());
+            expected += nearness * freedom * self.variance(reading, reading.estimate.share);
             trials += nearness * reading.trials;
         }
         let dispersion = seen / expected * (1.0 + DOUBTED_TRIALS / trials);
-        if self.noise == Noise::Binomial || !dispersion.is_normal() { 1.0 } else { dispersion }
+        if self.is_binomial || !dispersion.is_normal() { 1.0 } else { dispersion }
     }
 }
 
@@ -175,7 +192,7 @@ impl Fit {
         let high = first_past(crossing, 1.0, |distance| -excess(distance) > margin(distance))?;
         let [snr_db, snr_low_db, snr_high_db] =
             [crossing, low, high].map(|distance| self.line.snr_db(distance));
-        Some(Requirement { snr_db, snr_low_db, snr_high_db })
+        self.is_settled.then_some(Requirement { snr_db, snr_low_db, snr_high_db })
     }
 }
 

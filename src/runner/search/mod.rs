@@ -12,10 +12,10 @@ use super::session::Session;
 use super::sweep::{HIGHEST_SNR_DB, HIGHEST_TILTED_SNR_DB};
 use crate::Result;
 use crate::channel::Energy;
-use crate::results::{Curve, Findings, Point, Requirement, Share};
+use crate::results::{Curve, Findings, Point, Requirement, Share, trials_per_error};
 use crate::scenario::SNR_RANGE_DB;
 use crate::scenario::run_settings::{MAX_BLOCKS, MAX_SECONDS, Sampling};
-use fit::{Line, Model, Noise};
+use fit::{Line, Model};
 use steps::Steps;
 
 /// Failures expected at the target: in a step of the bisection, in one that makes sure that there is no
@@ -27,8 +27,8 @@ const LEAST_EVENTS: f64 = 12.0;
 /// The fewest trials that tell their own variance. Tilted ones need more with each decade of the target.
 const LEAST_TRIALS: f64 = 40.0;
 /// By how much a stage multiplies the trials: at least, at most, and while there is no interval.
-const LEAST_GROWTH: f64 = 1.12;
-const MOST_GROWTH: f64 = 3.0;
+const LEAST_GROWTH: f64 = 1.15;
+const MOST_GROWTH: f64 = 2.0;
 const BLIND_GROWTH: f64 = 1.5;
 /// How much the log odds of a BLER usually bend, and those of the waste, which has a stair for each transmission.
 const BLER_BEND: f64 = 0.12;
@@ -121,24 +121,23 @@ impl Search<'_, '_> {
         line.map_or(Ok(()), |line| self.refine(line, None).map(drop))
     }
 
-    fn model(&self, is_tilted: bool) -> Model {
+    fn model(&self, line: Line, is_tilted: bool) -> Model {
         let Steps { level, share, .. } = self.steps;
-        let is_one_block = self.steps.blocks() == 1 && share == Share::Errors;
-        let plain = if is_one_block { Noise::Binomial } else { Noise::Scaled };
         Model {
             level,
             bend: if share == Share::Errors { BLER_BEND } else { WASTE_BEND },
-            noise: if is_tilted { Noise::Tilted } else { plain },
+            is_binomial: !is_tilted && self.steps.blocks() == 1 && share == Share::Errors,
+            steepest: if is_tilted { line.slope } else { f64::INFINITY },
         }
     }
 
     /// Runs stages about `line`, tilted if there is a `tilt`. Tells whether that way led to an answer.
     fn refine(&mut self, mut line: Line, tilt: Option<(&Energy, Response)>) -> Result<bool> {
-        let (model, precision_db) = (self.model(tilt.is_some()), self.steps.session.case.run.precision_db);
+        let (model, precision_db) =
+            (self.model(line, tilt.is_some()), self.steps.session.case.run.precision_db);
         let (lowest_db, highest_db) =
             (*SNR_RANGE_DB.start(), if tilt.is_some() { HIGHEST_TILTED_SNR_DB } else { HIGHEST_SNR_DB });
-        let decades = if tilt.is_some() { -libm::log10(model.level) } else { 1.0 };
-        let least_trials = LEAST_TRIALS * decades.max(1.0).powi(2);
+        let least_trials = LEAST_TRIALS * if tilt.is_some() { trials_per_error(model.level) } else { 1.0 };
         let most_trials = self.steps.most_trials().saturating_mul(2);
         // The forecast keeps the place that it has beside the crossing.
         let margin_db = tilt.map_or(0.0, |(_, response)| line.centre_db - response.threshold_db);

@@ -105,5 +105,6 @@ pub(super) fn survey(steps: &mut Steps, energy: &Energy, start_db: Option<f64>) 
         )? {
             return steps.give_up();
         }
+        pilot.fit();
     }
 }

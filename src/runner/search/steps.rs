@@ -104,6 +104,7 @@ impl<'a, 'b> Steps<'a, 'b> {
             snr_db: point.snr_db,
             trials: point.counts.trials as f64,
             estimate: point.counts.estimate(self.share),
+            foreseen: point.counts.weighting().and_then(|weighting| Some(weighting.forecast?.mean)),
         };
         self.points.iter().map(reading).collect()
     }
