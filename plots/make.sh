@@ -20,6 +20,7 @@ figure() {
 }
 
 figure npdsch_tu bler run examples/npdsch_tu.toml
+figure npdcch_reliability bler run examples/npdcch_reliability.toml
 figure npdsch_repetitions coverage coverage examples/npdsch_repetitions.toml --mcl 164
 figure early_design coverage coverage examples/early_design.toml --mcl 164 --mcl 167
 figure early_unboosted coverage coverage examples/early_unboosted.toml --mcl 164 --mcl 167

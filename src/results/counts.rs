@@ -157,11 +157,10 @@ impl Counts {
 
     pub fn estimate(&self, share: Share) -> Estimate {
         if let Some(weighted) = &self.weighted {
-            return weighted.estimate(share, self.trials);
+            return weighted.estimate(share);
         }
         let raw = self.raw(share);
-        let trials_per_total = self.trials as f64 / raw.total.max(1) as f64;
-        Estimate { share: raw.share(), scatter: raw.spread().max(0.0) * trials_per_total.powi(2) }
+        Estimate { share: raw.share(), total: raw.total as f64, scatter: raw.spread().max(0.0) }
     }
 
     pub fn share(&self, share: Share) -> f64 {
@@ -174,7 +173,8 @@ impl Counts {
             return self.raw(which).interval(self.trials);
         }
         let (share, trials) = (self.share(which), self.trials as f64);
-        let plain_draws = share * (1.0 - share) * trials * trials / self.estimate(which).scatter;
+        let Estimate { total, scatter, .. } = self.estimate(which);
+        let plain_draws = share * (1.0 - share) * total * total / scatter;
         let least_draws = trials / Mixture::MOST_WEIGHT;
         let draws = if plain_draws.is_normal() { plain_draws } else { least_draws };
         let (low, high) = clopper_pearson(share * draws, draws);

@@ -86,10 +86,11 @@ pub(crate) struct Weighting {
     pub forecast: Option<Forecast>,
 }
 
-/// A share, and the sum of the squares of what its trials differ from it.
+/// A share of a total, and the sum over trials of the square of their events' departure from it.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Estimate {
     pub share: f64,
+    pub total: f64,
     pub scatter: f64,
 }
 
@@ -170,16 +171,16 @@ impl Weighted {
     }
 
     /// Chance can take it a little outside 0 to 1.
-    pub fn estimate(&self, share: Share, trials: u64) -> Estimate {
+    pub fn estimate(&self, share: Share) -> Estimate {
         let sums = if share == Share::Errors { &self.errors } else { &self.waste };
-        let total = sums.total.value();
+        let (total, blocks) = (sums.total.value(), self.weighting.blocks as f64);
         if total <= 0.0 {
-            return Estimate { share: 0.0, scatter: 0.0 };
+            return Estimate { share: 0.0, total: 0.0, scatter: 0.0 };
         }
         let share = sums.events.value() / total;
         let squares = sums.events_squared.value() - 2.0 * share * sums.events_by_total.value()
             + share * share * sums.total_squared.value();
-        Estimate { share, scatter: squares.max(0.0) * (trials as f64 / total).powi(2) }
+        Estimate { share, total: total * blocks, scatter: squares.max(0.0) * blocks * blocks }
     }
 
     /// The weighted number of trials in which `block` of the grant failed.

@@ -22,5 +22,6 @@ mod nbiot_rules;
 mod outdated;
 mod recordings;
 mod runner;
+mod sampling;
 mod support;
 mod uplink;

@@ -7,8 +7,12 @@
 use crate::results::{Estimate, Requirement};
 use nalgebra::{Matrix3, Vector3};
 
-/// A little over the normal quantile of 95%, since a search stops when its interval happens to be narrow.
-const QUANTILE: f64 = 2.05;
+/// A search stops when its interval happens to be narrow, mostly because the slope came out too steep. So
+/// the quantile is a little over the normal one of 95%, and more by this times the slope's relative error.
+const QUANTILE: f64 = 2.0;
+const STOPPING_ALLOWANCE: f64 = 0.6;
+/// Curves mostly steepen as they fall, by this share of their usual bend.
+const MEAN_BEND: f64 = -0.35;
 /// The error of the parabola at a distance of 1 in log odds, over its usual bend.
 const CUBIC_SHARE: f64 = 0.3;
 /// Steps count up to this distance, and an interval may reach this far.
@@ -17,8 +21,8 @@ const INTERVAL_REACH: f64 = 2.5;
 /// How firmly the slope is held to the last one while steering, and when answering.
 const STEERING_GRIP: f64 = 4.0;
 const ANSWERING_GRIP: f64 = 0.01;
-/// How firmly it is held to the steepest, if the steps make it steeper.
-const STEEPEST_GRIP: f64 = 30.0;
+/// The relative error of a slope that a pilot run has foreseen.
+const FORESEEN_SLOPE_ERROR: f64 = 0.25;
 /// A variance from few trials is more often too small than too large. This many make up for it.
 const DOUBTED_TRIALS: f64 = 10.0;
 
@@ -62,8 +66,8 @@ pub(super) struct Model {
     pub bend: f64,
     /// Whether a trial is one plain block, whose variance is known.
     pub is_binomial: bool,
-    /// A slope that the curve can hardly exceed, since the spread of the channel's energy allows no more.
-    pub steepest: f64,
+    /// The slope that follows from the spread of the channel's energy, if a pilot run has found it.
+    pub foreseen_slope: Option<f64>,
 }
 
 pub(super) struct Fit {
@@ -71,7 +75,7 @@ pub(super) struct Fit {
     /// The log odds over those of the level are these times [`powers`] of the distance.
     terms: Vector3<f64>,
     covariance: Matrix3<f64>,
-    /// The variance of a trial at the level, over that of a single block.
+    /// The variance of a share over that of as many single blocks as its total has.
     pub dispersion: f64,
     is_settled: bool,
 }
@@ -96,7 +100,8 @@ impl Model {
     /// The distance at which to put steps, if the log odds will be known to `deviation`. Nearer ones
     /// would leave more doubt about the slope, and further ones about the bend.
     pub fn best_distance(&self, deviation: f64) -> f64 {
-        (1.1 * libm::cbrt(deviation * deviation / self.bend)).min(1.0)
+        let reach = if self.foreseen_slope.is_some() { 1.0 } else { 1.4 };
+        reach * libm::cbrt(deviation * deviation / self.bend).min(0.93)
     }
 
     /// A better line, which is never far from `line`.
@@ -110,7 +115,7 @@ impl Model {
         line
     }
 
-    /// The fit about `line`, from the readings alone.
+    /// The fit about `line`, which itself is no evidence.
     pub fn fit(&self, readings: &[Reading], line: Line) -> Fit {
         self.solve(readings, line, ANSWERING_GRIP)
     }
@@ -119,11 +124,15 @@ impl Model {
     fn solve(&self, readings: &[Reading], line: Line, grip: f64) -> Fit {
         let near = readings.iter().map(|reading| (line.distance(reading.snr_db), reading));
         let near: Vec<_> = near.filter(|(distance, _)| distance.abs() <= REACH).collect();
+        let (slope, grip) = match self.foreseen_slope.map(|slope| slope / line.slope) {
+            Some(slope) => (slope, (FORESEEN_SLOPE_ERROR * slope).powi(-2)),
+            None => (1.0, grip),
+        };
+        let expected = Vector3::new(0.0, slope, MEAN_BEND * self.bend);
         let prior = Matrix3::from_diagonal(&Vector3::new(ANSWERING_GRIP, grip, self.bend.powi(-2)));
-        let (straight, steepest) = (Vector3::new(0.0, 1.0, 0.0), self.steepest / line.slope);
         let mut fit = Fit {
             line,
-            terms: straight,
+            terms: expected,
             covariance: Matrix3::identity(),
             dispersion: self.dispersion(&near),
             is_settled: false,
@@ -134,28 +143,19 @@ impl Model {
                 let log_odds = log_odds(self.level) + terms.dot(&powers(distance)).clamp(-12.0, 12.0);
                 (1.0 + libm::exp(-log_odds)).recip()
             };
-            let (mut information, mut score) = (prior, prior * (straight - terms));
-            // The limit pulls the slope back, but is no evidence for it.
-            let mut limit = Matrix3::zeros();
-            if terms[1] > steepest {
-                limit[(1, 1)] = STEEPEST_GRIP / (steepest * steepest);
-                score[1] += limit[(1, 1)] * (steepest - terms[1]);
-            }
-            for &(distance, reading) in &near {
+            let (mut information, mut score) = (prior, prior * (expected - terms));
+            for &(distance, reading) in near.iter().filter(|(_, reading)| reading.estimate.total > 0.0) {
                 let (share, row) = (share_at(distance), powers(distance));
                 let derivative = share * (1.0 - share);
-                let chance =
-                    fit.dispersion * self.variance(reading, share) / reading.trials / derivative.powi(2);
+                let chance = fit.dispersion * self.variance(reading, share)
+                    / reading.estimate.total
+                    / derivative.powi(2);
                 let weight = (chance + (CUBIC_SHARE * self.bend * distance.powi(3)).powi(2)).recip();
                 information += row * row.transpose() * weight;
                 score += row * (weight * (reading.estimate.share - share) / derivative);
             }
-            let Some((covariance, limited)) =
-                information.try_inverse().zip((information + limit).try_inverse())
-            else {
-                break;
-            };
-            let change = limited * score;
+            let Some(covariance) = information.try_inverse() else { break };
+            let change = covariance * score;
             (fit.terms, fit.covariance) = (terms + change / (2.0 * change.amax()).max(1.0), covariance);
             fit.is_settled = change.amax() < 0.02;
             if change.amax() < 1e-4 {
@@ -171,7 +171,8 @@ impl Model {
             let nearness = (1.0 + distance.powi(4)).recip();
             seen += nearness * reading.estimate.scatter;
             // A variance from a step's own share lacks the same one trial as its scatter.
-            let freedom = reading.trials - f64::from(reading.foreseen.is_some());
+            let freedom =
+                reading.estimate.total * (1.0 - f64::from(reading.foreseen.is_some()) / reading.trials);
             expected += nearness * freedom * self.variance(reading, reading.estimate.share);
             trials += nearness * reading.trials;
         }
@@ -183,9 +184,11 @@ impl Model {
 impl Fit {
     /// The crossing, within the SNRs at which the fit does not reject the level, if those have two ends.
     pub fn requirement(&self) -> Option<Requirement> {
+        let slope_doubt = self.covariance[(1, 1)].sqrt() / self.terms[1].abs();
+        let quantile = QUANTILE + STOPPING_ALLOWANCE * slope_doubt;
         let excess = |distance: f64| self.terms.dot(&powers(distance));
         let margin =
-            |distance: f64| QUANTILE * powers(distance).dot(&(self.covariance * powers(distance))).sqrt();
+            |distance: f64| quantile * powers(distance).dot(&(self.covariance * powers(distance))).sqrt();
         let side = 1f64.copysign(excess(0.0));
         let crossing = first_past(0.0, side, |distance| side * excess(distance) <= 0.0)?;
         let low = first_past(crossing, -1.0, |distance| excess(distance) > margin(distance))?;

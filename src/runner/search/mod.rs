@@ -20,7 +20,7 @@ use steps::Steps;
 
 /// Failures expected at the target: in a step of the bisection, in one that makes sure that there is no
 /// crossing, in the first stage, and the fewest that an answer rests on.
-const BISECTION_EVENTS: f64 = 2.0;
+const BISECTION_EVENTS: f64 = 3.0;
 const SURE_EVENTS: f64 = 40.0;
 const FIRST_EVENTS: f64 = 6.0;
 const LEAST_EVENTS: f64 = 12.0;
@@ -127,7 +127,7 @@ impl Search<'_, '_> {
             level,
             bend: if share == Share::Errors { BLER_BEND } else { WASTE_BEND },
             is_binomial: !is_tilted && self.steps.blocks() == 1 && share == Share::Errors,
-            steepest: if is_tilted { line.slope } else { f64::INFINITY },
+            foreseen_slope: is_tilted.then_some(line.slope),
         }
     }
 
@@ -165,15 +165,15 @@ impl Search<'_, '_> {
             let readings = self.steps.readings();
             line = model.steer(&readings, line);
             let fit = model.fit(&readings, line);
-            dispersion = fit.dispersion;
-            let (low_db, high_db) = self.proven_ends();
+            dispersion = fit.dispersion / self.steps.blocks() as f64;
+            let fitted = fit.requirement().filter(|found| (lowest_db..=highest_db).contains(&found.snr_db));
+            let (low_db, high_db) = if fitted.is_some() { (None, None) } else { self.proven_ends() };
             let is_beyond =
                 low_db.is_some_and(|db| db >= highest_db) || high_db.is_some_and(|db| db <= lowest_db);
             if is_beyond || (tilt.is_some() && trials >= PROBATION_TRIALS && dispersion > 1.0) {
                 self.answer = None;
                 return Ok(false);
             }
-            let fitted = fit.requirement();
             let found = fitted.unwrap_or_else(|| {
                 let (low_db, high_db) = (low_db.unwrap_or(lowest_db), high_db.unwrap_or(highest_db));
                 let (snr_low_db, snr_high_db) = (low_db.min(high_db), high_db.max(low_db));
