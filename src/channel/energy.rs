@@ -114,6 +114,11 @@ impl Mixture {
         self.rungs[0].0
     }
 
+    /// Whether it can have come from [`Energy::mixture`], as a stored one must.
+    pub fn is_possible(&self) -> bool {
+        self.rungs.iter().all(|&(strength, log)| (0.0..=STRENGTHS.1).contains(&strength) && log <= 0.0)
+    }
+
     /// How much likelier `energy` is in the true channel than in the mixture.
     pub fn weight(&self, energy: f64) -> f64 {
         let density = |(share, (strength, log_normaliser)): (f64, (f64, f64))| {

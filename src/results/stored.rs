@@ -143,6 +143,9 @@ impl Results {
         let mut results: Self = stored::parse(json)?;
         let possible = |counts: &Counts| {
             [counts.errors, counts.waste, counts.saving].iter().all(|ratio| ratio.events <= ratio.total)
+                && counts
+                    .weighting()
+                    .is_none_or(|weighting| weighting.blocks > 0 && weighting.mixture.is_possible())
         };
         let sound = |curve: &Curve| {
             curve.facts.blocks <= 1 << 20 && curve.points.iter().all(|point| possible(&point.counts))

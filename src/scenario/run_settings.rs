@@ -15,7 +15,7 @@ keys! {
     /// A point stops at the trial that brings this many errors. Weighted errors count by their effective number.
     MIN_ERRORS: Whole<u64> = Key::whole("run.min_errors", 1..=LARGEST_COUNT).or(100).shown();
     /// A point also stops at this many blocks. With continuous traffic or a cycle, it counts transmissions
-    /// of a block. A search stops at this many on each side of its answer.
+    /// of a block. The stages of a search stop at three times as many in all.
     pub(crate) MAX_BLOCKS: Whole<u64> = Key::whole("run.max_blocks", 1..=LARGEST_COUNT).or(100_000).shown();
     /// A point also stops after this time, once it has a trial. A search then gives the answer of its last whole
     /// stage. It is the only rule that depends on the machine.

@@ -185,7 +185,7 @@ fn weighted_counts_do_not_depend_on_threads_jobs_shards_or_resuming() {
     assert_eq!(whole, run_with(&|options| options.executor = Some(Arc::new(InPlace))));
     let shards = [2, 3, 1].map(|index| run_with(&|options| options.shard = Some((index, 3))).to_json());
     let shards = shards.map(|json| Results::from_json(&json).unwrap());
-    assert_eq!(whole.curves(), Results::merge(&shards).unwrap().curves());
+    assert_eq!(whole.curves()[0].points(), Results::merge(&shards).unwrap().curves()[0].points());
 
     let directory = tempfile::tempdir().unwrap();
     let resume = |settings| {
@@ -285,6 +285,9 @@ fn intervals_of_searches_hold_the_truth() {
         ("link.type=tbcc link.k=40", 0.15),
         ("link.type=npdcch channel.model=rayleigh run.sampling=plain", 1.0),
         (harq, 0.2),
+        // Just above a stair of the throughput, and just above a floor.
+        (&format!("{harq} link.tbs=680 run.target_throughput=0.53"), 0.15),
+        ("link.type=npdsch link.tbs=56 channel.model=rayleigh interferer.sir_db=11 run.sampling=plain", 1.5),
         ("link.type=npdcch link.tx_ports=2 channel.model=etu channel.rx_antennas=2", 0.3),
         ("link.type=npdsch link.tbs=56 channel.model=epa interferer.sir_db=12", 1.0),
         (&format!("{harq} channel.model=epa channel.doppler_hz=5"), 0.5),

@@ -2,7 +2,8 @@
 //!
 //! The log odds of a share are nearly a straight line in the SNR. The fit is a parabola whose bend is
 //! held toward 0 by a prior, so doubt about the bend widens the interval. Distant steps count less, by an
-//! error that grows with the cube of their distance.
+//! error that grows with the cube of their distance. Near a floor or a stair the bend is far larger, so the
+//! steps also choose how much of it to allow for.
 
 use crate::results::{Estimate, Requirement};
 use nalgebra::{Matrix3, Vector3};
@@ -11,8 +12,12 @@ use nalgebra::{Matrix3, Vector3};
 /// the quantile is a little over the normal one of 95%, and more by this times the slope's relative error.
 const QUANTILE: f64 = 2.0;
 const STOPPING_ALLOWANCE: f64 = 0.6;
-/// Curves mostly steepen as they fall, by this share of their usual bend.
-const MEAN_BEND: f64 = -0.35;
+/// Curves mostly steepen as they fall.
+const MEAN_BEND: f64 = -0.04;
+/// Multiples of the usual bend, each with the share of curves that need it.
+const BEND_SCALES: [(f64, f64); 4] = [(1.0, 0.8), (3.0, 0.1), (10.0, 0.06), (40.0, 0.04)];
+/// The log odds of flat Rayleigh fading fall by this much in a dB. Only a floor makes a curve shallower.
+const RAYLEIGH_SLOPE: f64 = 0.23;
 /// The error of the parabola at a distance of 1 in log odds, over its usual bend.
 const CUBIC_SHARE: f64 = 0.3;
 /// Steps count up to this distance, and an interval may reach this far.
@@ -77,6 +82,10 @@ pub(super) struct Fit {
     covariance: Matrix3<f64>,
     /// The variance of a share over that of as many single blocks as its total has.
     pub dispersion: f64,
+    /// The [`Model::bend`] that it allowed for.
+    pub bend: f64,
+    /// The log likelihood of that bend, but for a constant.
+    evidence: f64,
     is_settled: bool,
 }
 
@@ -100,8 +109,8 @@ impl Model {
     /// The distance at which to put steps, if the log odds will be known to `deviation`. Nearer ones
     /// would leave more doubt about the slope, and further ones about the bend.
     pub fn best_distance(&self, deviation: f64) -> f64 {
-        let reach = if self.foreseen_slope.is_some() { 1.0 } else { 1.4 };
-        reach * libm::cbrt(deviation * deviation / self.bend).min(0.93)
+        let reach = if self.foreseen_slope.is_some() { 1.15 } else { 1.6 };
+        (reach * libm::cbrt(deviation * deviation / self.bend)).max(3.5 * deviation).min(0.9 * reach)
     }
 
     /// A better line, which is never far from `line`.
@@ -115,9 +124,20 @@ impl Model {
         line
     }
 
-    /// The fit about `line`, which itself is no evidence.
+    /// The fit about `line`, which itself is no evidence, with the likeliest scale of the bend.
     pub fn fit(&self, readings: &[Reading], line: Line) -> Fit {
-        self.solve(readings, line, ANSWERING_GRIP)
+        // A Rayleigh curve that a floor has flattened so much has this bend. The slope may be too low by chance.
+        let floor_bend = (0.75 * RAYLEIGH_SLOPE / line.slope - 1.0) / 2.0;
+        let with_scale = |(scale, share): (f64, f64)| {
+            let fit = Self { bend: (scale * self.bend).max(floor_bend), ..*self }.solve(
+                readings,
+                line,
+                ANSWERING_GRIP,
+            );
+            (fit.evidence + libm::log(share), fit)
+        };
+        let fits = BEND_SCALES.into_iter().map(with_scale);
+        fits.reduce(|best, next| if next.0 > best.0 { next } else { best }).expect("there are scales").1
     }
 
     /// Quasi-likelihood, by reweighted least squares.
@@ -128,13 +148,15 @@ impl Model {
             Some(slope) => (slope, (FORESEEN_SLOPE_ERROR * slope).powi(-2)),
             None => (1.0, grip),
         };
-        let expected = Vector3::new(0.0, slope, MEAN_BEND * self.bend);
+        let expected = Vector3::new(0.0, slope, MEAN_BEND);
         let prior = Matrix3::from_diagonal(&Vector3::new(ANSWERING_GRIP, grip, self.bend.powi(-2)));
         let mut fit = Fit {
             line,
             terms: expected,
             covariance: Matrix3::identity(),
             dispersion: self.dispersion(&near),
+            bend: self.bend,
+            evidence: 0.0,
             is_settled: false,
         };
         for _ in 0..30 {
@@ -144,6 +166,7 @@ impl Model {
                 (1.0 + libm::exp(-log_odds)).recip()
             };
             let (mut information, mut score) = (prior, prior * (expected - terms));
+            let mut misfit = (expected - terms).dot(&score);
             for &(distance, reading) in near.iter().filter(|(_, reading)| reading.estimate.total > 0.0) {
                 let (share, row) = (share_at(distance), powers(distance));
                 let derivative = share * (1.0 - share);
@@ -152,10 +175,13 @@ impl Model {
                     / derivative.powi(2);
                 let weight = (chance + (CUBIC_SHARE * self.bend * distance.powi(3)).powi(2)).recip();
                 information += row * row.transpose() * weight;
-                score += row * (weight * (reading.estimate.share - share) / derivative);
+                let residual = (reading.estimate.share - share) / derivative;
+                score += row * (weight * residual);
+                misfit += weight * residual * residual - libm::log(weight * chance);
             }
             let Some(covariance) = information.try_inverse() else { break };
             let change = covariance * score;
+            fit.evidence = -(misfit + libm::log(information.determinant() * self.bend * self.bend)) / 2.0;
             (fit.terms, fit.covariance) = (terms + change / (2.0 * change.amax()).max(1.0), covariance);
             fit.is_settled = change.amax() < 0.02;
             if change.amax() < 1e-4 {

@@ -1,6 +1,6 @@
 //! Finds the SNR at which a curve crosses its target, with a 95% interval.
 //!
-//! After a rough start, each stage runs new trials a little below and a little above the crossing, and one
+//! After a rough start, each stage runs new trials at the crossing and a little to either side, and one
 //! fit to all steps so far places it anew. The stages go on until the fit's interval is narrow enough.
 
 mod fit;
@@ -24,6 +24,8 @@ const BISECTION_EVENTS: f64 = 3.0;
 const SURE_EVENTS: f64 = 40.0;
 const FIRST_EVENTS: f64 = 6.0;
 const LEAST_EVENTS: f64 = 12.0;
+/// Where the steps of a stage lie. The outer ones tell the slope, and the middle one checks the bend.
+const SIDES: [f64; 3] = [-1.0, 0.0, 1.0];
 /// The fewest trials that tell their own variance. Tilted ones need more with each decade of the target.
 const LEAST_TRIALS: f64 = 40.0;
 /// By how much a stage multiplies the trials: at least, at most, and while there is no interval.
@@ -138,7 +140,7 @@ impl Search<'_, '_> {
         let (lowest_db, highest_db) =
             (*SNR_RANGE_DB.start(), if tilt.is_some() { HIGHEST_TILTED_SNR_DB } else { HIGHEST_SNR_DB });
         let least_trials = LEAST_TRIALS * if tilt.is_some() { trials_per_error(model.level) } else { 1.0 };
-        let most_trials = self.steps.most_trials().saturating_mul(2);
+        let most_trials = self.steps.most_trials().saturating_mul(SIDES.len() as u64);
         // The forecast keeps the place that it has beside the crossing.
         let margin_db = tilt.map_or(0.0, |(_, response)| line.centre_db - response.threshold_db);
         let (mut trials, mut next, mut dispersion) = match tilt {
@@ -148,13 +150,14 @@ impl Search<'_, '_> {
         if tilt.is_none() {
             line = model.steer(&self.steps.readings(), line);
         }
+        let mut bent = model;
         loop {
-            let each = ((next as u64).min(most_trials).saturating_sub(trials) / 2).max(1);
-            trials += 2 * each;
+            let each = ((next as u64).min(most_trials).saturating_sub(trials) / SIDES.len() as u64).max(1);
+            trials += SIDES.len() as u64 * each;
             let deviation = (dispersion / model.block_variance() / trials as f64).sqrt();
             line.centre_db = line.centre_db.clamp(lowest_db, highest_db);
-            for side in [-1.0, 1.0] {
-                let snr_db = line.snr_db(side * model.best_distance(deviation));
+            for side in SIDES {
+                let snr_db = line.snr_db(side * bent.best_distance(deviation));
                 let snr_db = on_lattice(snr_db, 1.0 / 4096.0).clamp(lowest_db, highest_db);
                 let weighting = tilt.map(|(energy, response)| {
                     let moved = Response { threshold_db: line.centre_db - margin_db, ..response };
@@ -163,8 +166,9 @@ impl Search<'_, '_> {
                 self.steps.take(snr_db, each, u64::MAX, weighting)?;
             }
             let readings = self.steps.readings();
-            line = model.steer(&readings, line);
+            line = bent.steer(&readings, line);
             let fit = model.fit(&readings, line);
+            bent.bend = fit.bend;
             dispersion = fit.dispersion / self.steps.blocks() as f64;
             let fitted = fit.requirement().filter(|found| (lowest_db..=highest_db).contains(&found.snr_db));
             let (low_db, high_db) = if fitted.is_some() { (None, None) } else { self.proven_ends() };
@@ -184,7 +188,9 @@ impl Search<'_, '_> {
 
             let least_for_events = LEAST_EVENTS * dispersion / model.block_variance();
             let shortfall = least_trials.max(least_for_events) / trials as f64;
-            if (found.half_width_db() <= precision_db && shortfall <= 1.0) || trials + 1 >= most_trials {
+            if (found.half_width_db() <= precision_db && shortfall <= 1.0)
+                || trials + SIDES.len() as u64 > most_trials
+            {
                 return Ok(true);
             }
             // A wide interval narrows faster than with the root of the trials, as the slope becomes known.

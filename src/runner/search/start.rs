@@ -103,7 +103,7 @@ pub(super) fn survey(steps: &mut Steps, energy: &Energy, start_db: Option<f64>) 
             ROUND_TRIALS.max(trials / 4 * 2),
             steps.deadline,
         )? {
-            return steps.give_up();
+            return steps.give_up_at(centre_db);
         }
         pilot.fit();
     }

@@ -34,7 +34,7 @@ impl<'a, 'b> Steps<'a, 'b> {
             Target::Throughput(share) => (1.0 - share, Share::Waste),
         };
         let curve = session.curve();
-        curve.spare_points.append(&mut curve.points);
+        curve.spare_points.extend(curve.points.drain(..).filter(|point| point.counts.trials > 0));
         Self {
             deadline: session.deadline(),
             session,
@@ -62,8 +62,14 @@ impl<'a, 'b> Steps<'a, 'b> {
         ((events / self.level.min(1.0 - self.level) / worth).ceil() as u64).min(self.most_trials())
     }
 
+    /// Ends the search in its pilot run, and leaves an unfinished step at `snr_db` to show that.
+    pub fn give_up_at<T>(&mut self, snr_db: f64) -> Result<T> {
+        self.session.insert(snr_db, TRIALS_APART, Counts::default());
+        self.give_up()
+    }
+
     /// Ends the search, which then looks at `is_late`.
-    pub fn give_up<T>(&mut self) -> Result<T> {
+    fn give_up<T>(&mut self) -> Result<T> {
         self.is_late = true;
         Err(Error::Interrupted)
     }
