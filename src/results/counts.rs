@@ -10,6 +10,10 @@ use statrs::function::beta::checked_beta_reg;
 const Z: f64 = 1.959_964;
 /// Weighted trials can be worth more draws than the library's beta function can take.
 const MOST_DRAWS: f64 = 1e9;
+/// A point rests on its own trials alone, so it takes this many times the fewest for each error.
+const POINT_CAUTION: f64 = 2.0;
+/// A point tends to stop before its largest weights have come, so its variance is raised by this factor.
+const WEIGHTED_DOUBT: f64 = 1.15;
 
 /// A share `events / total`, with the sums over trials that its variance needs.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -147,7 +151,7 @@ impl Counts {
             None => self.errors.events as f64,
             Some(weighted) => weighted
                 .effective_errors()
-                .min(self.trials as f64 / trials_per_error(self.share(Share::Errors))),
+                .min(self.trials as f64 / POINT_CAUTION / trials_per_error(self.share(Share::Errors))),
         }
     }
 
@@ -174,7 +178,7 @@ impl Counts {
         }
         let (share, trials) = (self.share(which), self.trials as f64);
         let Estimate { total, scatter, .. } = self.estimate(which);
-        let plain_draws = share * (1.0 - share) * total * total / scatter;
+        let plain_draws = share * (1.0 - share) * total * total / (WEIGHTED_DOUBT * scatter);
         let least_draws = trials / Mixture::MOST_WEIGHT;
         let draws = if plain_draws.is_normal() { plain_draws } else { least_draws };
         let (low, high) = clopper_pearson(share * draws, draws);

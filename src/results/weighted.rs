@@ -86,6 +86,14 @@ pub(crate) struct Weighting {
     pub forecast: Option<Forecast>,
 }
 
+impl Weighting {
+    /// The weighted events of a failed trial in the middle of the forecast's step.
+    pub fn surprise(&self) -> f64 {
+        let at_step = |step: Forecast| step.height * self.mixture.weight(step.order as f64 / step.rate);
+        self.forecast.map_or(0.0, at_step) * self.blocks as f64
+    }
+}
+
 /// A share of a total, and the sum over trials of the square of their events' departure from it.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Estimate {

@@ -15,10 +15,12 @@ use std::time::Instant;
 const FIRST_TRIAL: u64 = 3 << 62;
 const POINT_ROUNDS: [u64; 5] = [8, 8, 16, 32, 64];
 /// A point's pilot run then doubles until its trials would be worth this many errors, or are this many.
-const PILOT_ERRORS: f64 = 20.0;
+const PILOT_ERRORS: f64 = 30.0;
 const MOST_POINT_TRIALS: u64 = 8192;
 /// The tilts that it chooses from are so many half octaves weaker than the response suggests.
 const WEAKER_TILTS: i32 = 12;
+/// Too much tilt is far worse than too little, so it takes the weakest that is within this factor of the best.
+const CAUTION: f64 = 1.3;
 /// A point is tilted if that leaves its errors less than this weight, since plain ones have 1.
 const MOST_ERROR_WEIGHT: f64 = 0.7;
 /// The pilot run of a point ends early above this BLER.
@@ -84,8 +86,9 @@ impl<'a> Pilot<'a> {
             (0..=WEAKER_TILTS).map(|halves| suggested.mixture.strength() * FRAC_1_SQRT_2.powi(halves));
         let choices: Vec<Weighting> = strengths.map(weakened).collect();
         loop {
-            let rated = choices.iter().map(|choice| (pilot.mean_square(&choice.mixture), choice));
-            let (square, best) = rated.min_by(|a, b| a.0.total_cmp(&b.0)).expect("there are choices");
+            let squares: Vec<f64> = choices.iter().map(|choice| pilot.mean_square(&choice.mixture)).collect();
+            let square = squares.iter().copied().fold(f64::INFINITY, f64::min);
+            let best = &choices[squares.iter().rposition(|other| *other <= CAUTION * square).unwrap_or(0)];
             if square >= MOST_ERROR_WEIGHT * pilot.mean(|record| record.loss.powi(2)) {
                 return Ok(None);
             }

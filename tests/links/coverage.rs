@@ -5,9 +5,10 @@ use statrs::distribution::{ContinuousCDF, StudentsT};
 
 #[test]
 fn the_interval_covers_the_true_snr_about_95_percent_of_the_time() {
-    // A shallow curve and a steep one. The truth comes from a search twelve times as precise.
+    // A shallow curve, also tilted, and a steep one. The truth comes from a search twelve times as precise.
     for (link, precision_db) in [
-        ("link.type=npdcch channel.model=rayleigh receiver.estimator=perfect", 1.2),
+        ("link.type=npdcch channel.model=rayleigh receiver.estimator=perfect run.sampling=plain", 1.2),
+        ("link.type=npdcch channel.model=rayleigh receiver.estimator=perfect run.sampling=importance", 0.4),
         ("link.type=tbcc link.k=40", 0.18),
     ] {
         let truth = requirements(&scenario(&format!(

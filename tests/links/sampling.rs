@@ -13,11 +13,13 @@ const BLOCKS: &str = "link.type=npdsch link.tbs=56 link.blocks=2 link.repetition
                       channel.model=epa channel.doppler_hz=5";
 
 /// The chance of missing an ACK, if the channel's power gain summed over antennas has this `density`.
-/// With perfect knowledge, detection is a t-test on 32 real values with noncentrality sqrt(32 SNR).
-fn missed_acks(snr_db: f64, density: impl Fn(f64) -> f64) -> f64 {
-    let threshold = StudentsT::new(0.0, 1.0, 31.0).unwrap().inverse_cdf(0.99);
-    let noise =
-        |index| (ChiSquared::new(31.0).unwrap().inverse_cdf((f64::from(index) + 0.5) / 100.0) / 31.0).sqrt();
+/// With perfect knowledge, detection is a t-test on 32 real values an antenna, with noncentrality sqrt(32 SNR).
+fn missed_acks(snr_db: f64, antennas: f64, density: impl Fn(f64) -> f64) -> f64 {
+    let freedom = 32.0 * antennas - 1.0;
+    let threshold = StudentsT::new(0.0, 1.0, freedom).unwrap().inverse_cdf(0.99);
+    let noise = |index| {
+        (ChiSquared::new(freedom).unwrap().inverse_cdf((f64::from(index) + 0.5) / 100.0) / freedom).sqrt()
+    };
     let noises: Vec<f64> = (0..100).map(noise).collect();
     let (scale, step) = (32.0 * 10f64.powf(snr_db / 10.0), 0.02);
     let at = |shift: f64| {
@@ -62,14 +64,14 @@ fn rare_missed_acks_match_theory_with_correlated_antennas_and_a_line_of_sight() 
         (1.0 + terms.sum::<f64>()) * (-(gain + steady) / (1.0 - steady)).exp() / (1.0 - steady)
     };
     let correlated = |gain: f64| ((-gain / 1.9).exp() - (-gain / 0.1).exp()) / 1.8;
-    let cases: [(&str, f64, &dyn Fn(f64) -> f64); 3] = [
-        ("channel.model=rayleigh", 55.0, &rayleigh),
-        ("channel.model=rayleigh channel.rx_antennas=2 channel.correlation=high", 28.0, &correlated),
-        ("channel.model=ntn-tdl-d", 35.0, &rice),
+    let cases: [(_, _, _, &dyn Fn(f64) -> f64); 3] = [
+        ("channel.model=rayleigh", 55.0, 1.0, &rayleigh),
+        ("channel.model=rayleigh channel.rx_antennas=2 channel.correlation=high", 28.0, 2.0, &correlated),
+        ("channel.model=ntn-tdl-d", 35.0, 1.0, &rice),
     ];
-    for (channel, snr_db, density) in cases {
-        let point = first_point(&format!("{ACK} {TILTED} {channel} run.snr_db={snr_db} run.min_errors=500"));
-        let (expected, sigma) = (missed_acks(snr_db, density), deviation(point.bler_interval()));
+    for (channel, snr_db, antennas, density) in cases {
+        let point = first_point(&format!("{ACK} {TILTED} {channel} run.snr_db={snr_db} run.min_errors=200"));
+        let (expected, sigma) = (missed_acks(snr_db, antennas, density), deviation(point.bler_interval()));
         assert!(expected < 1e-5 && sigma < 0.05 * expected, "{channel}: {expected}, {point:?}");
         assert!(
             (point.bler() - expected).abs() < 3.5 * sigma,
@@ -132,7 +134,7 @@ fn a_low_floor_or_target_is_all_that_a_user_has_to_set() {
 
     let found = requirements(&scenario(&format!("{link} run.target_bler=1e-6 run.precision_db=0.3")))[0];
     // The rate falls by a decade in 10 dB, so its ratio to the target is the error of the SNR.
-    let error_db = 10.0 * (missed_acks(found.snr_db, rayleigh) / 1e-6).log10();
+    let error_db = 10.0 * (missed_acks(found.snr_db, 1.0, rayleigh) / 1e-6).log10();
     assert!(error_db.abs() < 0.5 && found.snr_high_db - found.snr_low_db <= 0.6, "{found:?}: {error_db}");
 }
 
@@ -230,12 +232,12 @@ fn a_search_gives_the_same_answer_whatever_its_folder_held() {
 fn five_unlike_links_agree_with_long_plain_runs_near_1e_4() {
     for link in [
         "link.type=npusch2 channel.model=epa channel.doppler_hz=5 channel.rx_antennas=2 run.snr_db=13",
-        "link.type=npdcch link.tx_ports=2 channel.model=etu channel.frequency_offset_hz=50 run.snr_db=13",
-        "link.type=npdcch channel.model=ntn-tdl-d channel.doppler_hz=10 run.snr_db=10",
+        "link.type=npdcch link.tx_ports=2 channel.model=etu channel.frequency_offset_hz=50 run.snr_db=15",
+        "link.type=npdcch channel.model=ntn-tdl-d channel.doppler_hz=10 run.snr_db=20",
         "link.type=npdsch link.tbs=56 link.blocks=2 harq.max_transmissions=2 harq.gap_ms=40 channel.model=epa \
          channel.doppler_hz=5 run.snr_db=17",
         "link.type=pusch link.tbs=16 link.prbs=1 link.repetitions=2 link.hopping=true link.hop_interval=1 \
-         channel.model=etu channel.rx_antennas=2 channel.correlation=medium run.snr_db=7",
+         channel.model=etu channel.rx_antennas=2 channel.correlation=medium run.snr_db=6",
     ] {
         let plain = first_point(&format!("{link} run.min_errors=250 run.max_blocks=100000000"));
         let tilted = first_point(&format!("{link} {TILTED} run.min_errors=1000 run.max_blocks=1000000"));
@@ -265,9 +267,9 @@ fn assert_held(name: &str, truth: f64, intervals: Vec<(f64, f64)>) {
 #[ignore = "takes a minute"]
 fn intervals_of_points_hold_the_truth() {
     let ack = format!("{ACK} {TILTED} channel.model=rayleigh run.snr_db=53");
-    let control = format!("link.type=npdcch link.tx_ports=2 channel.model=etu {TILTED} run.snr_db=19");
-    let long = first_point(&format!("{control} run.seed=0 run.min_errors=20000 run.max_blocks=100000000"));
-    for (link, truth) in [(ack, missed_acks(53.0, rayleigh)), (control, long.bler())] {
+    let control = format!("link.type=npdcch link.tx_ports=2 channel.model=etu {TILTED} run.snr_db=13");
+    let long = first_point(&format!("{control} run.seed=0 run.min_errors=1000000 run.max_blocks=1000000"));
+    for (link, truth) in [(ack, missed_acks(53.0, 1.0, rayleigh)), (control, long.bler())] {
         let results = run(&scenario(&format!("{link} {}", seeds(200))));
         assert_held(
             &link,

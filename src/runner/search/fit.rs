@@ -10,15 +10,15 @@ use nalgebra::{Matrix3, Vector3};
 
 /// A search stops when its interval happens to be narrow, mostly because the slope came out too steep. So
 /// the quantile is a little over the normal one of 95%, and more by this times the slope's relative error.
-const QUANTILE: f64 = 2.0;
-const STOPPING_ALLOWANCE: f64 = 0.6;
+const QUANTILE: f64 = 2.08;
+const STOPPING_ALLOWANCE: f64 = 1.1;
 /// Curves mostly steepen as they fall.
 const MEAN_BEND: f64 = -0.04;
 /// Multiples of the usual bend, each with the share of curves that need it.
 const BEND_SCALES: [(f64, f64); 4] = [(1.0, 0.8), (3.0, 0.1), (10.0, 0.06), (40.0, 0.04)];
 /// The log odds of flat Rayleigh fading fall by this much in a dB. Only a floor makes a curve shallower.
 const RAYLEIGH_SLOPE: f64 = 0.23;
-/// The error of the parabola at a distance of 1 in log odds, over its usual bend.
+/// The error of the parabola at a distance of 1 in log odds, over its bend, at least.
 const CUBIC_SHARE: f64 = 0.3;
 /// Steps count up to this distance, and an interval may reach this far.
 const REACH: f64 = 4.0;
@@ -43,6 +43,8 @@ pub(super) struct Reading {
     pub estimate: Estimate,
     /// The share that its tilt was made for.
     pub foreseen: Option<f64>,
+    /// What a tilted trial adds to the scatter if it goes against the forecast.
+    pub surprise: f64,
 }
 
 /// Where the curve is thought to cross, and by how much its log odds fall there in a dB.
@@ -86,6 +88,8 @@ pub(super) struct Fit {
     pub bend: f64,
     /// The log likelihood of that bend, but for a constant.
     evidence: f64,
+    /// A foreseen slope does not come out steep by chance, and needs none.
+    stopping_allowance: f64,
     is_settled: bool,
 }
 
@@ -127,7 +131,7 @@ impl Model {
     /// The fit about `line`, which itself is no evidence, with the likeliest scale of the bend.
     pub fn fit(&self, readings: &[Reading], line: Line) -> Fit {
         // A Rayleigh curve that a floor has flattened so much has this bend. The slope may be too low by chance.
-        let floor_bend = (0.75 * RAYLEIGH_SLOPE / line.slope - 1.0) / 2.0;
+        let floor_bend = (0.9 * RAYLEIGH_SLOPE / line.slope - 1.0) / 2.0;
         let with_scale = |(scale, share): (f64, f64)| {
             let fit = Self { bend: (scale * self.bend).max(floor_bend), ..*self }.solve(
                 readings,
@@ -150,6 +154,8 @@ impl Model {
         };
         let expected = Vector3::new(0.0, slope, MEAN_BEND);
         let prior = Matrix3::from_diagonal(&Vector3::new(ANSWERING_GRIP, grip, self.bend.powi(-2)));
+        // A curve that levels off exponentially has two thirds of its bend squared.
+        let cubic = self.bend * CUBIC_SHARE.max(self.bend * 2.0 / 3.0);
         let mut fit = Fit {
             line,
             terms: expected,
@@ -157,6 +163,7 @@ impl Model {
             dispersion: self.dispersion(&near),
             bend: self.bend,
             evidence: 0.0,
+            stopping_allowance: if self.foreseen_slope.is_some() { 0.0 } else { STOPPING_ALLOWANCE },
             is_settled: false,
         };
         for _ in 0..30 {
@@ -173,7 +180,7 @@ impl Model {
                 let chance = fit.dispersion * self.variance(reading, share)
                     / reading.estimate.total
                     / derivative.powi(2);
-                let weight = (chance + (CUBIC_SHARE * self.bend * distance.powi(3)).powi(2)).recip();
+                let weight = (chance + (cubic * distance.powi(3)).powi(2)).recip();
                 information += row * row.transpose() * weight;
                 let residual = (reading.estimate.share - share) / derivative;
                 score += row * (weight * residual);
@@ -192,7 +199,7 @@ impl Model {
     }
 
     fn dispersion(&self, near: &[(f64, &Reading)]) -> f64 {
-        let (mut seen, mut expected, mut trials) = (0.0, 0.0, 0.0);
+        let (mut seen, mut expected, mut trials, mut surprises) = (0.0, 0.0, 0.0, 0.0);
         for &(distance, reading) in near {
             let nearness = (1.0 + distance.powi(4)).recip();
             seen += nearness * reading.estimate.scatter;
@@ -201,8 +208,10 @@ impl Model {
                 reading.estimate.total * (1.0 - f64::from(reading.foreseen.is_some()) / reading.trials);
             expected += nearness * freedom * self.variance(reading, reading.estimate.share);
             trials += nearness * reading.trials;
+            surprises += nearness * reading.trials * reading.surprise;
         }
-        let dispersion = seen / expected * (1.0 + DOUBTED_TRIALS / trials);
+        // A good forecast can go without a miss for long, so one more is counted.
+        let dispersion = (seen + surprises / trials) / expected * (1.0 + DOUBTED_TRIALS / trials);
         if self.is_binomial || !dispersion.is_normal() { 1.0 } else { dispersion }
     }
 }
@@ -211,7 +220,7 @@ impl Fit {
     /// The crossing, within the SNRs at which the fit does not reject the level, if those have two ends.
     pub fn requirement(&self) -> Option<Requirement> {
         let slope_doubt = self.covariance[(1, 1)].sqrt() / self.terms[1].abs();
-        let quantile = QUANTILE + STOPPING_ALLOWANCE * slope_doubt;
+        let quantile = QUANTILE + self.stopping_allowance * slope_doubt;
         let excess = |distance: f64| self.terms.dot(&powers(distance));
         let margin =
             |distance: f64| quantile * powers(distance).dot(&(self.covariance * powers(distance))).sqrt();

@@ -15,7 +15,7 @@ use crate::channel::Energy;
 use crate::results::{Curve, Findings, Point, Requirement, Share, trials_per_error};
 use crate::scenario::SNR_RANGE_DB;
 use crate::scenario::run_settings::{MAX_BLOCKS, MAX_SECONDS, Sampling};
-use fit::{Line, Model};
+use fit::{Line, Model, log_odds};
 use steps::Steps;
 
 /// Failures expected at the target: in a step of the bisection, in one that makes sure that there is no
@@ -32,9 +32,11 @@ const LEAST_TRIALS: f64 = 40.0;
 const LEAST_GROWTH: f64 = 1.15;
 const MOST_GROWTH: f64 = 2.0;
 const BLIND_GROWTH: f64 = 1.5;
-/// How much the log odds of a BLER usually bend, and those of the waste, which has a stair for each transmission.
+/// How much the log odds of a BLER usually bend, and the least and the most for those of the waste.
 const BLER_BEND: f64 = 0.12;
-const WASTE_BEND: f64 = 0.4;
+const WASTE_BENDS: (f64, f64) = (0.4, 8.0);
+/// From this order on, a response leaves so little to other causes that the energy foretells the slope.
+const SHARP_ORDER: usize = 12;
 /// Tilted trials that are no better than plain blocks after this many are given up.
 const PROBATION_TRIALS: u64 = 300;
 /// Tilted trials say little of the throughput with HARQ, so at least this many plain ones measure it.
@@ -123,20 +125,20 @@ impl Search<'_, '_> {
         line.map_or(Ok(()), |line| self.refine(line, None).map(drop))
     }
 
-    fn model(&self, line: Line, is_tilted: bool) -> Model {
+    fn model(&self, line: Line, response: Option<Response>) -> Model {
         let Steps { level, share, .. } = self.steps;
         Model {
             level,
-            bend: if share == Share::Errors { BLER_BEND } else { WASTE_BEND },
-            is_binomial: !is_tilted && self.steps.blocks() == 1 && share == Share::Errors,
-            foreseen_slope: is_tilted.then_some(line.slope),
+            bend: if share == Share::Errors { BLER_BEND } else { waste_bend(level) },
+            is_binomial: response.is_none() && self.steps.blocks() == 1 && share == Share::Errors,
+            foreseen_slope: response.filter(|response| response.order >= SHARP_ORDER).map(|_| line.slope),
         }
     }
 
     /// Runs stages about `line`, tilted if there is a `tilt`. Tells whether that way led to an answer.
     fn refine(&mut self, mut line: Line, tilt: Option<(&Energy, Response)>) -> Result<bool> {
         let (model, precision_db) =
-            (self.model(line, tilt.is_some()), self.steps.session.case.run.precision_db);
+            (self.model(line, tilt.unzip().1), self.steps.session.case.run.precision_db);
         let (lowest_db, highest_db) =
             (*SNR_RANGE_DB.start(), if tilt.is_some() { HIGHEST_TILTED_SNR_DB } else { HIGHEST_SNR_DB });
         let least_trials = LEAST_TRIALS * if tilt.is_some() { trials_per_error(model.level) } else { 1.0 };
@@ -222,6 +224,15 @@ impl Search<'_, '_> {
         }
         Ok(())
     }
+}
+
+/// The waste has a stair wherever all blocks take the same number of transmissions. A curve that levels
+/// off at a distance d in log odds bends by 1 / (2 d).
+fn waste_bend(level: f64) -> f64 {
+    let distance =
+        |transmissions: u32| (log_odds(1.0 - 1.0 / f64::from(transmissions)) - log_odds(level)).abs();
+    let nearest = (2..=4).map(distance).fold(f64::INFINITY, f64::min);
+    (0.5 / nearest).clamp(WASTE_BENDS.0, WASTE_BENDS.1)
 }
 
 /// The other figures at the centre of `line`, each from a straight line through the steps near it.

@@ -111,6 +111,7 @@ impl<'a, 'b> Steps<'a, 'b> {
             trials: point.counts.trials as f64,
             estimate: point.counts.estimate(self.share),
             foreseen: point.counts.weighting().and_then(|weighting| Some(weighting.forecast?.mean)),
+            surprise: point.counts.weighting().map_or(0.0, |weighting| weighting.surprise().powi(2)),
         };
         self.points.iter().map(reading).collect()
     }
