@@ -241,6 +241,10 @@ impl Curve {
 }
 
 impl Point {
+    pub(crate) fn unfinished(snr_db: f64, first_trial: u64, counts: Counts) -> Self {
+        Self { snr_db, stop: Stop::Unfinished, first_trial, unbroken_trials: counts.trials, counts }
+    }
+
     /// Es/N0 per resource element and receive antenna.
     pub fn snr_db(&self) -> f64 {
         self.snr_db

@@ -1,15 +1,20 @@
 //! Sweeps and searches, on threads or on a cluster.
 
-mod background;
+mod crew;
+mod curve;
 mod diagnosis;
 mod driver;
+mod flight;
+mod ledger;
 mod options;
 mod pilot;
 mod remote;
 mod response;
 mod sampler;
 mod search;
+mod seat;
 mod session;
+mod site;
 mod sweep;
 
 pub(crate) use driver::Run;

@@ -2,8 +2,8 @@
 //!
 //! It goes in rounds, each tilted toward the threshold that the earlier ones suggest.
 
+use super::ledger::Goal;
 use super::response::{Belief, Response};
-use super::sampler::Goal;
 use super::session::Session;
 use crate::Result;
 use crate::channel::{Energy, Mixture};

@@ -1,8 +1,8 @@
 //! Traces one BLER curve: which SNRs, and how many trials at each.
 
 use super::diagnosis::odd_sign;
+use super::ledger::Goal;
 use super::pilot::Pilot;
-use super::sampler::Goal;
 use super::session::Session;
 use crate::channel::Energy;
 use crate::results::{Counts, Kind, Share, Stop};
@@ -44,7 +44,10 @@ pub(super) fn trace(session: &mut Session) -> Result<f64> {
     };
     let energy = if run.sampling == Sampling::Importance { session.energy() } else { None };
     let (mut highest_db, mut history) = (snrs[0], Vec::new());
-    for snr_db in snrs {
+    for (index, &snr_db) in snrs.iter().enumerate() {
+        if energy.is_none() {
+            foresee(session, &snrs[index + 1..]);
+        }
         let counts = measure(session, snr_db, energy.as_ref())?;
         let (bler, is_weighted) = (counts.share(Share::Errors), counts.weighted.is_some());
         if energy.is_some() {
@@ -91,20 +94,39 @@ fn review_sampling(session: &mut Session, snr_db: f64, counts: &Counts) {
     }
 }
 
-/// With an `energy`, a new point is tilted if a pilot run finds that this helps.
-fn measure(session: &mut Session, snr_db: f64, energy: Option<&Energy>) -> Result<Counts> {
-    let (run, (shard, shards)) = (&session.case.run, session.shard());
-    let trials_for = |blocks: u64| blocks.div_ceil(session.case.facts.blocks as u64);
-    // A point that is above the floor has its errors by then, so one that lacks them is below it.
-    let floor_trials = trials_for((run.min_errors as f64 / run.min_bler - 1e-6).ceil() as u64);
-    let trials = trials_for(run.max_blocks).min(floor_trials);
+/// A point that is above the floor has its errors after this many trials, so one that lacks them is below it.
+fn floor_trials(case: &Case) -> u64 {
+    let blocks = (case.run.min_errors as f64 / case.run.min_bler - 1e-6).ceil() as u64;
+    blocks.div_ceil(case.facts.blocks as u64)
+}
+
+/// The most trials of a point, in all shards.
+fn most_trials(case: &Case) -> u64 {
+    case.run.max_blocks.div_ceil(case.facts.blocks as u64).min(floor_trials(case))
+}
+
+/// The goal of a point that starts now.
+fn point_goal(session: &Session) -> Goal {
+    let (trials, (shard, shards)) = (most_trials(session.case), session.shard());
     let boundary = |shard: u64| (u128::from(trials) * u128::from(shard) / u128::from(shards)) as u64;
-    let goal = Goal {
+    Goal {
         first: boundary(shard - 1),
         trials: boundary(shard) - boundary(shard - 1),
-        errors: run.min_errors.div_ceil(shards),
+        errors: session.case.run.min_errors.div_ceil(shards),
         deadline: session.deadline(),
-    };
+    }
+}
+
+/// Offers idle threads the plain points that come next.
+fn foresee(session: &mut Session, snrs_db: &[f64]) {
+    let (goal, stored) = (point_goal(session), &session.draft.curve.points);
+    let is_new = |snr_db: &f64| stored.iter().all(|point| point.snr_db != *snr_db);
+    session.sampler.foresee(&mut snrs_db.iter().copied().take_while(is_new), goal);
+}
+
+/// With an `energy`, a new point is tilted if a pilot run finds that this helps.
+fn measure(session: &mut Session, snr_db: f64, energy: Option<&Energy>) -> Result<Counts> {
+    let (case, run, goal) = (session.case, &session.case.run, point_goal(session));
     let found = session.curve().points.iter().position(|point| point.snr_db == snr_db);
     let place = match (found, energy) {
         (Some(place), _) => place,
@@ -130,7 +152,7 @@ fn measure(session: &mut Session, snr_db: f64, energy: Option<&Energy>) -> Resul
         counts if counts.trials < goal.trials => Stop::Time,
         // Weighted errors can be too few above the floor too.
         counts if counts.weighted.is_some() && counts.share(Share::Errors) >= run.min_bler => Stop::Blocks,
-        _ if floor_trials <= trials => Stop::Floor,
+        _ if floor_trials(case) <= most_trials(case) => Stop::Floor,
         _ => Stop::Blocks,
     };
     Ok(point.counts.clone())

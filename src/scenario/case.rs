@@ -2,8 +2,9 @@
 
 use super::budget::read_budget;
 use super::file::{Scenario, VARIANT, remove_with_rival};
-use super::memory::read_most_threads;
+use super::memory::{Memory, read_memory};
 use super::run_settings::{RunSettings, SNR_DB};
+use crate::channel::Profiles;
 use crate::input::{Settings, plain_text};
 use crate::link;
 use crate::link::tbs::{PRBS, TBS};
@@ -11,7 +12,7 @@ use crate::link::{CycleTraffic, Link, Traffic};
 use crate::receiver::settings::{MAX_DELAY_SPREAD_US, MAX_DOPPLER_HZ};
 use crate::schedule::Plan;
 use crate::schedule::termination::EarlyAck;
-use crate::trial::{Facts, compile, compile_radio};
+use crate::trial::{Experiment, Facts, compile, compile_radio};
 use crate::{Error, Result};
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
@@ -29,8 +30,19 @@ pub(crate) struct Case {
     pub run: RunSettings,
     pub facts: Facts,
     pub loss_at_0_db: Option<f64>,
-    /// As many as fit in memory.
-    pub most_threads: usize,
+    pub memory: Memory,
+}
+
+impl Case {
+    /// The curve with the single values `given`, without the checks and warnings of a whole scenario.
+    pub fn alone(given: Table, profiles: &Profiles) -> Result<(Self, Box<dyn Experiment>)> {
+        let mut settings = Settings::new(given.clone());
+        let experiment = compile(&mut settings, profiles)?;
+        let (facts, run) = (experiment.facts(), RunSettings::read(&mut settings)?);
+        let (memory, _) = read_memory(&mut settings, &facts)?;
+        let (axes, resolved) = (Table::new(), settings.resolved().clone());
+        Ok((Self { axes, given, resolved, run, facts, loss_at_0_db: None, memory }, experiment))
+    }
 }
 
 pub(crate) struct Expanded {
@@ -114,7 +126,7 @@ pub(crate) fn expand(scenario: &Scenario) -> Result<Expanded> {
         let facts = experiment.facts();
         let loss_at_0_db = read_budget(&mut settings, &facts)?;
         let run = RunSettings::read(&mut settings)?;
-        let (most_threads, too_large) = read_most_threads(&mut settings, &facts).map_err(in_curve)?;
+        let (memory, too_large) = read_memory(&mut settings, &facts).map_err(in_curve)?;
         experiment
             .warnings()
             .into_iter()
@@ -148,7 +160,7 @@ pub(crate) fn expand(scenario: &Scenario) -> Result<Expanded> {
             run,
             facts,
             loss_at_0_db,
-            most_threads,
+            memory,
         });
     }
     // A key only has to matter to one curve, so that the link's type or mode can be an axis.

@@ -22,20 +22,38 @@ keys! {
         .by_default("2, or with a warning up to 4 on one thread");
 }
 
-/// How many threads a curve may use, and a warning if even one is more than the usual limit allows.
-pub(super) fn read_most_threads(settings: &mut Settings, facts: &Facts) -> Result<(usize, Option<String>)> {
-    let stated = settings.optional(MAX_MEMORY_GIB)?;
-    let shared_gib = (BASE_BYTES + facts.shared_bytes) as f64 / GIB;
-    let thread_gib = (THREAD_BYTES + facts.thread_bytes) as f64 / GIB;
-    let threads = ((stated.unwrap_or(USUAL_GIB) - shared_gib) / thread_gib) as usize;
-    if threads > 0 {
-        return Ok((threads, None));
+/// What a curve takes and what the process may take besides [`BASE_BYTES`], in bytes.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Memory {
+    shared: usize,
+    thread: usize,
+    pub limit: usize,
+}
+
+impl Memory {
+    pub fn bytes(&self, threads: usize) -> usize {
+        self.shared + threads * self.thread
     }
-    let least_gib = (10.0 * (shared_gib + thread_gib)).ceil() / 10.0;
+
+    /// As many as fit, but at least one.
+    pub fn most_threads(&self) -> usize {
+        (self.limit.saturating_sub(self.shared) / self.thread).max(1)
+    }
+}
+
+/// A curve's memory, and a warning if even one thread is more than the usual limit allows.
+pub(super) fn read_memory(settings: &mut Settings, facts: &Facts) -> Result<(Memory, Option<String>)> {
+    let stated = settings.optional(MAX_MEMORY_GIB)?;
+    let limit = (stated.unwrap_or(USUAL_GIB) * GIB) as usize - BASE_BYTES;
+    let memory = Memory { shared: facts.shared_bytes, thread: THREAD_BYTES + facts.thread_bytes, limit };
+    if memory.bytes(1) <= limit {
+        return Ok((memory, None));
+    }
+    let least_gib = (10.0 * (BASE_BYTES + memory.bytes(1)) as f64 / GIB).ceil() / 10.0;
     if stated.is_none() && least_gib <= MOST_UNSTATED_GIB {
         let warning =
             format!("even one thread needs about {least_gib} GiB of memory; {MAX_MEMORY_GIB} allows more");
-        return Ok((1, Some(warning)));
+        return Ok((memory, Some(warning)));
     }
     Err(settings.refuse(
         MAX_MEMORY_GIB,

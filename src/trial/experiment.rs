@@ -48,7 +48,7 @@ pub(crate) trait Worker: Send {
     fn set_tilt(&mut self, _strength: Option<f64>) {}
 
     /// Appends the outcome of each of `trials`, which depends on nothing but its index, the SNR and the tilt.
-    /// Once `halt` holds, it may leave out all from some trial on.
+    /// Once `halt` holds, it may leave out all from some trial on. The worker then serves other trials as ever.
     fn run(&mut self, snr_db: f64, trials: Range<u64>, out: &mut Vec<Outcome>, halt: Halt) -> Result<()>;
 }
 

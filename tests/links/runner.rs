@@ -2,7 +2,8 @@
 
 use crate::support::*;
 use nblink::{Error, Executor, Folder, Options, Results};
-use std::sync::Arc;
+use std::sync::{Arc, Condvar, Mutex};
+use std::time::Duration;
 
 const LINK: &str = "link.type=npdsch link.tbs=120 link.repetitions=[1,4] channel.model=epa channel.frequency_offset_hz=30 harq.max_transmissions=2";
 
@@ -36,6 +37,120 @@ fn counts_do_not_depend_on_threads_other_points_or_where_trials_run() {
         assert_eq!(one.curves()[1].points()[1], more.curves()[1].points()[3]);
         assert_ne!(one.curves()[1].points(), run(&with(link, "run.seed=2")).curves()[1].points());
     }
+}
+
+/// Runs jobs in place, but holds back those with `held` in them until `enough` others have been run.
+struct Holding {
+    held: &'static str,
+    enough: usize,
+    others: Mutex<usize>,
+    changed: Condvar,
+}
+
+const FIRST_CURVE: &str = "\"link.k\":40";
+
+fn holding(held: &'static str, enough: usize) -> (Options, Arc<Holding>) {
+    let executor = Arc::new(Holding { held, enough, others: Mutex::new(0), changed: Condvar::new() });
+    (options(|options| options.executor = Some(executor.clone())), executor)
+}
+
+impl Executor for Holding {
+    fn capacity(&self) -> usize {
+        8
+    }
+
+    fn execute(&self, job: &str) -> nblink::Result<String> {
+        let answer = nblink::run_job(job);
+        let mut others = self.others.lock().unwrap();
+        *others += usize::from(!job.contains(self.held));
+        self.changed.notify_all();
+        let is_held = |others: &mut usize| job.contains(self.held) && *others < self.enough;
+        let (_guard, wait) =
+            self.changed.wait_timeout_while(others, Duration::from_secs(60), is_held).unwrap();
+        assert!(!wait.timed_out(), "nothing else was under way");
+        answer
+    }
+}
+
+#[test]
+fn later_points_and_curves_run_while_the_first_waits_and_are_still_reported_in_order() {
+    // Each point is one job, and each curve warns that it has no tilt.
+    let three =
+        "link.type=tbcc link.k=[40,48,56] run.snr_db=[-3,-2] run.max_blocks=20 run.sampling=importance";
+    let (link, mut seen) = (scenario(three), Vec::new());
+    let in_turn = nblink::run(&link, &options(|options| options.threads = Some(1))).unwrap();
+    assert_eq!(in_turn.warnings().len(), 3);
+    let spread = nblink::run_with_progress(&link, &holding(FIRST_CURVE, 2).0, |progress| {
+        assert!(progress.results.warnings().len() <= progress.curve + 1);
+        seen.push((progress.curve, progress.point.snr_db()));
+        Ok(())
+    });
+    assert_eq!(spread.unwrap(), in_turn);
+    seen.dedup();
+    assert_eq!(seen, [(0, -3.0), (0, -2.0), (1, -3.0), (1, -2.0), (2, -3.0), (2, -2.0)]);
+
+    let one = with(link, "link.k=40 run.sampling=plain");
+    assert_eq!(nblink::run(&one, &holding("\"snr_db\":-3.0", 1).0).unwrap(), run(&one));
+}
+
+#[test]
+fn a_stopped_run_saves_the_curves_that_ran_ahead() {
+    let directory = tempfile::tempdir().unwrap();
+    let folder = Folder::new(directory.path());
+    let link = scenario("link.type=tbcc link.k=[40,48] run.snr_db=[-3,-2,-1] run.max_blocks=20");
+    // The first curve waits until the observer lets it go.
+    let (held, executor) = holding(FIRST_CURVE, 99);
+    let stopped = folder.run(&link, &held, |progress| {
+        assert_eq!(progress.curve, 0);
+        if progress.results.curves()[1].points().len() < 2 {
+            return Ok(());
+        }
+        *executor.others.lock().unwrap() = 99;
+        executor.changed.notify_all();
+        Err(Error::Interrupted)
+    });
+    assert!(matches!(stopped, Err(Error::Interrupted)));
+    let saved = Results::from_file(directory.path().join("results.json")).unwrap();
+    assert_eq!(saved.curves()[1].points()[0], run(&link).curves()[1].points()[0]);
+    assert_eq!(folder.run(&link, &Options::default(), |_| Ok(())).unwrap(), run(&link));
+}
+
+#[test]
+fn searches_side_by_side_equal_searches_in_turn() {
+    let link = scenario("link.type=tbcc link.k=[40,48,56,64,72,80,88,96,104] run.precision_db=0.3");
+    let search = |options: Options| nblink::coverage(&link, &options).unwrap();
+    let in_turn = search(options(|options| options.threads = Some(1)));
+    assert_eq!(search(options(|options| options.threads = Some(3))), in_turn);
+    assert_eq!(search(holding(FIRST_CURVE, 2).0), in_turn);
+}
+
+#[test]
+fn curves_that_are_opened_elsewhere_equal_those_run_here() {
+    /// One job at a time, so that every curve is opened. It counts them.
+    struct Counting(Mutex<usize>);
+    impl Executor for Counting {
+        fn capacity(&self) -> usize {
+            1
+        }
+        fn execute(&self, job: &str) -> nblink::Result<String> {
+            *self.0.lock().unwrap() += 1;
+            nblink::run_job(job)
+        }
+    }
+    let executor = Arc::new(Counting(Mutex::new(0)));
+    let (here, elsewhere) =
+        (Options::default(), options(|options| options.executor = Some(executor.clone())));
+    let small = scenario(
+        "link.type=tbcc link.k=[40,48,56] run.min_errors=5 run.min_bler=0.1 run.sampling=importance",
+    );
+    let results = nblink::run(&small, &elsewhere).unwrap();
+    assert_eq!(results, run(&small));
+    let points: usize = results.curves().iter().map(|curve| curve.points().len()).sum();
+    assert!(*executor.0.lock().unwrap() < points);
+    let tilted = scenario(
+        "link.type=npdsch link.tbs=56 link.repetitions=[1,2] channel.model=epa run.precision_db=0.5",
+    );
+    assert_eq!(nblink::coverage(&tilted, &elsewhere).unwrap(), nblink::coverage(&tilted, &here).unwrap());
 }
 
 #[test]

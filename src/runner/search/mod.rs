@@ -51,11 +51,10 @@ pub(super) fn neighbour(index: usize) -> Option<usize> {
     (!index.is_multiple_of(CHAIN)).then(|| index - 1)
 }
 
-/// The SNR that the neighbour's answer suggests for curve `index`: as far from capacity.
-pub(super) fn start_db(curves: &[Curve], index: usize) -> Option<f64> {
-    let neighbour = &curves[neighbour(index)?];
+/// The SNR that the neighbour's answer suggests for `curve`: as far from capacity.
+pub(super) fn start_db(neighbour: &Curve, curve: &Curve) -> Option<f64> {
     let loss_db = neighbour.requirement?.snr_db - neighbour.facts.snr_guess_db;
-    Some(on_lattice(curves[index].facts.snr_guess_db + loss_db, 0.25))
+    Some(on_lattice(curve.facts.snr_guess_db + loss_db, 0.25))
 }
 
 fn on_lattice(snr_db: f64, step_db: f64) -> f64 {

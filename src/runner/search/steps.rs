@@ -5,7 +5,7 @@
 
 use super::fit::Reading;
 use crate::results::{Counts, Point, Share, Stop, Weighting};
-use crate::runner::sampler::Goal;
+use crate::runner::ledger::Goal;
 use crate::runner::session::Session;
 use crate::scenario::Target;
 use crate::{Error, Result};

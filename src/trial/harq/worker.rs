@@ -40,6 +40,8 @@ impl<C: Carrier> HarqWorker<C> {
                 Step::Send(slots) => {
                     for (lane, entity) in busy {
                         if halt() {
+                            // Otherwise the blocks that wait would join those of the worker's next job.
+                            carrier.decode();
                             return Ok(false);
                         }
                         self.blocks.clear();
