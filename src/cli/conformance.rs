@@ -5,7 +5,7 @@ use super::progress::Display;
 use crate::input::text;
 use crate::receiver::settings::ESTIMATOR;
 use crate::report::table::{Cell, Table, row};
-use crate::results::{Kind, Stop};
+use crate::results::Kind;
 use crate::runner::Run;
 use crate::scenario::conformance::{self, ConformancePoint};
 use crate::scenario::run_settings;
@@ -162,7 +162,9 @@ impl Args {
         let results = run.complete(&mut |progress| display.show(place, id, progress.point))?;
         results.warnings().iter().for_each(|warning| warn(&format!("{id}: {warning}")));
         let curve = &results.curves()[0];
-        let is_late = curve.points().iter().any(|point| point.stop == Stop::Unfinished);
+        // A deadline in a pilot run leaves no point to show for it.
+        let is_late =
+            results.warnings().iter().any(|warning| warning.contains(run_settings::MAX_SECONDS.name));
         Ok((curve.requirement(), is_late && curve.requirement().is_none()))
     }
 }
