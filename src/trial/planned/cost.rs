@@ -19,7 +19,7 @@ pub(super) fn burst_us(radio: &Radio) -> f64 {
     let grid_us = match radio.engine {
         Engine::Grid if radio.takes_shortcut() => 0.04 + chunks / 200.0,
         Engine::Grid => 0.06 + chunks / 80.0,
-        Engine::Waveform => 10.0,
+        Engine::Waveform => 5.0 + chunks / 20.0,
     };
     3.0 + grids as f64 * grid_us + (plan.blocks * plan.code.block_bits()) as f64 * 0.005
 }
