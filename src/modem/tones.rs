@@ -93,8 +93,8 @@ impl Tones {
                             places.rows[1].times_add(simd, lane, tones[tone], splat(simd, row[tone]));
                     }
                 }
-                for tone in 1..RADIX {
-                    tones[tone] = places.twiddles[tone].times(simd, lane, tones[tone]);
+                for (tone, twiddles) in tones[1..].iter_mut().zip(&places.twiddles[1..]) {
+                    *tone = twiddles.times(simd, lane, *tone);
                 }
                 let forward = dft8(simd, tones);
                 for eighth in 0..RADIX {
