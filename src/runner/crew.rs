@@ -58,6 +58,8 @@ pub(super) struct Desk {
     set_up: Option<SetUp>,
     idle_workers: Vec<Box<dyn Worker>>,
     sizes: JobSizes,
+    /// Trials of all points.
+    issued: u64,
 }
 
 impl Desk {
@@ -72,6 +74,7 @@ impl Desk {
             set_up: Some(set_up),
             idle_workers,
             sizes,
+            issued: 0,
         }
     }
 
@@ -80,9 +83,14 @@ impl Desk {
             return Some(Job::Errand(errand));
         }
         let workers = (self.busy + self.idle_workers.len()) as u64;
-        // Nothing can call back a job on a cluster, so those of a point that may not be needed are short.
-        let sizes =
-            JobSizes { most: if is_awaited { self.sizes.most } else { self.sizes.ample }, ..self.sizes };
+        let most = match (is_awaited, points) {
+            // Nothing can call back a job on a cluster, so those of a point that may not be needed are shorter.
+            (false, _) => self.sizes.ample,
+            // A run's first counts come soon, even if its trials are far slower than was thought.
+            (true, 1) => (self.issued / workers.max(1)).clamp(self.sizes.least, self.sizes.most),
+            (true, _) => self.sizes.most,
+        };
+        let sizes = JobSizes { most, ..self.sizes };
         for task in
             self.tasks.iter_mut().filter(|task| task.is_awaited == is_awaited && task.failure.is_none())
         {
@@ -94,6 +102,7 @@ impl Desk {
             }
             if let Some((trials, outcomes)) = task.ledger.claim(sizes, workers, points) {
                 let (snr_db, tilt, goal) = (task.ledger.snr_db, task.ledger.tilt(), task.ledger.goal);
+                self.issued += trials.end - trials.start;
                 let (worker, is_dropped) = (self.idle_workers.pop()?, Arc::clone(&task.is_dropped));
                 return Some(Job::Trials(Trials {
                     worker,

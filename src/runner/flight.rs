@@ -212,7 +212,8 @@ impl<'a> Flight<'a> {
     }
 
     fn store(&mut self, index: usize, draft: Draft) {
-        self.results.curves[index] = draft.curve;
+        let stored = &mut self.results.curves[index];
+        *stored = Curve { settings: std::mem::take(&mut stored.settings), ..draft.curve };
         self.results.format = self.results.format.max(draft.format);
         if index == self.front {
             draft.warnings.into_iter().for_each(|warning| push_new(&mut self.results.warnings, warning));

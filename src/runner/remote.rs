@@ -102,10 +102,10 @@ fn ask<T: DeserializeOwned>(executor: &dyn Executor, setup: &Setup, work: Work) 
 
 /// Has the curve of `draft` opened somewhere.
 pub(super) fn open(executor: &dyn Executor, setup: &Setup, draft: Draft) -> Result<Opened> {
-    let Curve { axes, settings, facts, .. } = draft.curve.clone();
+    let Curve { axes, facts, .. } = draft.curve.clone();
     let mut opened: Opened = ask(executor, setup, Work::Opening(Box::new(draft)))?;
     // JSON keeps neither all facts nor every type of value.
-    opened.draft.curve = Curve { axes, settings, facts, ..opened.draft.curve };
+    opened.draft.curve = Curve { axes, facts, ..opened.draft.curve };
     Ok(opened)
 }
 

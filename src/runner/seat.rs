@@ -11,6 +11,8 @@ use std::sync::{Arc, Condvar, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
 pub(super) const REPORT_INTERVAL: Duration = Duration::from_millis(100);
+/// A curve's reports start at this interval, so that a short run has some too.
+const FIRST_INTERVAL: Duration = Duration::from_millis(15);
 /// The most points that run ahead of the one in hand.
 const MOST_FORESEEN: usize = 8;
 
@@ -18,6 +20,7 @@ pub(super) struct Seat<'a> {
     crew: &'a Crew,
     curve: usize,
     changed: Arc<Condvar>,
+    taken: Instant,
 }
 
 impl<'a> Seat<'a> {
@@ -25,11 +28,15 @@ impl<'a> Seat<'a> {
         let desk = Desk::new(set_up, sizes);
         let changed = Arc::clone(&desk.changed);
         crew.board().desks.insert(curve, desk);
-        Self { crew, curve, changed }
+        Self { crew, curve, changed, taken: Instant::now() }
     }
 
     fn desk<'b>(&self, board: &'b mut Board) -> &'b mut Desk {
         board.desks.get_mut(&self.curve).expect("the desk outlasts its seat")
+    }
+
+    fn next_report(&self) -> Instant {
+        Instant::now() + (self.taken.elapsed() / 3).clamp(FIRST_INTERVAL, REPORT_INTERVAL)
     }
 
     fn wait<'b>(&self, board: MutexGuard<'b, Board>, longest: Duration) -> MutexGuard<'b, Board> {
@@ -89,7 +96,7 @@ impl Sampler for Seat<'_> {
         });
         tasks[place].is_awaited = true;
         self.crew.call();
-        let mut due = Instant::now() + REPORT_INTERVAL;
+        let mut due = self.next_report();
         let failure = loop {
             let is_stopped = board.stopped.is_some();
             let desk = self.desk(&mut board);
@@ -107,7 +114,7 @@ impl Sampler for Seat<'_> {
                 None => {
                     drop(board);
                     report(counts);
-                    (board, due) = (self.crew.board(), Instant::now() + REPORT_INTERVAL);
+                    (board, due) = (self.crew.board(), self.next_report());
                 }
             }
         };

@@ -39,6 +39,7 @@ pub(super) struct Draft {
     pub start_db: Option<f64>,
     /// The oldest stored format that holds the curve.
     pub format: u64,
+    /// Without its settings, which would be copied with every report.
     pub curve: Curve,
     pub warnings: Vec<String>,
 }
@@ -46,7 +47,8 @@ pub(super) struct Draft {
 impl Draft {
     pub fn of(results: &Results, index: usize, start_db: Option<f64>) -> Self {
         let &Results { kind, shard, format, .. } = results;
-        Self { kind, shard, start_db, format, curve: results.curves[index].clone(), warnings: Vec::new() }
+        let curve = Curve { settings: toml::Table::new(), ..results.curves[index].clone() };
+        Self { kind, shard, start_db, format, curve, warnings: Vec::new() }
     }
 }
 
