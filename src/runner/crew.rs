@@ -4,6 +4,7 @@
 //! that a curve only foresees, fill the time in which it would wait for another thread's last job.
 
 use super::ledger::{Goal, JobSizes, Ledger};
+use crate::results::Counts;
 use crate::trial::{Outcome, Worker};
 use crate::{Error, Result};
 use std::any::Any;
@@ -47,6 +48,8 @@ impl Drop for Task {
 /// What the crew holds of one curve.
 pub(super) struct Desk {
     pub tasks: Vec<Task>,
+    /// The curve ends at its first point with a lower BLER.
+    pub floor: f64,
     /// Other work that takes a thread. It must not panic.
     pub errand: Option<Box<dyn FnOnce() + Send>>,
     /// Jobs that threads are at.
@@ -68,6 +71,7 @@ impl Desk {
         Self {
             tasks,
             errand: None,
+            floor: 0.0,
             busy: 0,
             set_up_panic: None,
             changed,
@@ -91,9 +95,14 @@ impl Desk {
             (true, _) => self.sizes.most,
         };
         let sizes = JobSizes { most, ..self.sizes };
-        for task in
-            self.tasks.iter_mut().filter(|task| task.is_awaited == is_awaited && task.failure.is_none())
-        {
+        let is_below_floor = |counts: &Counts| counts.trials > 0 && counts.errors.share() < self.floor;
+        let ledgers = self.tasks.iter().map(|task| &task.ledger);
+        let last_db = ledgers
+            .filter(|ledger| is_below_floor(&ledger.counts))
+            .fold(f64::INFINITY, |last, ledger| last.min(ledger.snr_db));
+        let is_wanted =
+            |task: &Task| task.is_awaited == is_awaited && (is_awaited || task.ledger.snr_db <= last_db);
+        for task in self.tasks.iter_mut().filter(|task| is_wanted(task) && task.failure.is_none()) {
             if let Some(set_up) = self.set_up.take() {
                 return Some(Job::SetUp(set_up));
             }

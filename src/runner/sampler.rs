@@ -17,8 +17,9 @@ pub(super) trait Sampler {
         report: &mut dyn FnMut(&Counts),
     ) -> Result<()>;
 
-    /// Lets idle threads start on new points at `snrs_db`, which [`Self::extend`] will probably be asked for.
-    fn foresee(&mut self, _snrs_db: &mut dyn Iterator<Item = f64>, _goal: Goal) {}
+    /// Lets idle threads start on new points at `snrs_db`, which [`Self::extend`] will probably be asked for,
+    /// unless an earlier one has a BLER below `floor`.
+    fn foresee(&mut self, _snrs_db: &mut dyn Iterator<Item = f64>, _goal: Goal, _floor: f64) {}
 }
 
 /// Runs trials on the calling thread, and is interrupted once it is `until`.

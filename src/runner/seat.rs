@@ -64,13 +64,15 @@ impl<'a> Seat<'a> {
 }
 
 impl Sampler for Seat<'_> {
-    fn foresee(&mut self, snrs_db: &mut dyn Iterator<Item = f64>, goal: Goal) {
+    fn foresee(&mut self, snrs_db: &mut dyn Iterator<Item = f64>, goal: Goal, floor: f64) {
         // A deadline counts from the point's own start.
         if goal.deadline.is_some() {
             return;
         }
         let mut board = self.crew.board();
-        let tasks = &mut self.desk(&mut board).tasks;
+        let desk = self.desk(&mut board);
+        desk.floor = floor;
+        let tasks = &mut desk.tasks;
         for snr_db in snrs_db.take(MOST_FORESEEN.min(self.crew.threads - 1)) {
             if !tasks.iter().any(|task| task.ledger.snr_db == snr_db) {
                 tasks.push(Task::new(Ledger::new(snr_db, goal, Counts::default())));

@@ -121,7 +121,8 @@ fn point_goal(session: &Session) -> Goal {
 fn foresee(session: &mut Session, snrs_db: &[f64]) {
     let (goal, stored) = (point_goal(session), &session.draft.curve.points);
     let is_new = |snr_db: &f64| stored.iter().all(|point| point.snr_db != *snr_db);
-    session.sampler.foresee(&mut snrs_db.iter().copied().take_while(is_new), goal);
+    let floor = if session.shard().1 == 1 { session.case.run.min_bler } else { 0.0 };
+    session.sampler.foresee(&mut snrs_db.iter().copied().take_while(is_new), goal, floor);
 }
 
 /// With an `energy`, a new point is tilted if a pilot run finds that this helps.
