@@ -149,7 +149,6 @@ fn accumulate<S: Simd>(simd: S, sums: &mut [[S::f32s; 2]], window: &[Complex32],
 }
 
 #[cfg(test)]
-
 mod tests {
     use super::*;
     use crate::simd::{Backend, dispatch};
