@@ -188,10 +188,11 @@ impl Model {
             }
             let Some(covariance) = information.try_inverse() else { break };
             let change = covariance * score;
+            let size = change.xy().amax().max(change[2].abs() / self.bend.max(1.0));
             fit.evidence = -(misfit + libm::log(information.determinant() * self.bend * self.bend)) / 2.0;
-            (fit.terms, fit.covariance) = (terms + change / (2.0 * change.amax()).max(1.0), covariance);
-            fit.is_settled = change.amax() < 0.02;
-            if change.amax() < 1e-4 {
+            (fit.terms, fit.covariance) = (terms + change / (2.0 * size).max(1.0), covariance);
+            fit.is_settled = size < 0.02;
+            if size < 1e-4 {
                 break;
             }
         }
@@ -236,11 +237,12 @@ impl Fit {
 
 /// The first distance from `start` in `direction` at which `is_past` holds.
 fn first_past(start: f64, direction: f64, is_past: impl Fn(f64) -> bool) -> Option<f64> {
-    const STRIDE: f64 = 0.05;
-    let distances = (1..).map(|strides| start + direction * STRIDE * f64::from(strides));
+    // The strides grow, since a parabola with a large bend turns back within a short distance.
+    let offsets = std::iter::successors(Some(1e-5), |offset| Some(offset * 1.2));
+    let distances = offsets.map(|offset| start + direction * offset);
     let mut far =
         distances.take_while(|distance| distance.abs() <= INTERVAL_REACH).find(|&far| is_past(far))?;
-    let mut near = far - direction * STRIDE;
+    let mut near = start;
     for _ in 0..20 {
         let middle = (near + far) / 2.0;
         *if is_past(middle) { &mut far } else { &mut near } = middle;
