@@ -293,7 +293,7 @@ fn intervals_of_searches_hold_the_truth() {
         ("link.type=npdcch link.tx_ports=2 channel.model=etu channel.rx_antennas=2", 0.3),
         ("link.type=npdsch link.tbs=56 channel.model=epa interferer.sir_db=12", 1.0),
         (&format!("{harq} channel.model=epa channel.doppler_hz=5"), 0.5),
-        ("link.type=npdcch channel.model=epa run.target_bler=1e-6", 0.5),
+        ("link.type=npdcch link.tx_ports=2 channel.model=epa run.target_bler=1e-6", 0.5),
     ] {
         let truth =
             format!("{link} run.seed=0 run.precision_db={} run.max_blocks=100000000", precision_db / 12.0);
