@@ -53,7 +53,7 @@ enum Renderer {
 /// How the air reaches the receiver.
 enum Medium {
     Elements(Renderer, Received),
-    Sums(Shortcut),
+    Sums(Box<Shortcut>),
 }
 
 pub(crate) struct Chain {
@@ -71,7 +71,7 @@ impl Chain {
         let air = Air::new(&design.air, backend);
         let elements = |renderer| Medium::Elements(renderer, Received::new(plan, antennas));
         let medium = match &design.front_end {
-            None if design.takes_shortcut => Medium::Sums(Shortcut::new(plan, antennas, backend)),
+            None if design.takes_shortcut => Medium::Sums(Box::new(Shortcut::new(plan, antennas, backend))),
             None => elements(Renderer::Grid(GridEngine::new(plan, backend))),
             Some(front_end) => elements(Renderer::Waveform(
                 WaveformEngine::new(&air, backend),

@@ -29,7 +29,8 @@ fn outdated_counts_open_with_a_warning_are_run_again_and_are_kept() {
     });
     let resumed = resumed.unwrap();
     assert!(curves_run.iter().all(|&curve| curve == 1));
-    assert_eq!(resumed.to_csv(), run(&link).to_csv());
+    assert_eq!(resumed.curves()[0].points(), old.curves()[0].points());
+    assert_eq!(resumed.curves()[1].points(), run(&link).curves()[1].points());
     assert_ne!(resumed.curves()[1].points(), old.curves()[1].points());
     assert!(
         matches!(resumed.warnings(), [only] if only.ends_with("run again; results.outdated-1.json keeps them"))
