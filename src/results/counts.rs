@@ -12,6 +12,8 @@ const Z: f64 = 1.959_964;
 const MOST_DRAWS: f64 = 1e9;
 /// A point rests on its own trials alone, so it takes this many times the fewest for each error.
 const POINT_CAUTION: f64 = 2.0;
+/// The fewest trials that tell their own variance.
+pub(crate) const LEAST_TRIALS: f64 = 40.0;
 /// A point tends to stop before its largest weights have come, so its variance is raised by this factor.
 const WEIGHTED_DOUBT: f64 = 1.15;
 
@@ -172,6 +174,7 @@ impl Counts {
     }
 
     /// The 95% interval. That of weighted trials is the one of as many plain draws as have their variance.
+    /// If they are too few to tell it, it is taken to be the largest that the weights allow.
     pub fn interval(&self, which: Share) -> (f64, f64) {
         if self.weighted.is_none() {
             return self.raw(which).interval(self.trials);
@@ -180,7 +183,8 @@ impl Counts {
         let Estimate { total, scatter, .. } = self.estimate(which);
         let plain_draws = share * (1.0 - share) * total * total / (WEIGHTED_DOUBT * scatter);
         let least_draws = trials / Mixture::MOST_WEIGHT;
-        let draws = if plain_draws.is_normal() { plain_draws } else { least_draws };
+        let are_enough = trials >= LEAST_TRIALS.max(POINT_CAUTION * trials_per_error(share));
+        let draws = if are_enough && plain_draws.is_normal() { plain_draws } else { least_draws };
         let (low, high) = clopper_pearson(share * draws, draws);
         // The tilt seeks errors. Air time is also wasted in better channels, of which few are drawn, so
         // its interval leaves room for one more trial of the largest weight.

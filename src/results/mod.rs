@@ -6,7 +6,7 @@ mod joining;
 mod stored;
 mod weighted;
 
-pub(crate) use counts::Counts;
+pub(crate) use counts::{Counts, LEAST_TRIALS};
 pub(crate) use joining::carry_over;
 pub use stored::{Curve, Point, Requirement, Results};
 pub(crate) use stored::{Findings, Kind, Stop};

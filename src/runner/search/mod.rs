@@ -12,7 +12,7 @@ use super::session::Session;
 use super::sweep::{HIGHEST_SNR_DB, HIGHEST_TILTED_SNR_DB};
 use crate::Result;
 use crate::channel::Energy;
-use crate::results::{Curve, Findings, Point, Requirement, Share, trials_per_error};
+use crate::results::{Curve, Findings, LEAST_TRIALS, Point, Requirement, Share, trials_per_error};
 use crate::scenario::SNR_RANGE_DB;
 use crate::scenario::run_settings::{MAX_BLOCKS, MAX_SECONDS, Sampling};
 use fit::{Line, Model, log_odds};
@@ -26,8 +26,6 @@ const FIRST_EVENTS: f64 = 6.0;
 const LEAST_EVENTS: f64 = 12.0;
 /// Where the steps of a stage lie. The outer ones tell the slope, and the middle one checks the bend.
 const SIDES: [f64; 3] = [-1.0, 0.0, 1.0];
-/// The fewest trials that tell their own variance. Tilted ones need more with each decade of the target.
-const LEAST_TRIALS: f64 = 40.0;
 /// By how much a stage multiplies the trials: at least, at most, and while there is no interval.
 const LEAST_GROWTH: f64 = 1.15;
 const MOST_GROWTH: f64 = 2.0;
@@ -140,6 +138,7 @@ impl Search<'_, '_> {
             (self.model(line, tilt.unzip().1), self.steps.session.case.run.precision_db);
         let (lowest_db, highest_db) =
             (*SNR_RANGE_DB.start(), if tilt.is_some() { HIGHEST_TILTED_SNR_DB } else { HIGHEST_SNR_DB });
+        // Tilted trials need more with each decade of the target.
         let least_trials = LEAST_TRIALS * if tilt.is_some() { trials_per_error(model.level) } else { 1.0 };
         let most_trials = self.steps.most_trials().saturating_mul(SIDES.len() as u64);
         // The forecast keeps the place that it has beside the crossing.
