@@ -244,6 +244,7 @@ fn join(parts: &[&super::Point]) -> Result<super::Point> {
             point.unbroken_trials = point.unbroken_trials.saturating_add(part.unbroken_trials);
         }
         point.counts.merge(&part.counts);
+        point.is_provisional |= part.is_provisional;
         if point.stop != Stop::Unfinished {
             point.stop = part.stop;
         }

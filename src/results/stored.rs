@@ -94,6 +94,9 @@ pub struct Point {
     /// merging shards that stopped early.
     pub(crate) unbroken_trials: u64,
     pub(crate) counts: Counts,
+    /// A deadline cut its pilot run short, so an unbroken run may sample it in another way.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub(crate) is_provisional: bool,
 }
 
 /// The SNR at which a curve reaches its target, with a 95% interval.
@@ -242,7 +245,14 @@ impl Curve {
 
 impl Point {
     pub(crate) fn unfinished(snr_db: f64, first_trial: u64, counts: Counts) -> Self {
-        Self { snr_db, stop: Stop::Unfinished, first_trial, unbroken_trials: counts.trials, counts }
+        Self {
+            snr_db,
+            stop: Stop::Unfinished,
+            first_trial,
+            unbroken_trials: counts.trials,
+            counts,
+            is_provisional: false,
+        }
     }
 
     /// Es/N0 per resource element and receive antenna.

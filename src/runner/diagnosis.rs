@@ -56,7 +56,7 @@ mod tests {
             for trial in 0..2000 {
                 counts.push(&Outcome { blocks: 1, errors: u32::from(trial < errors), ..Outcome::default() });
             }
-            Point { snr_db, stop: Stop::Blocks, first_trial: 0, unbroken_trials: 2000, counts }
+            Point { stop: Stop::Blocks, ..Point::unfinished(snr_db, 0, counts) }
         };
         odd_sign(&snrs_db.iter().map(point).collect::<Vec<_>>(), 0.0)
     }

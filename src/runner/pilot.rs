@@ -37,6 +37,14 @@ struct Record {
     loss: f64,
 }
 
+/// How to sample a point.
+pub(super) struct Advice {
+    /// `None` if plain trials are as good.
+    pub weighting: Option<Weighting>,
+    /// Whether a deadline cut the pilot run short.
+    pub is_provisional: bool,
+}
+
 pub(super) struct Pilot<'a> {
     energy: &'a Energy,
     share: Share,
@@ -62,21 +70,21 @@ impl<'a> Pilot<'a> {
         }
     }
 
-    /// How to sample the point at `snr_db`, unless plain trials are as good. No other point has a say in it.
-    pub fn for_point(
-        session: &mut Session,
-        energy: &'a Energy,
-        snr_db: f64,
-        deadline: Option<Instant>,
-    ) -> Result<Option<Weighting>> {
+    /// How to sample the point at `snr_db`. No other point has a say in it.
+    pub fn for_point(session: &mut Session, energy: &'a Energy, snr_db: f64) -> Result<Advice> {
+        let deadline = session.deadline();
+        let settled = |weighting| Ok(Advice { weighting, is_provisional: false });
+        let provisional = |weighting| Ok(Advice { weighting, is_provisional: true });
         let mut pilot = Self::new(energy, Share::Errors, 0.0, Self::first_belief(session));
         let blocks = session.case.facts.blocks;
         for trials in POINT_ROUNDS {
             let weighting = pilot.response.weighting(energy, snr_db, blocks, None);
-            let is_whole = pilot.run(session, snr_db, weighting, trials, deadline)?;
+            if !pilot.run(session, snr_db, weighting, trials, deadline)? {
+                return provisional(None);
+            }
             pilot.fit();
-            if !is_whole || (pilot.trials() >= 32 && pilot.response.mean(energy, snr_db) > HOPELESS_BLER) {
-                return Ok(None);
+            if pilot.trials() >= 32 && pilot.response.mean(energy, snr_db) > HOPELESS_BLER {
+                return settled(None);
             }
         }
         // Errors above the threshold are too rare for the response, but their weights can call for less tilt.
@@ -90,12 +98,12 @@ impl<'a> Pilot<'a> {
             let square = squares.iter().copied().fold(f64::INFINITY, f64::min);
             let best = &choices[squares.iter().rposition(|other| *other <= CAUTION * square).unwrap_or(0)];
             if square >= MOST_ERROR_WEIGHT * pilot.mean(|record| record.loss.powi(2)) {
-                return Ok(None);
+                return settled(None);
             }
             let bler = pilot.mean(|record| record.loss);
             let wanted = PILOT_ERRORS * trials_per_error(bler).max(square / (bler * bler));
             if pilot.trials() >= (wanted as u64).min(MOST_POINT_TRIALS) {
-                return Ok(Some(*best));
+                return settled(Some(*best));
             }
             if !pilot.run(
                 session,
@@ -104,7 +112,7 @@ impl<'a> Pilot<'a> {
                 pilot.trials(),
                 deadline,
             )? {
-                return Ok(Some(*best));
+                return provisional(Some(*best));
             }
         }
     }

@@ -2,11 +2,11 @@
 
 use super::diagnosis::odd_sign;
 use super::ledger::Goal;
-use super::pilot::Pilot;
+use super::pilot::{Advice, Pilot};
 use super::session::Session;
 use crate::channel::Energy;
-use crate::results::{Counts, Kind, Share, Stop};
-use crate::scenario::run_settings::Sampling;
+use crate::results::{Counts, Kind, Point, Share, Stop};
+use crate::scenario::run_settings::{MAX_SECONDS, Sampling};
 use crate::scenario::{Case, SNR_RANGE_DB};
 use crate::{Error, Result};
 
@@ -48,10 +48,10 @@ pub(super) fn trace(session: &mut Session) -> Result<f64> {
         if energy.is_none() {
             foresee(session, &snrs[index + 1..]);
         }
-        let counts = measure(session, snr_db, energy.as_ref())?;
-        let (bler, is_weighted) = (counts.share(Share::Errors), counts.weighted.is_some());
+        let point = measure(session, snr_db, energy.as_ref())?;
+        let (bler, is_weighted) = (point.bler(), point.counts.weighted.is_some());
         if energy.is_some() {
-            review_sampling(session, snr_db, &counts);
+            review_sampling(session, &point);
         }
         let last_db = if is_weighted { HIGHEST_TILTED_SNR_DB } else { HIGHEST_SNR_DB };
         history.push(bler);
@@ -80,10 +80,17 @@ pub(super) fn trace(session: &mut Session) -> Result<f64> {
 }
 
 /// Warns if importance sampling did not serve a point that needs it.
-fn review_sampling(session: &mut Session, snr_db: f64, counts: &Counts) {
+fn review_sampling(session: &mut Session, point: &Point) {
+    let Point { snr_db, counts, is_provisional, .. } = point;
+    if *is_provisional {
+        session.warn(&format!(
+            "at some SNRs, {MAX_SECONDS} cut the pilot run short, so the trials are plain or roughly tilted; \
+             run again with more time to replace them"
+        ));
+    }
     let (effective, errors) = (counts.effective_errors(), counts.errors.events as f64);
     if counts.weighted.is_none() {
-        if counts.interval(Share::Errors).1 < COMMON_BLER {
+        if !is_provisional && counts.interval(Share::Errors).1 < COMMON_BLER {
             session.warn_of_plain("at some SNRs, a pilot run found no fades that explain the errors");
         }
     } else if effective < LEAST_EFFECTIVE_ERRORS.min(errors / 10.0) {
@@ -125,18 +132,33 @@ fn foresee(session: &mut Session, snrs_db: &[f64]) {
     session.sampler.foresee(&mut snrs_db.iter().copied().take_while(is_new), goal, floor);
 }
 
-/// With an `energy`, a new point is tilted if a pilot run finds that this helps.
-fn measure(session: &mut Session, snr_db: f64, energy: Option<&Energy>) -> Result<Counts> {
-    let (case, run, goal) = (session.case, &session.case.run, point_goal(session));
-    let found = session.curve().points.iter().position(|point| point.snr_db == snr_db);
-    let place = match (found, energy) {
-        (Some(place), _) => place,
-        (None, None) => session.insert(snr_db, goal.first, Counts::default()),
-        (None, Some(energy)) => {
-            let weighting = Pilot::for_point(session, energy, snr_db, goal.deadline)?;
-            session.insert(snr_db, goal.first, Counts::new(weighting))
+/// Finds or makes the point at `snr_db`, and returns its place. With an `energy`, a pilot run says how to
+/// sample it, unless a whole one has said so before.
+fn place_point(session: &mut Session, snr_db: f64, energy: Option<&Energy>) -> Result<usize> {
+    let (first_trial, points) = (point_goal(session).first, &session.draft.curve.points);
+    let found = points.iter().position(|point| point.snr_db == snr_db);
+    let is_settled = found.is_some_and(|place| !points[place].is_provisional);
+    let Some(energy) = energy.filter(|_| !is_settled) else {
+        return Ok(found.unwrap_or_else(|| session.insert(snr_db, first_trial, Counts::default())));
+    };
+    let Advice { weighting, is_provisional } = Pilot::for_point(session, energy, snr_db)?;
+    let points = &mut session.curve().points;
+    let place = match found {
+        // One guess is no reason to give up the trials of another.
+        Some(place) if is_provisional || points[place].counts.weighting() == weighting => place,
+        _ => {
+            points.retain(|point| point.snr_db != snr_db);
+            session.insert(snr_db, first_trial, Counts::new(weighting))
         }
     };
+    session.curve().points[place].is_provisional = is_provisional;
+    Ok(place)
+}
+
+fn measure(session: &mut Session, snr_db: f64, energy: Option<&Energy>) -> Result<Point> {
+    let place = place_point(session, snr_db, energy)?;
+    // The point's time starts after its pilot run.
+    let (case, run, goal) = (session.case, &session.case.run, point_goal(session));
     let point = &session.curve().points[place];
     if !goal.is_met(&point.counts)
         && (point.first_trial != goal.first || point.unbroken_trials != point.counts.trials)
@@ -156,7 +178,7 @@ fn measure(session: &mut Session, snr_db: f64, energy: Option<&Energy>) -> Resul
         _ if floor_trials(case) <= most_trials(case) => Stop::Floor,
         _ => Stop::Blocks,
     };
-    Ok(point.counts.clone())
+    Ok(point.clone())
 }
 
 /// Evenly spaced SNRs from the top of the waterfall upward, with a step that suits its slope.
