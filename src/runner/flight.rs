@@ -2,8 +2,8 @@
 //!
 //! Each curve has a thread for its decisions, which sends drafts of the curve to the calling thread. That
 //! one tells the observer of the *front* curve, the earliest that is not finished, and adds its warnings.
-//! Of a later curve it stores all but the latest draft: the counts are then saved, and yet no curve is
-//! finished before the observer has heard of it.
+//! Of a later curve it stores all but the latest draft, and that one too once the curve has ended, so that
+//! the counts are saved.
 
 use super::search;
 use super::seat::REPORT_INTERVAL;
@@ -29,7 +29,7 @@ type Message = (usize, Draft, News);
 /// What the calling thread knows of a curve that has been started.
 #[derive(Default)]
 struct Track {
-    /// The latest draft, unless it is stored.
+    /// The latest draft, until it is stored with its warnings.
     draft: Option<Draft>,
     /// The last state of each point that the observer has yet to hear of.
     untold: VecDeque<Point>,
@@ -67,7 +67,8 @@ pub(super) fn fly(cases: &[Case], site: &Site, results: &mut Results, observer: 
             News::Progress(_) => flight.hold(index, draft),
             News::End(end) => {
                 site.crew.dismiss(index);
-                if matches!(end, Ok(Err(_))) {
+                // The front curve is not finished before the observer has heard of it.
+                if end.is_ok_and(|end| end.is_err() || index != flight.front) {
                     flight.store(index, draft);
                 }
             }
@@ -199,7 +200,10 @@ impl<'a> Flight<'a> {
             News::End(end) => {
                 self.site.crew.dismiss(index);
                 track.end = Some(end.unwrap_or_else(|panic| resume_unwind(panic)));
-                track.draft = Some(draft);
+                track.draft = Some(draft.clone());
+                if index != self.front {
+                    self.store(index, draft);
+                }
             }
         }
     }

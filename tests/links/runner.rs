@@ -95,24 +95,31 @@ fn later_points_and_curves_run_while_the_first_waits_and_are_still_reported_in_o
 
 #[test]
 fn a_stopped_run_saves_the_curves_that_ran_ahead() {
-    let directory = tempfile::tempdir().unwrap();
-    let folder = Folder::new(directory.path());
-    let link = scenario("link.type=tbcc link.k=[40,48] run.snr_db=[-3,-2,-1] run.max_blocks=20");
-    // The first curve waits until the observer lets it go.
-    let (held, executor) = holding(FIRST_CURVE, 99);
-    let stopped = folder.run(&link, &held, |progress| {
-        assert_eq!(progress.curve, 0);
-        if progress.results.curves()[1].points().len() < 2 {
-            return Ok(());
+    // Of nine curves, each is one job.
+    for sizes in ["[40,48]", "[40,48,56,64,72,80,88,96,104]"] {
+        let directory = tempfile::tempdir().unwrap();
+        let folder = Folder::new(directory.path());
+        let link =
+            scenario(&format!("link.type=tbcc link.k={sizes} run.snr_db=[-3,-2,-1] run.max_blocks=20"));
+        let whole = run(&link);
+        // The first curve waits until the observer, whose results a folder saves, has the others.
+        let (held, executor) = holding(FIRST_CURVE, 99);
+        let stopped = folder.run(&link, &held, |progress| {
+            assert_eq!(progress.curve, 0);
+            if progress.results.curves()[1..] != whole.curves()[1..] {
+                return Ok(());
+            }
+            *executor.others.lock().unwrap() = 99;
+            executor.changed.notify_all();
+            Err(Error::Interrupted)
+        });
+        assert!(matches!(stopped, Err(Error::Interrupted)));
+        let saved = Results::from_file(directory.path().join("results.json")).unwrap();
+        for (saved, whole) in saved.curves().iter().zip(whole.curves()).skip(1) {
+            assert_eq!(saved.points(), whole.points());
         }
-        *executor.others.lock().unwrap() = 99;
-        executor.changed.notify_all();
-        Err(Error::Interrupted)
-    });
-    assert!(matches!(stopped, Err(Error::Interrupted)));
-    let saved = Results::from_file(directory.path().join("results.json")).unwrap();
-    assert_eq!(saved.curves()[1].points()[0], run(&link).curves()[1].points()[0]);
-    assert_eq!(folder.run(&link, &Options::default(), |_| Ok(())).unwrap(), run(&link));
+        assert_eq!(folder.run(&link, &Options::default(), |_| Ok(())).unwrap(), whole);
+    }
 }
 
 #[test]
