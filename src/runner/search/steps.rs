@@ -84,11 +84,14 @@ impl<'a, 'b> Steps<'a, 'b> {
     ) -> Result<Counts> {
         self.taken += 1;
         let goal = Goal { first: self.taken * TRIALS_APART, trials, errors, deadline: self.deadline };
-        let most_errors = errors.saturating_add(self.blocks() as u64 - 1);
+        let is_same = |point: &Point| {
+            (point.snr_db, point.first_trial, point.counts.weighting()) == (snr_db, goal.first, weighting)
+        };
+        // A step that has the errors may have run on past them, unless the very last one stopped it.
         let is_begun = |point: &Point| {
-            let is_same = (point.snr_db, point.first_trial, point.counts.weighting())
-                == (snr_db, goal.first, weighting);
-            is_same && point.counts.trials <= trials && point.counts.errors.events <= most_errors
+            let events = point.counts.errors.events;
+            let is_within = events < errors || (events == errors && point.stop == Stop::Errors);
+            is_same(point) && point.counts.trials <= trials && is_within
         };
         let spare = &mut self.session.curve().spare_points;
         let counts =
@@ -101,6 +104,8 @@ impl<'a, 'b> Steps<'a, 'b> {
         }
         point.stop = if point.counts.errors.events >= errors { Stop::Errors } else { Stop::Blocks };
         let point = point.clone();
+        // A stored step that was run again for doubt may turn out to be this one.
+        self.session.curve().spare_points.retain(|spare| !(is_same(spare) && spare.counts == point.counts));
         self.points.push(point.clone());
         Ok(point.counts)
     }
