@@ -162,7 +162,6 @@ impl Args {
         let results = run.complete(&mut |progress| display.show(place, id, progress.point))?;
         results.warnings().iter().for_each(|warning| warn(&format!("{id}: {warning}")));
         let curve = &results.curves()[0];
-        // A deadline in a pilot run leaves no point to show for it.
         let is_late =
             results.warnings().iter().any(|warning| warning.contains(run_settings::MAX_SECONDS.name));
         Ok((curve.requirement(), is_late && curve.requirement().is_none()))

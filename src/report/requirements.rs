@@ -83,7 +83,7 @@ fn saving_between<'a>(points: impl Iterator<Item = &'a Point> + Clone, snr_db: f
 }
 
 /// The gain over the first variant that has the same place on the other axes, and its half-width.
-/// The two share their random draws, so adding their widths in quadrature is on the safe side.
+/// Two searches share few of their random draws, so their widths add in quadrature.
 fn gain_db(results: &Results, curve: &Curve) -> Option<(f64, f64)> {
     curve.axes.get(VARIANT)?;
     let same_place = |other: &&Curve| {

@@ -228,6 +228,68 @@ fn a_search_gives_the_same_answer_whatever_its_folder_held() {
 }
 
 #[test]
+fn the_steps_of_a_search_do_not_depend_on_an_earlier_target() {
+    // A bisection step stops at 4 errors for the first target, and at 3 for the second.
+    let link = scenario(&format!("link.type=tbcc link.k=40 run.precision_db=0.5 {}", seeds(24)));
+    let directory = tempfile::tempdir().unwrap();
+    let search =
+        |link| Folder::new(directory.path()).coverage(link, &Options::default(), |_| Ok(())).unwrap();
+    let [first, second] = [0.11, 0.1].map(|bler| with(link.clone(), &format!("run.target_bler={bler}")));
+    search(&first);
+    let (resumed, fresh) = (search(&second), nblink::coverage(&second, &Options::default()).unwrap());
+    for (resumed, fresh) in resumed.curves().iter().zip(fresh.curves()) {
+        assert_eq!(resumed.points(), fresh.points());
+    }
+}
+
+#[test]
+fn a_resumed_search_of_several_blocks_keeps_no_step_twice() {
+    let link = scenario(&format!("{BLOCKS} run.sampling=plain run.precision_db=1.5 {}", seeds(2)));
+    let fresh = nblink::coverage(&link, &Options::default()).unwrap();
+    let directory = tempfile::tempdir().unwrap();
+    let folder = Folder::new(directory.path());
+    let stop = |progress: &Progress| {
+        if progress.results.curves()[1].points().len() < 4 { Ok(()) } else { Err(Error::Interrupted) }
+    };
+    assert!(folder.coverage(&link, &Options::default(), stop).is_err());
+    assert_eq!(folder.coverage(&link, &Options::default(), |_| Ok(())).unwrap(), fresh);
+}
+
+#[test]
+fn a_few_weighted_trials_have_an_interval_that_holds_the_truth() {
+    let link = "link.type=npdsch link.tbs=16 harq.max_transmissions=2 harq.traffic=continuous channel.model=epa \
+                channel.doppler_hz=0.1 run.snr_db=2";
+    let truth = blers(scenario(link), 20_000)[0];
+    for blocks in [1, 2, 5] {
+        let results = run(&scenario(&format!("{link} {TILTED} run.max_blocks={blocks} {}", seeds(4))));
+        assert_eq!(column(&results, "sampling")[3], "importance");
+        // Not one plain block's worth, which would leave 0.025 to 1, or 0 to 0.975.
+        let (low, high) = results.curves()[3].points()[0].bler_interval();
+        assert!(low < truth && high > 0.975, "{truth}: {results}");
+    }
+}
+
+#[test]
+fn a_point_whose_pilot_run_met_a_deadline_says_so_and_is_replaced_later() {
+    let link = scenario(&format!(
+        "link.type=npdcch channel.model=epa channel.doppler_hz=1 {TILTED} run.snr_db=50 run.max_blocks=3000"
+    ));
+    let fresh = run(&link);
+    assert_eq!(column(&fresh, "sampling"), ["importance"]);
+    // On most machines, these end in the first rounds and in a later one.
+    for seconds in ["0.001", "0.01"] {
+        let directory = tempfile::tempdir().unwrap();
+        let go = |link: &nblink::Scenario| {
+            Folder::new(directory.path()).run(link, &Options::default(), |_| Ok(())).unwrap()
+        };
+        let warnings = go(&with(link.clone(), &format!("run.max_seconds={seconds}"))).warnings().concat();
+        assert!(!warnings.contains("no fades"), "{warnings}");
+        assert!(seconds != "0.001" || warnings.contains("run.max_seconds cut the pilot run"), "{warnings}");
+        assert_eq!(go(&link), fresh);
+    }
+}
+
+#[test]
 #[ignore = "takes a few minutes"]
 fn five_unlike_links_agree_with_long_plain_runs_near_1e_4() {
     for link in [
