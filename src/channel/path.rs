@@ -7,7 +7,7 @@ use super::tilt::Modes;
 use super::{ChannelSettings, Fading, FadingModel, Impairments, Offsets};
 use crate::modem::ofdm::turn;
 use crate::schedule::Plan;
-use crate::signal::{Pieces, Response};
+use crate::signal::{Piece, Pieces, Response};
 use crate::simd::matrix::{Transform, mix_rows, multiply_rows};
 use crate::simd::{Backend, Chunk, pack, zeros};
 use std::collections::BTreeMap;
@@ -158,29 +158,25 @@ impl Path {
 
     /// Works out the gain of every element of the attempt.
     pub fn compute_response(&mut self) {
-        let (model, width) = (Arc::clone(&self.model), self.row_chunks());
-        let pieces = &model.pieces[self.attempt];
-        self.response.reshape(pieces);
-        let piece_chunks = self.response.piece_chunks();
+        self.response.reshape(&self.model.pieces[self.attempt]);
+        let (width, piece_chunks) = (self.row_chunks(), self.response.piece_chunks());
+        let (terms, delay_s) = (self.response.pieces.terms(), self.offsets.delay_s());
         let mut at_nodes = std::mem::take(&mut self.at_nodes);
-        let (used, delay_s) = (pieces.terms() * width, self.offsets.delay_s());
-        for (index, piece) in pieces.pieces.iter().enumerate() {
-            for (node, row) in pieces.nodes.iter().zip(at_nodes.chunks_exact_mut(width)) {
-                self.gains_at(piece.dwell, piece.centre + node * piece.half_length, row);
+        for index in 0..self.response.pieces.pieces.len() {
+            let Piece { dwell, centre, half_length } = self.response.pieces.pieces[index];
+            for node in 0..terms {
+                let time = centre + self.response.pieces.nodes[node] * half_length;
+                self.gains_at(dwell, time, &mut at_nodes[node * width..][..width]);
             }
+            let (of_taps, tiles) = (&mut self.terms[..terms * width], &mut self.tiles[..piece_chunks]);
             mix_rows(
                 self.backend,
-                &model.fits[self.attempt],
-                &at_nodes[..used],
+                &self.model.fits[self.attempt],
+                &at_nodes[..terms * width],
                 width,
-                &mut self.terms[..used],
+                of_taps,
             );
-            let tiles = &mut self.tiles[..piece_chunks];
-            self.steering.get(delay_s, || model.steering(delay_s)).apply(
-                self.backend,
-                &self.terms[..used],
-                tiles,
-            );
+            self.steering.get(delay_s, || self.model.steering(delay_s)).apply(self.backend, of_taps, tiles);
             self.response.set_pieces(self.backend, index, tiles, None);
         }
         self.at_nodes = at_nodes;

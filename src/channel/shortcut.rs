@@ -121,49 +121,100 @@ impl Shortcut {
         sums: &mut Sums,
     ) {
         let Some(gaussian) = &mut self.gaussian else { return };
-        let (truth, chunks) = (sent.response, sums.chunks);
+        let (truth, chunks, with_data) = (sent.response, sums.chunks, sums.chunks_with_data);
         let (sets, rows) = sums.sets(truth.pieces.is_held && weights.pieces.is_held);
-        // The two sums of a single element share its noise.
-        let draws = PORTS.min(self.visits.len());
-        let noise = &mut self.noise[..draws * sets.iter().map(Vec::len).sum::<usize>()];
+        let noise = &mut self.noise[..with_data * if self.visits.len() == 1 { 1 } else { PORTS }];
         gaussian.fill_with(simd, self.variance, noise);
-        let mut noise = &*noise;
         // Slices of one length need one check of the bounds between them.
         let grids: [_; PORTS] = std::array::from_fn(|port| &sent.grid[port * chunks..][..chunks]);
-        let (element_drift, mut rows) = (&self.element_drift[..chunks], rows.chunks_exact_mut(chunks));
-        let mut row = || &mut rows.next().expect("there are two rows for each port")[..chunks];
-        let mut matched: [_; PORTS] = std::array::from_fn(|_| row());
-        let mut grams: [_; PORTS] = std::array::from_fn(|_| row());
+        let (element_drift, mut rows) = (&self.element_drift[..chunks], Rows::<PORTS>::new(rows, chunks));
         let (true_gains, weight_gains) = (truth.polynomials(), weights.polynomials());
+        let columns = |set: &[usize]| (&truth.pieces.columns[set[0]], &weights.pieces.columns[set[0]]);
+
+        // A sum of one element is quickest made from that element.
+        if let [visit] = &self.visits[..] {
+            let (drift, mut noise) = (Factor::splat(simd, visit.drift), noise.iter());
+            for set in sets {
+                let ((true_column, weight_column), mut gram) = (columns(set), Gram::zero(simd));
+                let conjugates = gram.add(weight_gains.at::<S, PORTS>(simd, &visit.weights, weight_column));
+                let mut gains = [drift; PORTS];
+                for (factor, gain) in
+                    gains.iter_mut().zip(true_gains.at::<S, PORTS>(simd, &visit.truth, true_column))
+                {
+                    *factor = drift.times(gain).factor();
+                }
+                for (&chunk, noise) in set.iter().zip(&mut noise) {
+                    let signal = mix(simd, &gains, &grids, chunk);
+                    let element = Factor::load(simd, &element_drift[chunk])
+                        .times_add(signal, Packed::load(simd, noise));
+                    for (port, conjugate) in conjugates.iter().enumerate() {
+                        conjugate.times(element).store(&mut rows.matched[port][chunk]);
+                    }
+                    rows.store_gram(&gram, chunk);
+                }
+            }
+            return;
+        }
+
+        let mut noise = noise.as_chunks::<PORTS>().0.iter();
         for set in sets {
-            let true_column = (true_gains, &truth.pieces.columns[set[0]]);
-            let weight_column = (weight_gains, &weights.pieces.columns[set[0]]);
-            let (gram, couplings) = couple::<S, PORTS>(simd, &self.visits, true_column, weight_column);
-            let (powers, root) = (gram.powers(), Root::of(&gram));
-            let mut factors = [[Packed::zero(simd).factor(); PORTS]; PORTS];
+            let (true_column, weight_column) = columns(set);
+            let (gram, couplings) = couple::<S, PORTS>(
+                simd,
+                &self.visits,
+                (true_gains, true_column),
+                (weight_gains, weight_column),
+            );
+            let (root, mut factors) = (Root::of(&gram), [[Packed::zero(simd).factor(); PORTS]; PORTS]);
             for (factor, coupling) in factors.as_flattened_mut().iter_mut().zip(couplings.as_flattened()) {
                 *factor = coupling.factor();
             }
-            for &chunk in set {
-                let white;
-                (white, noise) = noise.split_at(draws);
-                let mut outputs = root.colour::<PORTS>(simd, white);
+            for (&chunk, white) in set.iter().zip(&mut noise) {
                 let phasor = Factor::load(simd, &element_drift[chunk]);
-                for from in 0..PORTS {
-                    let value = phasor.times(Packed::load(simd, &grids[from][chunk]));
-                    for (output, factors) in outputs.iter_mut().zip(&factors) {
-                        *output = factors[from].times_add(value, *output);
-                    }
+                for (port, noise) in root.colour(simd, white).into_iter().enumerate() {
+                    let signal = mix(simd, &factors[port], &grids, chunk);
+                    phasor.times_add(signal, noise).store(&mut rows.matched[port][chunk]);
                 }
-                for (row, output) in matched.iter_mut().zip(outputs) {
-                    output.store(&mut row[chunk]);
-                }
-                for (row, part) in grams.iter_mut().zip([Packed::join(powers), gram.cross]) {
-                    part.store(&mut row[chunk]);
-                }
+                rows.store_gram(&gram, chunk);
             }
         }
     }
+}
+
+/// [`Sums::rows`], taken apart.
+struct Rows<'a, const PORTS: usize> {
+    matched: [&'a mut [Chunk]; PORTS],
+    grams: [&'a mut [Chunk]; PORTS],
+}
+
+impl<'a, const PORTS: usize> Rows<'a, PORTS> {
+    #[inline(always)]
+    fn new(mut rows: &'a mut [Chunk], chunks: usize) -> Self {
+        let mut row = |_| rows.split_off_mut(..chunks).expect("there are two rows for each port");
+        Self { matched: std::array::from_fn(&mut row), grams: std::array::from_fn(row) }
+    }
+
+    #[inline(always)]
+    fn store_gram<S: Simd>(&mut self, gram: &Gram<S>, chunk: usize) {
+        for (row, part) in self.grams.iter_mut().zip([Packed::join(gram.powers()), gram.cross]) {
+            part.store(&mut row[chunk]);
+        }
+    }
+}
+
+/// The sum over the ports of a factor times the port's `chunk`.
+#[inline(always)]
+fn mix<S: Simd, const PORTS: usize>(
+    simd: S,
+    factors: &[Factor<S>; PORTS],
+    grids: &[&[Chunk]; PORTS],
+    chunk: usize,
+) -> Packed<S> {
+    let mut sum = factors[0].times(Packed::load(simd, &grids[0][chunk]));
+    for port in 1..PORTS {
+        sum = factors[port].times_add(Packed::load(simd, &grids[port][chunk]), sum);
+    }
+    sum
 }
 
 /// For one chunk: the sums of the weights alone, and `sum(conj(w) h)` for each weight's port and each true one.
@@ -205,16 +256,13 @@ impl<S: Simd> Root<S> {
         Self { first: twice(first), shared: Packed::join(shared).factor(), second: twice(second) }
     }
 
-    /// The noise of each port's sum, from one or two chunks of white noise.
+    /// The noise of each port's sum.
     #[inline(always)]
-    fn colour<const PORTS: usize>(&self, simd: S, white: &[Chunk]) -> [Packed<S>; PORTS] {
+    fn colour<const PORTS: usize>(&self, simd: S, white: &[Chunk; PORTS]) -> [Packed<S>; PORTS] {
         let common = Packed::load(simd, &white[0]);
         let mut noises = [common.scale(self.first); PORTS];
-        if let Some(noise) = noises.get_mut(1) {
-            *noise = self.shared.times(common);
-            if let Some(own) = white.get(1) {
-                *noise = Packed::load(simd, own).scale_add(self.second, *noise);
-            }
+        if let (Some(noise), Some(own)) = (noises.get_mut(1), white.get(1)) {
+            *noise = self.shared.times_add(common, Packed::load(simd, own).scale(self.second));
         }
         noises
     }

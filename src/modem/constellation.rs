@@ -25,9 +25,16 @@ impl Modulation {
     }
 
     /// Amplitudes of one sign along each axis, and half the distance between two of them.
+    #[inline(always)]
     fn axis(self) -> (usize, f32) {
         let levels = 1 << (self.bits().div_ceil(2) - 1);
         (levels, (1.5 / (4 * levels * levels - 1) as f32).sqrt())
+    }
+
+    /// The LLR of a sign over the matched-filter output along its axis, near 0.
+    #[inline(always)]
+    pub fn slope(self) -> f32 {
+        4.0 * self.axis().1
     }
 
     /// The point for `label`, whose lowest bit is sent first.
@@ -63,13 +70,13 @@ impl Modulation {
     /// variance `sinr`.
     #[inline(always)]
     pub fn demap(self, matched: &[Complex32], sinr: &[f32], llrs: &mut [f32]) {
-        let step = self.axis().1;
+        let (step, slope) = (self.axis().1, self.slope());
         match self {
-            Self::Bpsk => llrs.iter_mut().zip(matched).for_each(|(llr, u)| *llr = 4.0 * step * (u.re + u.im)),
+            Self::Bpsk => llrs.iter_mut().zip(matched).for_each(|(llr, u)| *llr = slope * (u.re + u.im)),
             Self::Qpsk => llrs
                 .iter_mut()
                 .zip(bytemuck::cast_slice::<_, f32>(matched))
-                .for_each(|(llr, u)| *llr = 4.0 * step * u),
+                .for_each(|(llr, u)| *llr = slope * u),
             Self::Qam16 => demap_qam::<4>(step, matched, sinr, llrs),
             Self::Qam64 => demap_qam::<6>(step, matched, sinr, llrs),
             Self::Qam256 => demap_qam::<8>(step, matched, sinr, llrs),

@@ -7,9 +7,10 @@ use super::acknowledgement::AckDetector;
 use super::equaliser::Equaliser;
 use super::soft_bits::{RUN, SoftBits};
 use crate::coding::Family;
+use crate::modem::Modulation;
 use crate::schedule::{BitOrder, Plan};
 use crate::signal::{Received, Response, Sums};
-use crate::simd::{Backend, dispatch};
+use crate::simd::{Backend, Lines, dispatch};
 use std::sync::Arc;
 
 pub(crate) struct Combiner {
@@ -21,7 +22,7 @@ pub(crate) struct Combiner {
     pub buffers: Vec<usize>,
     sums: Sums,
     equaliser: Equaliser,
-    llrs: Vec<[f32; RUN]>,
+    llrs: Lines<[f32; RUN]>,
     order: BitOrder,
     soft_bits: SoftBits,
     /// One for each block of NPUSCH format 2.
@@ -42,7 +43,7 @@ impl Combiner {
             buffers: (0..plan.blocks).collect(),
             sums: Sums::new(&plan.layout),
             equaliser: Equaliser::new(&plan.layout),
-            llrs: vec![[0.0; RUN]; plan.unit_bits().div_ceil(RUN)],
+            llrs: Lines::zeros(plan.unit_bits().div_ceil(RUN)),
             order: BitOrder::new(plan),
             soft_bits: SoftBits::new(plan),
             detectors: (0..acks).map(|block| AckDetector::new(plan, block, antennas)).collect(),
@@ -92,12 +93,18 @@ impl Combiner {
             gather(index, &mut self.sums);
             dispatch!(self.backend, simd => {
                 self.equaliser.equalise(simd, &mut self.sums, &group.turns, noise, response.pieces.is_held);
-                let (llrs, bits) = (self.llrs.as_flattened_mut(), plan.modulation.bits());
-                plan.modulation.demap(self.equaliser.symbols(), self.equaliser.sinr(), llrs);
+                // The LLRs of QPSK are the parts of its symbols, but for a factor.
+                let (llrs, scale) = if plan.modulation == Modulation::Qpsk {
+                    (self.equaliser.parts_mut(), plan.modulation.slope())
+                } else {
+                    plan.modulation.demap(self.equaliser.symbols(), self.equaliser.sinr(), self.llrs.as_flattened_mut());
+                    (&mut self.llrs[..], 1.0)
+                };
+                let bits = plan.modulation.bits();
                 for symbols in group.lost.iter() {
-                    llrs[symbols.start * bits..symbols.end * bits].fill(0.0);
+                    llrs.as_flattened_mut()[symbols.start * bits..symbols.end * bits].fill(0.0);
                 }
-                self.soft_bits.add(simd, &self.llrs, &group.scrambling);
+                self.soft_bits.add(simd, llrs, scale, &group.scrambling);
                 if is_last_of_excerpt {
                     let buffer = &mut soft[self.buffers[excerpt.block] * length..][..length];
                     self.soft_bits.move_to(buffer, &self.order, excerpt.first_bit);

@@ -2,7 +2,7 @@
 
 use crate::modem::Layout;
 use crate::signal::{Spreader, Sums};
-use crate::simd::{Chunk, Factor, LANES, Packed, Shuffle, Vector, twice};
+use crate::simd::{Chunk, Factor, LANES, Lines, Packed, Shuffle, Vector, twice};
 use fearless_simd::{f32x8, prelude::*};
 use num_complex::Complex32;
 use std::f32::consts::FRAC_1_SQRT_2;
@@ -14,7 +14,7 @@ pub(super) struct Equaliser {
     pick: Shuffle,
     picked: Vec<Chunk>,
     despreader: Option<Spreader>,
-    symbols: Vec<[Complex32; LANES]>,
+    symbols: Lines<[Complex32; LANES]>,
     sinr: Vec<[f32; LANES]>,
     /// The weight of each element before the inverse DFT.
     weights: Vec<[f32; LANES]>,
@@ -27,7 +27,7 @@ impl Equaliser {
         Self {
             picked: vec![Chunk::ZERO; 2 * ports * pick.chunks()],
             despreader: Spreader::of(layout, rustfft::FftDirection::Inverse),
-            symbols: vec![[Complex32::ZERO; LANES]; pick.chunks()],
+            symbols: Lines::zeros(pick.chunks()),
             sinr: vec![[0.0; LANES]; pick.chunks()],
             weights: vec![[0.0; LANES]; pick.chunks()],
             ports,
@@ -39,6 +39,11 @@ impl Equaliser {
     /// For each data symbol: its SINR times the symbol, plus noise.
     pub fn symbols(&self) -> &[Complex32] {
         &self.symbols.as_flattened()[..self.count]
+    }
+
+    /// The parts of those symbols, with padding, where the caller may change them.
+    pub fn parts_mut(&mut self) -> &mut [[f32; 2 * LANES]] {
+        bytemuck::cast_slice_mut(&mut self.symbols)
     }
 
     pub fn sinr(&self) -> &[f32] {

@@ -101,6 +101,11 @@ impl Measurement {
 
 pub(crate) struct Estimator {
     design: Arc<EstimatorDesign>,
+    work: Workspace,
+}
+
+/// What each thread has for itself.
+struct Workspace {
     backend: Backend,
     offset: OffsetEstimator,
     delay: ToneFinder,
@@ -117,6 +122,28 @@ pub(crate) struct Estimator {
 
 impl Estimator {
     pub fn new(design: &Arc<EstimatorDesign>, backend: Backend) -> Self {
+        Self { design: Arc::clone(design), work: Workspace::new(design, backend) }
+    }
+
+    /// Estimates the channel of a transmission; [`Self::response`] then holds it.
+    pub fn estimate(&mut self, received: &Received) -> Measurement {
+        let backend = self.work.backend;
+        self.estimate_from(&mut |map, rows| map.observe(backend, received, rows))
+    }
+
+    /// The same where `observe` writes the rows of pilots.
+    pub fn estimate_from(&mut self, observe: &mut dyn FnMut(&PilotMap, &mut [Chunk])) -> Measurement {
+        observe(&self.design.map, &mut self.work.rows);
+        self.work.estimate(&self.design)
+    }
+
+    pub fn response(&self) -> &Response {
+        &self.work.response
+    }
+}
+
+impl Workspace {
+    fn new(design: &EstimatorDesign, backend: Backend) -> Self {
         let map = &design.map;
         let pilots = 0..map.frequencies_hz.len();
         let gap_hz = |lag: usize| lag as f64 * design.pilot_spacing_hz().unwrap_or(0.0);
@@ -144,39 +171,25 @@ impl Estimator {
             ],
             energies: design.classes.energies(),
             response: Response::new(Arc::clone(&design.pieces), map.links),
-            design: Arc::clone(design),
         }
     }
 
-    /// Estimates the channel of a transmission; [`Self::response`] then holds it.
-    pub fn estimate(&mut self, received: &Received) -> Measurement {
-        let backend = self.backend;
-        self.estimate_from(&mut |map, rows| map.observe(backend, received, rows))
-    }
-
-    /// The same where `observe` writes the rows of pilots.
-    pub fn estimate_from(&mut self, observe: &mut dyn FnMut(&PilotMap, &mut [Chunk])) -> Measurement {
-        let (design, backend) = (Arc::clone(&self.design), self.backend);
-        let map = &design.map;
-        observe(map, &mut self.rows);
+    fn estimate(&mut self, design: &EstimatorDesign) -> Measurement {
+        let (map, backend) = (&design.map, self.backend);
         let offset_hz = self.offset.estimate(&design.offset, map, &self.rows);
-        self.fill_bins(&design, offset_hz);
+        self.fill_bins(design, offset_hz);
         let scatter = (energy(backend, &self.rows) - energy(backend, &self.bins)).max(0.0);
-        let total = scatter + self.analyse_time(&design);
-        let delay_s = self.find_delay(&design);
+        let total = scatter + self.analyse_time(design);
+        let delay_s = self.find_delay(design);
         math::phasors(backend, delay_s, &map.lane_frequencies_hz, &mut self.phasors);
         multiply_rows(backend, &mut self.time_modes, &self.phasors[..map.row_chunks()], false);
         design.analysis.apply_to_runs(backend, map.links, &self.time_modes, &mut self.modes);
         let levels =
             design.classes.fit(backend, &design.time_powers, &self.modes, total as f32, &mut self.energies);
-        self.weigh_modes(&design, levels);
-        self.synthesise(&design, delay_s);
+        self.weigh_modes(design, levels);
+        self.synthesise(design, delay_s);
         self.response.set_offset(backend, offset_hz);
         Measurement { offset_hz, delay_s, signal: levels.signal, noise: levels.noise * map.pilot_energy }
-    }
-
-    pub fn response(&self) -> &Response {
-        &self.response
     }
 
     /// Removes the offset and sums each bin, scaled to keep the noise of one snapshot.

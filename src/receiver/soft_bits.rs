@@ -2,7 +2,7 @@
 
 use crate::coding::Bits;
 use crate::schedule::{BitOrder, Plan};
-use crate::simd::{Backend, dispatch};
+use crate::simd::{Backend, Lines, dispatch};
 use fearless_simd::{f32x16, prelude::*, u32x16};
 
 /// LLRs in a vector.
@@ -11,7 +11,8 @@ pub(super) const RUN: usize = 16;
 /// The sum over units that carry the same bits, so that those are put in their places once.
 pub(super) struct SoftBits {
     symbol_bits: usize,
-    sum: Vec<[f32; RUN]>,
+    sum: Lines<[f32; RUN]>,
+    is_empty: bool,
     /// In the order of the buffer.
     ordered: Vec<f32>,
 }
@@ -20,17 +21,19 @@ impl SoftBits {
     pub fn new(plan: &Plan) -> Self {
         Self {
             symbol_bits: plan.modulation.bits(),
-            sum: vec![[0.0; RUN]; plan.unit_bits().div_ceil(RUN)],
+            sum: Lines::zeros(plan.unit_bits().div_ceil(RUN)),
+            is_empty: true,
             ordered: vec![0.0; plan.unit_bits()],
         }
     }
 
-    /// Descrambles the LLRs of a unit, and adds them to the sum.
+    /// Descrambles the LLRs of a unit, which are `scale` times `values`, and adds them to the sum.
     #[inline(always)]
-    pub fn add<S: Simd>(&mut self, simd: S, llrs: &[[f32; RUN]], scrambling: &Bits) {
-        for (index, (sum, llrs)) in self.sum.iter_mut().zip(llrs).enumerate() {
-            let descrambled = flipped(f32x16::load_array_ref(simd, llrs), scrambling, index);
-            (f32x16::load_array_ref(simd, sum) + descrambled).store_array(sum);
+    pub fn add<S: Simd>(&mut self, simd: S, values: &[[f32; RUN]], scale: f32, scrambling: &Bits) {
+        let (is_empty, words) = (std::mem::take(&mut self.is_empty), scrambling.words());
+        for (index, (sum, values)) in self.sum.iter_mut().zip(values).enumerate() {
+            let llrs = flipped(f32x16::load_array_ref(simd, values), words, index) * scale;
+            if is_empty { llrs } else { llrs + f32x16::load_array_ref(simd, sum) }.store_array(sum);
         }
     }
 
@@ -55,7 +58,7 @@ impl SoftBits {
                 (llrs, position) = (later, 0);
             }
         }
-        self.sum.fill([0.0; RUN]);
+        self.is_empty = true;
     }
 }
 
@@ -65,10 +68,10 @@ fn deinterleave<const BITS: usize>(llrs: &[f32], ranks: &[u32], out: &mut [f32])
     llrs.as_chunks().0.iter().zip(ranks).for_each(|(&symbol, &rank)| out[rank as usize] = symbol);
 }
 
-/// Run number `index` of some LLRs, with each one negated whose bit is 1.
+/// Run number `index` of some LLRs, with each one negated whose bit in `words` is 1.
 #[inline(always)]
-fn flipped<S: Simd>(llrs: f32x16<S>, bits: &Bits, index: usize) -> f32x16<S> {
-    let word = bits.words()[index * RUN / 64] >> (index * RUN % 64);
+fn flipped<S: Simd>(llrs: f32x16<S>, words: &[u64], index: usize) -> f32x16<S> {
+    let word = words[index * RUN / 64] >> (index * RUN % 64);
     let own_bit = u32x16::load_array(llrs.simd, std::array::from_fn(|lane| 1 << lane));
     (own_bit & word as u32).simd_eq(own_bit).select(-llrs, llrs)
 }
@@ -79,7 +82,7 @@ pub(crate) fn flip_signs(backend: Backend, llrs: &mut [f32], bits: &Bits) {
     let (runs, rest) = llrs[..count].as_chunks_mut::<RUN>();
     dispatch!(backend, simd => {
         for (index, run) in runs.iter_mut().enumerate() {
-            flipped(f32x16::load_array_ref(simd, run), bits, index).store_array(run);
+            flipped(f32x16::load_array_ref(simd, run), bits.words(), index).store_array(run);
         }
     });
     for (index, llr) in (runs.len() * RUN..).zip(rest) {

@@ -3,7 +3,7 @@
 use super::Spreader;
 use crate::coding::Bits;
 use crate::modem::{Layout, Modulation};
-use crate::simd::{Backend, Chunk, Factor, LANES, Packed, Shuffle, chunks_for, dispatch};
+use crate::simd::{Backend, Chunk, Factor, LANES, Lines, Packed, Shuffle, chunks_for, dispatch};
 use fearless_simd::{f32x16, prelude::*, u32x16};
 use num_complex::Complex32;
 use std::f32::consts::FRAC_1_SQRT_2;
@@ -16,7 +16,7 @@ pub(super) struct Mapper {
     /// What keeps the energy through the DFT and over two ports.
     scale: f32,
     count: usize,
-    symbols: Vec<[Complex32; LANES]>,
+    symbols: Lines<[Complex32; LANES]>,
     /// The symbols of each port.
     layers: Vec<Chunk>,
     to_grid: Shuffle,
@@ -31,7 +31,7 @@ impl Mapper {
         let for_ports = if layout.ports == 1 { 1.0 } else { FRAC_1_SQRT_2 };
         Self {
             scale: for_ports * spreader.as_ref().map_or(1.0, Spreader::scale),
-            symbols: vec![[Complex32::ZERO; LANES]; chunks_for(count)],
+            symbols: Lines::zeros(chunks_for(count)),
             layers: vec![Chunk::ZERO; layout.ports * chunks_for(count)],
             to_grid: Shuffle::new(symbol_on),
             backend,
@@ -50,7 +50,7 @@ impl Mapper {
                 spreader.apply(&mut self.symbols.as_flattened_mut()[..self.count]);
             }
             let (first, second) = self.layers.split_at_mut(self.symbols.len());
-            for (out, symbols) in first.iter_mut().zip(&self.symbols) {
+            for (out, symbols) in first.iter_mut().zip(self.symbols.iter()) {
                 Packed::load_values(simd, symbols).scale(self.scale).store(out);
             }
             for (out, symbols) in second.iter_mut().zip(first) {

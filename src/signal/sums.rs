@@ -11,6 +11,7 @@ pub(crate) struct Sums {
     /// as the real and of port 1 as the imaginary part; and with two ports the sum of `conj(w0) w1`.
     pub rows: Vec<Chunk>,
     pub chunks: usize,
+    pub chunks_with_data: usize,
     /// The chunks that hold data, in sets that share their gains: for gains that move within a unit,
     /// and for gains that are held. Nobody reads the sums of other chunks.
     sets: [Vec<Vec<usize>>; 2],
@@ -58,7 +59,12 @@ impl Sums {
             with_data.sort_by_key(|chunk| chunk % period);
             with_data.chunk_by(|a, b| a % period == b % period).map(<[usize]>::to_vec).collect()
         });
-        Self { rows: vec![Chunk::ZERO; 2 * layout.ports * layout.chunks()], chunks: layout.chunks(), sets }
+        Self {
+            rows: vec![Chunk::ZERO; 2 * layout.ports * layout.chunks()],
+            chunks: layout.chunks(),
+            chunks_with_data: with_data.len(),
+            sets,
+        }
     }
 
     /// The sets of chunks that share their gains, and the rows to write them to.

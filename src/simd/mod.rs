@@ -1,5 +1,6 @@
 //! The vector layer and run-time dispatch.
 
+mod aligned;
 mod backend;
 pub(crate) mod bytes;
 mod cache;
@@ -12,6 +13,7 @@ pub(crate) mod samples;
 mod shuffle;
 mod wide;
 
+pub(crate) use aligned::Lines;
 pub use backend::Backend;
 pub(crate) use cache::prefetch;
 pub(crate) use complex::{Chunk, Elements, LANES, Vector, chunks_for, pack, zeros};
