@@ -99,7 +99,9 @@ impl Stream {
     }
 
     pub fn gaussian(mut self) -> Gaussian {
-        Gaussian { state: std::array::from_fn(|_| std::array::from_fn(|_| (self.0.next_u64() >> 32) as u32)) }
+        let mut state = [[0; LANES]; 4];
+        state.as_flattened_mut().iter_mut().for_each(|word| *word = (self.0.next_u64() >> 32) as u32);
+        Gaussian { state }
     }
 }
 

@@ -174,7 +174,7 @@ impl Waveform {
                 rv: content.rv,
                 part: content.part,
                 c_init: content.c_init,
-                scrambled: transmitter.scrambled_bits().clone(),
+                scrambled: transmitter.scrambled_bits(),
                 grid: ports
                     .map(|grid| {
                         control

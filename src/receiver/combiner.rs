@@ -42,7 +42,7 @@ impl Combiner {
             rv_steps: vec![0; plan.blocks],
             buffers: (0..plan.blocks).collect(),
             sums: Sums::new(&plan.layout),
-            equaliser: Equaliser::new(&plan.layout),
+            equaliser: Equaliser::new(&plan.layout, plan.modulation),
             llrs: Lines::zeros(plan.unit_bits().div_ceil(RUN)),
             order: BitOrder::new(plan),
             soft_bits: SoftBits::new(plan),

@@ -1,6 +1,6 @@
 //! From a group's sums to its data symbols: undoes quarter turns, transmit diversity and the DFT.
 
-use crate::modem::Layout;
+use crate::modem::{Layout, Modulation};
 use crate::signal::{Spreader, Sums};
 use crate::simd::{Chunk, Factor, LANES, Lines, Packed, Shuffle, Vector, twice};
 use fearless_simd::{f32x8, prelude::*};
@@ -10,6 +10,8 @@ use std::f32::consts::FRAC_1_SQRT_2;
 pub(super) struct Equaliser {
     ports: usize,
     count: usize,
+    /// With two ports, only QAM has a use for the SINR.
+    needs_sinr: bool,
     /// From the grid to the data in order.
     pick: Shuffle,
     picked: Vec<Chunk>,
@@ -21,7 +23,7 @@ pub(super) struct Equaliser {
 }
 
 impl Equaliser {
-    pub fn new(layout: &Layout) -> Self {
+    pub fn new(layout: &Layout, modulation: Modulation) -> Self {
         let (ports, count) = (layout.ports, layout.data.len());
         let pick = Shuffle::new(layout.data.iter().copied().map(Some));
         Self {
@@ -30,6 +32,7 @@ impl Equaliser {
             symbols: Lines::zeros(pick.chunks()),
             sinr: vec![[0.0; LANES]; pick.chunks()],
             weights: vec![[0.0; LANES]; pick.chunks()],
+            needs_sinr: !modulation.is_psk(),
             ports,
             count,
             pick,
@@ -109,7 +112,9 @@ impl Equaliser {
             matched
                 .minus(from_partner.factor().times(matched.partners().scale(conjugate)))
                 .store_values(symbols);
-            (own_sinr - from_partner.scale(leak.0).sum_of_halves()).store_array(sinr);
+            if self.needs_sinr {
+                (own_sinr - from_partner.scale(leak.0).sum_of_halves()).store_array(sinr);
+            }
         }
     }
 

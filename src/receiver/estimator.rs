@@ -184,8 +184,7 @@ impl Workspace {
         math::phasors(backend, delay_s, &map.lane_frequencies_hz, &mut self.phasors);
         multiply_rows(backend, &mut self.time_modes, &self.phasors[..map.row_chunks()], false);
         design.analysis.apply_to_runs(backend, map.links, &self.time_modes, &mut self.modes);
-        let levels =
-            design.classes.fit(backend, &design.time_powers, &self.modes, total as f32, &mut self.energies);
+        let levels = design.classes.fit(backend, &self.modes, total as f32, &mut self.energies);
         self.weigh_modes(design, levels);
         self.synthesise(design, delay_s);
         self.response.set_offset(backend, offset_hz);

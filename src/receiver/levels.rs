@@ -14,6 +14,7 @@
 
 use crate::simd::{Backend, Chunk, LANES, Vector, dispatch};
 use fearless_simd::{f32x8, prelude::*};
+use std::collections::BTreeSet;
 
 // These constants are tuned choices.
 /// The most that the mean power exceeds the noise. Above this the filter gains nothing, and single
@@ -36,8 +37,8 @@ pub(super) struct Levels {
 pub(super) struct Classes {
     /// Chunks in a row.
     width: usize,
-    /// The power of the strongest time mode.
-    strongest: f32,
+    /// For each row of modes, where its classes start.
+    starts: Vec<usize>,
     /// For each class, `n` and the mean of `p`.
     counts: Vec<[f32; LANES]>,
     powers: Vec<[f32; LANES]>,
@@ -51,44 +52,33 @@ impl Classes {
     /// mode keeps, there are `values` in all.
     pub fn new(time_powers: &[f32], frequency_powers: &[f32], values: usize) -> Self {
         let width = frequency_powers.len().div_ceil(LANES);
-        let strongest = time_powers.iter().copied().fold(0.0, f32::max);
-        let noise_only = (values - time_powers.len() * frequency_powers.len()) as f32;
-        let mut classes = Self {
-            width,
-            strongest,
-            counts: Vec::new(),
-            powers: Vec::new(),
-            noise_only,
-            values: values as f32,
-        };
+        // A float's exponent is the whole part of its base-2 logarithm, plus a bias.
+        let octave = |power: &f32| power.to_bits() >> (f32::MANTISSA_DIGITS - 1);
+        let octaves = Vec::from_iter(BTreeSet::from_iter(time_powers.iter().map(octave)));
+        let index = |power: &f32| octaves.partition_point(|other| *other < octave(power));
         // The number of time modes in each octave, and the sum of their powers.
-        let mut octaves: Vec<(f32, f32)> = Vec::new();
-        for &power in time_powers {
-            let octave = classes.octave_of(power);
-            octaves.resize(octaves.len().max(octave + 1), (0.0, 0.0));
-            let (count, sum) = &mut octaves[octave];
+        let mut members = vec![(0.0, 0.0); octaves.len()];
+        for power in time_powers {
+            let (count, sum) = &mut members[index(power)];
             *count += 1.0;
             *sum += power;
         }
-        for (count, sum) in octaves {
+        let (mut counts, mut powers) = (Vec::new(), Vec::new());
+        for (count, sum) in members {
             for modes in frequency_powers.chunks(LANES) {
-                let count_in = |lane: usize| if lane < modes.len() { count } else { 0.0 };
-                // A mode's power is the product of those in frequency and in time. An octave may be empty.
-                let mean_power = |lane: usize| modes.get(lane).unwrap_or(&0.0) * sum / count.max(1.0);
-                classes.counts.push(std::array::from_fn(count_in));
-                classes.powers.push(std::array::from_fn(mean_power));
+                counts.push(std::array::from_fn(|lane| if lane < modes.len() { count } else { 0.0 }));
+                // A mode's power is the product of those in frequency and in time.
+                powers.push(std::array::from_fn(|lane| modes.get(lane).unwrap_or(&0.0) * sum / count));
             }
         }
-        classes
-    }
-
-    /// Counted down from the strongest. A float's exponent is the whole part of its base-2 logarithm,
-    /// plus a bias that cancels.
-    #[inline(always)]
-    fn octave_of(&self, time_power: f32) -> usize {
-        const FRACTION_BITS: u32 = f32::MANTISSA_DIGITS - 1;
-        let exponent = |power: f32| (power.to_bits() >> FRACTION_BITS) as usize;
-        exponent(self.strongest) - exponent(time_power)
+        Self {
+            width,
+            starts: time_powers.iter().map(|power| index(power) * width).collect(),
+            counts,
+            powers,
+            noise_only: (values - time_powers.len() * frequency_powers.len()) as f32,
+            values: values as f32,
+        }
     }
 
     /// Scratch for [`Self::fit`].
@@ -96,11 +86,10 @@ impl Classes {
         self.counts.clone()
     }
 
-    /// `modes` has one row for each of `time_powers`; `total` is the energy of all the values.
+    /// `modes` has one row for each time mode; `total` is the energy of all the values.
     pub fn fit(
         &self,
         backend: Backend,
-        time_powers: &[f32],
         modes: &[Chunk],
         total: f32,
         energies: &mut [[f32; LANES]],
@@ -114,8 +103,8 @@ impl Classes {
         dispatch!(backend, simd => {
             let zero = f32x8::splat(simd, 0.0);
             let mut kept = zero;
-            for (&power, row) in time_powers.iter().zip(modes.chunks_exact(self.width)) {
-                for (sum, value) in energies[self.octave_of(power) * self.width..].iter_mut().zip(row) {
+            for (&start, row) in self.starts.iter().zip(modes.chunks_exact(self.width)) {
+                for (sum, value) in energies[start..].iter_mut().zip(row) {
                     let energy = Vector::load(simd, value).norm_sqr() * mean.recip();
                     kept += energy;
                     (f32x8::load_array_ref(simd, sum) + energy).store_array(sum);

@@ -1,8 +1,9 @@
-//! From the scrambled bits of a unit to its grid: modulation, precoding and mapping to elements.
+//! From the bits of a unit to its grid: scrambling, modulation, precoding and mapping to elements.
 
 use super::Spreader;
 use crate::coding::Bits;
 use crate::modem::{Layout, Modulation};
+use crate::schedule::Group;
 use crate::simd::{Backend, Chunk, Factor, LANES, Lines, Packed, Shuffle, chunks_for, dispatch};
 use fearless_simd::{f32x16, prelude::*, u32x16};
 use num_complex::Complex32;
@@ -42,10 +43,11 @@ impl Mapper {
         }
     }
 
-    /// Overwrites the grid of each port. `turns` has a factor for each element, or is empty.
-    pub fn map(&mut self, bits: &Bits, turns: &[Chunk], grid: &mut [Chunk]) {
+    /// Overwrites the grid of each port.
+    pub fn map(&mut self, bits: &Bits, group: &Group, grid: &mut [Chunk]) {
+        let turns = &group.turns[..];
         dispatch!(self.backend, simd => {
-            self.modulate(simd, bits);
+            self.modulate(simd, bits, &group.scrambling);
             if let Some(spreader) = &mut self.spreader {
                 spreader.apply(&mut self.symbols.as_flattened_mut()[..self.count]);
             }
@@ -70,29 +72,31 @@ impl Mapper {
     }
 
     #[inline(always)]
-    fn modulate<S: Simd>(&mut self, simd: S, bits: &Bits) {
+    fn modulate<S: Simd>(&mut self, simd: S, bits: &Bits, scrambling: &Bits) {
         match self.modulation {
-            Modulation::Bpsk => self.by_masks::<S, 1>(simd, bits),
-            Modulation::Qpsk => self.by_masks::<S, 2>(simd, bits),
-            Modulation::Qam16 => self.by_masks::<S, 4>(simd, bits),
+            Modulation::Bpsk => self.by_masks::<S, 1>(simd, bits, scrambling),
+            Modulation::Qpsk => self.by_masks::<S, 2>(simd, bits, scrambling),
+            Modulation::Qam16 => self.by_masks::<S, 4>(simd, bits, scrambling),
             _ => {
-                let symbols = self.symbols.as_flattened_mut().iter_mut();
-                symbols.zip(self.modulation.labels(bits)).for_each(|(out, label)| *out = self.points[label]);
+                let labels = self.modulation.labels(bits).zip(self.modulation.labels(scrambling));
+                for (out, (label, flips)) in self.symbols.as_flattened_mut().iter_mut().zip(labels) {
+                    *out = self.points[label ^ flips];
+                }
             }
         }
     }
 
     /// Up to 16QAM, each part of a symbol has a bit for its sign, and two bits later one for its size.
     #[inline(always)]
-    fn by_masks<S: Simd, const BITS: usize>(&mut self, simd: S, bits: &Bits) {
+    fn by_masks<S: Simd, const BITS: usize>(&mut self, simd: S, bits: &Bits, scrambling: &Bits) {
         let sign_bits =
             u32x16::load_array(simd, std::array::from_fn(|part| 1 << (part / 2 * BITS + part % BITS.min(2))));
         let (inner, outer) =
             (f32x16::splat(simd, self.points[0].re), f32x16::splat(simd, self.points[4 % (1 << BITS)].re));
-        let words = bits.words();
+        let (words, flips) = (bits.words(), &scrambling.words()[..bits.words().len()]);
         for (chunk, symbols) in self.symbols.iter_mut().enumerate() {
             let first = chunk * LANES * BITS;
-            let word = (words[first / 64] >> (first % 64)) as u32;
+            let word = ((words[first / 64] ^ flips[first / 64]) >> (first % 64)) as u32;
             let size =
                 if BITS == 4 { (sign_bits & (word >> 2)).simd_eq(0).select(inner, outer) } else { inner };
             (sign_bits & word).simd_eq(0).select(size, -size).store_array(bytemuck::cast_mut(symbols));

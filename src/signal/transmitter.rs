@@ -18,11 +18,10 @@ pub(crate) struct Transmitter {
     mapper: Mapper,
     /// Each pilot's index in `grid`.
     pilot_places: Vec<usize>,
-    /// The bits of `excerpt` as the buffer has them, and as they are sent; then scrambled too.
+    /// The bits of `excerpt` as the buffer has them, and in the order in which they are sent.
     excerpt: Option<Excerpt>,
     runs: Bits,
     interleaved: Bits,
-    bits: Bits,
     /// One unit for each port.
     grid: Vec<Chunk>,
     /// The (attempt, group) and the pilot set that `grid` holds.
@@ -43,7 +42,6 @@ impl Transmitter {
                 .pilot_elements()
                 .map(|(port, element)| port * port_stride + element)
                 .collect(),
-            bits: Bits::new(),
             excerpt: None,
             runs: Bits::new(),
             interleaved: Bits::new(),
@@ -115,8 +113,12 @@ impl Transmitter {
     }
 
     /// The bits of the selected unit, interleaved and scrambled.
-    pub fn scrambled_bits(&self) -> &Bits {
-        &self.bits
+    pub fn scrambled_bits(&self) -> Bits {
+        let Some((attempt, group)) = self.held.0 else { return Bits::new() };
+        let group = &self.plan.attempts[attempt].groups[group];
+        let mut bits = if group.content.is_some() { self.interleaved.clone() } else { Bits::new() };
+        bits.xor(&group.scrambling);
+        bits
     }
 
     /// Makes [`Self::grid`] hold the data of `group`, and no pilots.
@@ -124,14 +126,11 @@ impl Transmitter {
         self.held = (Some((attempt, group)), None);
         let own = &self.plan.attempts[attempt].groups[group];
         let (Some(content), Some(excerpt)) = (own.content, self.order.excerpt(own, &self.rv_steps)) else {
-            self.bits.clear();
             return self.grid.fill(Chunk::ZERO);
         };
         self.interleave(excerpt);
         let (layout, group) = (&self.plan.layout, &self.plan.attempts[attempt].groups[group]);
-        self.bits.clone_from(&self.interleaved);
-        self.bits.xor(&group.scrambling);
-        self.mapper.map(&self.bits, &group.turns, &mut self.grid);
+        self.mapper.map(&self.interleaved, group, &mut self.grid);
         for elements in content.punctured.rows(layout) {
             for grid in self.grid.chunks_exact_mut(layout.chunks()) {
                 elements.clone().for_each(|element| grid.put(element, Complex32::ZERO));

@@ -62,18 +62,19 @@ impl Shuffle {
         let (width, chunks) = (input.len() / ROWS, self.chunks());
         // Slices of one length need one check of the bounds between them.
         let rows: [_; ROWS] = std::array::from_fn(|row| &input[row * width..][..width]);
-        let mut steps = &self.steps[..];
-        for (chunk, &count) in self.counts.iter().enumerate() {
-            let own;
-            (own, steps) = steps.split_at(count.into());
+        let mut rest = out;
+        let mut outs: [_; ROWS] =
+            std::array::from_fn(|_| rest.split_off_mut(..chunks).expect("there is room for each row"));
+        let (mut steps, counts) = (self.steps.iter(), &self.counts[..chunks]);
+        for chunk in 0..chunks {
             let mut results = [Packed::zero(simd); ROWS];
-            for step in own {
+            for step in steps.by_ref().take(counts[chunk].into()) {
                 for (result, row) in results.iter_mut().zip(rows) {
                     *result = step.take(simd, &row[step.source as usize], *result);
                 }
             }
-            for (row, result) in results.into_iter().enumerate() {
-                result.store(&mut out[row * chunks + chunk]);
+            for (result, out) in results.into_iter().zip(&mut outs) {
+                result.store(&mut out[chunk]);
             }
         }
     }
