@@ -186,9 +186,12 @@ impl Counts {
         let are_enough = trials >= LEAST_TRIALS.max(POINT_CAUTION * trials_per_error(share));
         let draws = if are_enough && plain_draws.is_normal() { plain_draws } else { least_draws };
         let (low, high) = clopper_pearson(share * draws, draws);
-        // The tilt seeks errors. Air time is also wasted in better channels, of which few are drawn, so
-        // its interval leaves room for one more trial of the largest weight.
-        let unseen = if which == Share::Waste { least_draws.recip() } else { 0.0 };
+        // Few good channels are drawn, so the interval leaves room for a loss in one. Air time is wasted
+        // even in the best.
+        let unseen = match (which, self.weighting()) {
+            (Share::Errors, Some(weighting)) => Z * weighting.unseen_weight / trials,
+            _ => least_draws.recip(),
+        };
         (low, (share + (high - share).hypot(unseen)).min(1.0))
     }
 

@@ -84,13 +84,15 @@ pub(crate) struct Weighting {
     pub blocks: usize,
     /// A control variate: only what it fails to foresee is left to chance.
     pub forecast: Option<Forecast>,
+    /// The weight of an error that is too rare to have come yet. Intervals leave room for one.
+    #[serde(default)]
+    pub unseen_weight: f64,
 }
 
 impl Weighting {
-    /// The weighted events of a failed trial in the middle of the forecast's step.
+    /// The weighted events of a failed trial that goes against the forecast.
     pub fn surprise(&self) -> f64 {
-        let at_step = |step: Forecast| step.height * self.mixture.weight(step.order as f64 / step.rate);
-        self.forecast.map_or(0.0, at_step) * self.blocks as f64
+        self.forecast.map_or(0.0, |step| step.height * self.unseen_weight) * self.blocks as f64
     }
 }
 
@@ -145,7 +147,7 @@ impl Weighted {
     }
 
     pub fn push(&mut self, outcome: &Outcome) {
-        let Weighting { mixture, blocks, forecast } = self.weighting;
+        let Weighting { mixture, blocks, forecast, .. } = self.weighting;
         let (energy, blocks) = (f64::from(outcome.energy), blocks as f64);
         let weight = mixture.weight(energy);
         for (share, moments) in [(Share::Errors, &mut self.errors), (Share::Waste, &mut self.waste)] {
@@ -174,7 +176,7 @@ impl Weighted {
 
     /// The effective sample size of the errors: as many of equal weight would be as precise.
     pub fn effective_errors(&self) -> f64 {
-        let squares = self.errors.events_squared.value();
+        let squares = self.errors.events_squared.value() + self.weighting.unseen_weight.powi(2);
         if squares > 0.0 { self.errors.events.value().powi(2) / squares } else { 0.0 }
     }
 

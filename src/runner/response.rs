@@ -14,6 +14,10 @@ const USUAL_OCTAVE: f64 = 5.0;
 const OCTAVE_DEVIATION: f64 = 2.0;
 /// No outcome is taken to be less likely than this.
 const LEAST_CHANCE: f64 = 1e-4;
+/// Above the threshold, the chance of an error is taken to fall tenfold in this many times the softness,
+/// or in this many dB if that is less. Rare failures of the receiver make that tail far longer than the step's.
+const TAIL_SOFTNESS: f64 = 1.2;
+const TAIL_DB: f64 = 1.3;
 
 fn linear(decibels: f64) -> f64 {
     libm::exp10(decibels / 10.0)
@@ -131,14 +135,23 @@ impl Response {
         // The mean energy of the trials with n Poisson events is (n + 1) P(n + 1) / (rate P(n)).
         let energies: f64 = numbers.clone().map(|n| (n + 1) as f64 * chances[n + 1] / rate).sum();
         let aim = energies / chances[numbers].iter().sum::<f64>();
+        let mean = self.mean(energy, snr_db);
+        let decades = -libm::log10(mean.clamp(1e-15, 1.0));
+        let tail_db = decades * (TAIL_SOFTNESS * self.softness_db()).min(TAIL_DB);
         let forecast = foreseen.map(|share| Forecast {
             share,
             order: self.order,
             rate: self.rate(self.order, snr_db),
             height: self.height,
-            mean: self.mean(energy, snr_db),
+            mean,
         });
         let strength = energy.strength_for(if aim.is_normal() { aim } else { order as f64 / rate });
-        Weighting { mixture: energy.mixture(strength), blocks, forecast }
+        let mixture = energy.mixture(strength);
+        // With much diversity, the tail reaches channels that are not rare at all. Doubt about those would
+        // leave nothing of the gain, so the cube root limits it.
+        let at_tail = mixture.weight(linear(self.threshold_db + tail_db - snr_db));
+        let at_threshold = mixture.weight(linear(self.threshold_db - snr_db));
+        let unseen_weight = at_tail.min(libm::cbrt(mean)).max(at_threshold);
+        Weighting { mixture, blocks, forecast, unseen_weight }
     }
 }

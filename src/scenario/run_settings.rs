@@ -18,7 +18,7 @@ keys! {
     /// of a block. The stages of a search stop at three times as many in all.
     pub(crate) MAX_BLOCKS: Whole<u64> = Key::whole("run.max_blocks", 1..=LARGEST_COUNT).or(100_000).shown();
     /// A point also stops after this time, once it has a trial. A search then gives the answer of its last whole
-    /// stage. It is the only rule that depends on the machine.
+    /// stage. A point's pilot run has this time again. It is the only rule that depends on the machine.
     pub(crate) MAX_SECONDS: Number = Key::number("run.max_seconds", 0.001..=1e8).unit("s");
     /// The floor of a curve. A point stops at `run.min_errors` / `run.min_bler` blocks, and the first point
     /// below the floor ends the curve.

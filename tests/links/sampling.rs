@@ -289,6 +289,31 @@ fn a_point_whose_pilot_run_met_a_deadline_says_so_and_is_replaced_later() {
     }
 }
 
+/// The intervals of the searches of `settings` with the first `count` seeds.
+fn search_intervals(settings: &str, count: u32) -> Vec<Option<(f64, f64)>> {
+    let results =
+        nblink::coverage(&scenario(&format!("{settings} {}", seeds(count))), &Options::default()).unwrap();
+    let interval =
+        |curve: &nblink::Curve| curve.requirement().map(|found| (found.snr_low_db, found.snr_high_db));
+    results.curves().iter().map(interval).collect()
+}
+
+#[test]
+fn a_search_finds_no_crossing_on_the_flat_stretch_above_a_floor() {
+    let link = "link.type=npdsch link.tbs=56 channel.model=epa interferer.sir_db=10 run.precision_db=1";
+    // Plain runs give 0.0797 at 14.7 dB, and a floor of 0.061.
+    for interval in search_intervals(&format!("{link} run.target_bler=0.08"), 8) {
+        let (low, high) = interval.unwrap();
+        assert!(low < 15.7 && high > 13.7 && high - low <= 2.001, "{low} to {high}");
+    }
+    for (low, high) in search_intervals(&format!("{link} run.target_bler=0.055 run.max_blocks=3000"), 8)
+        .into_iter()
+        .flatten()
+    {
+        assert!(high >= 50.0 || high - low > 4.0, "{low} to {high}");
+    }
+}
+
 #[test]
 #[ignore = "takes a few minutes"]
 fn five_unlike_links_agree_with_long_plain_runs_near_1e_4() {

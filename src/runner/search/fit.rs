@@ -26,8 +26,9 @@ const INTERVAL_REACH: f64 = 2.5;
 /// How firmly the slope is held to the last one while steering, and when answering.
 const STEERING_GRIP: f64 = 4.0;
 const ANSWERING_GRIP: f64 = 0.01;
-/// The relative error of a slope that a pilot run has foreseen.
-const FORESEEN_SLOPE_ERROR: f64 = 0.25;
+/// An answer needs a slope that the steps themselves show, to this relative error. Above a floor the curve
+/// is nearly flat, though the errors still follow the fades as a pilot run expects.
+const MOST_SLOPE_DOUBT: f64 = 0.28;
 /// A variance from few trials is more often too small than too large. This many make up for it.
 const DOUBTED_TRIALS: f64 = 10.0;
 
@@ -73,8 +74,6 @@ pub(super) struct Model {
     pub bend: f64,
     /// Whether a trial is one plain block, whose variance is known.
     pub is_binomial: bool,
-    /// The slope that follows from the spread of the channel's energy, if a pilot run has found it.
-    pub foreseen_slope: Option<f64>,
 }
 
 pub(super) struct Fit {
@@ -88,8 +87,6 @@ pub(super) struct Fit {
     pub bend: f64,
     /// The log likelihood of that bend, but for a constant.
     evidence: f64,
-    /// A foreseen slope does not come out steep by chance, and needs none.
-    stopping_allowance: f64,
     is_settled: bool,
 }
 
@@ -113,8 +110,7 @@ impl Model {
     /// The distance at which to put steps, if the log odds will be known to `deviation`. Nearer ones
     /// would leave more doubt about the slope, and further ones about the bend.
     pub fn best_distance(&self, deviation: f64) -> f64 {
-        let reach = if self.foreseen_slope.is_some() { 1.15 } else { 1.6 };
-        (reach * libm::cbrt(deviation * deviation / self.bend)).max(3.5 * deviation).min(0.9 * reach)
+        (1.6 * libm::cbrt(deviation * deviation / self.bend)).max(3.5 * deviation).min(1.44)
     }
 
     /// A better line, which is never far from `line`.
@@ -148,11 +144,7 @@ impl Model {
     fn solve(&self, readings: &[Reading], line: Line, grip: f64) -> Fit {
         let near = readings.iter().map(|reading| (line.distance(reading.snr_db), reading));
         let near: Vec<_> = near.filter(|(distance, _)| distance.abs() <= REACH).collect();
-        let (slope, grip) = match self.foreseen_slope.map(|slope| slope / line.slope) {
-            Some(slope) => (slope, (FORESEEN_SLOPE_ERROR * slope).powi(-2)),
-            None => (1.0, grip),
-        };
-        let expected = Vector3::new(0.0, slope, MEAN_BEND);
+        let expected = Vector3::new(0.0, 1.0, MEAN_BEND);
         let prior = Matrix3::from_diagonal(&Vector3::new(ANSWERING_GRIP, grip, self.bend.powi(-2)));
         // A curve that levels off exponentially has two thirds of its bend squared.
         let cubic = self.bend * CUBIC_SHARE.max(self.bend * 2.0 / 3.0);
@@ -163,7 +155,6 @@ impl Model {
             dispersion: self.dispersion(&near),
             bend: self.bend,
             evidence: 0.0,
-            stopping_allowance: if self.foreseen_slope.is_some() { 0.0 } else { STOPPING_ALLOWANCE },
             is_settled: false,
         };
         for _ in 0..30 {
@@ -218,10 +209,15 @@ impl Model {
 }
 
 impl Fit {
+    /// By how much the log odds fall in a dB.
+    pub fn slope(&self) -> f64 {
+        self.terms[1] * self.line.slope
+    }
+
     /// The crossing, within the SNRs at which the fit does not reject the level, if those have two ends.
     pub fn requirement(&self) -> Option<Requirement> {
         let slope_doubt = self.covariance[(1, 1)].sqrt() / self.terms[1].abs();
-        let quantile = QUANTILE + self.stopping_allowance * slope_doubt;
+        let quantile = QUANTILE + STOPPING_ALLOWANCE * slope_doubt;
         let excess = |distance: f64| self.terms.dot(&powers(distance));
         let margin =
             |distance: f64| quantile * powers(distance).dot(&(self.covariance * powers(distance))).sqrt();
@@ -231,7 +227,11 @@ impl Fit {
         let high = first_past(crossing, 1.0, |distance| -excess(distance) > margin(distance))?;
         let [snr_db, snr_low_db, snr_high_db] =
             [crossing, low, high].map(|distance| self.line.snr_db(distance));
-        self.is_settled.then_some(Requirement { snr_db, snr_low_db, snr_high_db })
+        (self.is_settled && slope_doubt <= MOST_SLOPE_DOUBT).then_some(Requirement {
+            snr_db,
+            snr_low_db,
+            snr_high_db,
+        })
     }
 }
 

@@ -3,6 +3,7 @@
 //! After a rough start, each stage runs new trials at the crossing and a little to either side, and one
 //! fit to all steps so far places it anew. The stages go on until the fit's interval is narrow enough.
 
+mod evidence;
 mod fit;
 mod start;
 mod steps;
@@ -11,7 +12,7 @@ use super::response::Response;
 use super::session::Session;
 use super::sweep::{HIGHEST_SNR_DB, HIGHEST_TILTED_SNR_DB};
 use crate::Result;
-use crate::channel::Energy;
+use crate::channel::{Energy, Mixture};
 use crate::results::{Curve, Findings, LEAST_TRIALS, Point, Requirement, Share, trials_per_error};
 use crate::scenario::SNR_RANGE_DB;
 use crate::scenario::run_settings::{MAX_BLOCKS, MAX_SECONDS, Sampling};
@@ -33,8 +34,10 @@ const BLIND_GROWTH: f64 = 1.5;
 /// How much the log odds of a BLER usually bend, and the least and the most for those of the waste.
 const BLER_BEND: f64 = 0.12;
 const WASTE_BENDS: (f64, f64) = (0.4, 8.0);
-/// From this order on, a response leaves so little to other causes that the energy foretells the slope.
-const SHARP_ORDER: usize = 12;
+/// A floor shows mostly in the untilted share of the trials. A tilted search runs enough of those to expect
+/// this many errors from a floor at the target, but for that no more trials than the second number.
+const FLOOR_EVENTS: f64 = 4.0;
+const MOST_FLOOR_TRIALS: f64 = 30_000.0;
 /// Tilted trials that are no better than plain blocks after this many are given up.
 const PROBATION_TRIALS: u64 = 300;
 /// Tilted trials say little of the throughput with HARQ, so at least this many plain ones measure it.
@@ -83,6 +86,15 @@ pub(super) fn find_requirement(session: &mut Session, start_db: Option<f64>) -> 
     let (requirement, limit) =
         (session.curve().requirement, if is_late { MAX_SECONDS.name } else { MAX_BLOCKS.name });
     match requirement.map(|found| found.half_width_db()) {
+        Some(half_width)
+            if requirement.is_some_and(|found| is_open_ended(&found))
+                && half_width > SLACK * run.precision_db =>
+        {
+            session.warn(&format!(
+                "{limit} stopped the search at \u{b1}{half_width:.2} dB, before any SNR was shown to reach the \
+                 target; the SNR that it gives is a guess"
+            ));
+        }
         Some(half_width) if half_width > SLACK * run.precision_db => {
             session.warn(&format!("{limit} stopped the search at \u{b1}{half_width:.2} dB"));
         }
@@ -93,6 +105,11 @@ pub(super) fn find_requirement(session: &mut Session, start_db: Option<f64>) -> 
         None => session.warn_of_floor("no SNR brings the link across the target"),
     }
     Ok(requirement.map(|found| found.snr_db).or((!is_late).then_some(HIGHEST_SNR_DB)))
+}
+
+/// Whether the interval ends only where the search's range does.
+fn is_open_ended(found: &Requirement) -> bool {
+    [HIGHEST_SNR_DB, HIGHEST_TILTED_SNR_DB].contains(&found.snr_high_db)
 }
 
 struct Search<'a, 'b> {
@@ -122,29 +139,26 @@ impl Search<'_, '_> {
         line.map_or(Ok(()), |line| self.refine(line, None).map(drop))
     }
 
-    fn model(&self, line: Line, response: Option<Response>) -> Model {
+    fn model(&self, is_tilted: bool) -> Model {
         let Steps { level, share, .. } = self.steps;
         Model {
             level,
             bend: if share == Share::Errors { BLER_BEND } else { waste_bend(level) },
-            is_binomial: response.is_none() && self.steps.blocks() == 1 && share == Share::Errors,
-            foreseen_slope: response.filter(|response| response.order >= SHARP_ORDER).map(|_| line.slope),
+            is_binomial: !is_tilted && self.steps.blocks() == 1 && share == Share::Errors,
         }
     }
 
     /// Runs stages about `line`, tilted if there is a `tilt`. Tells whether that way led to an answer.
     fn refine(&mut self, mut line: Line, tilt: Option<(&Energy, Response)>) -> Result<bool> {
-        let (model, precision_db) =
-            (self.model(line, tilt.unzip().1), self.steps.session.case.run.precision_db);
+        let (model, precision_db) = (self.model(tilt.is_some()), self.steps.session.case.run.precision_db);
         let (lowest_db, highest_db) =
             (*SNR_RANGE_DB.start(), if tilt.is_some() { HIGHEST_TILTED_SNR_DB } else { HIGHEST_SNR_DB });
-        // Tilted trials need more with each decade of the target.
-        let least_trials = LEAST_TRIALS * if tilt.is_some() { trials_per_error(model.level) } else { 1.0 };
+        let least_trials = if tilt.is_some() { least_tilted_trials(model.level) } else { LEAST_TRIALS };
         let most_trials = self.steps.most_trials().saturating_mul(SIDES.len() as u64);
         // The forecast keeps the place that it has beside the crossing.
         let margin_db = tilt.map_or(0.0, |(_, response)| line.centre_db - response.threshold_db);
         let (mut trials, mut next, mut dispersion) = match tilt {
-            Some(_) => (0, least_trials * 0.75, model.block_variance().min(0.2)),
+            Some(_) => (0, least_trials / 2.0, model.block_variance().min(0.2)),
             None => (0, self.steps.trials_for(FIRST_EVENTS) as f64, 1.0),
         };
         if tilt.is_none() {
@@ -170,8 +184,11 @@ impl Search<'_, '_> {
             let fit = model.fit(&readings, line);
             bent.bend = fit.bend;
             dispersion = fit.dispersion / self.steps.blocks() as f64;
-            let fitted = fit.requirement().filter(|found| (lowest_db..=highest_db).contains(&found.snr_db));
-            let (low_db, high_db) = if fitted.is_some() { (None, None) } else { self.proven_ends() };
+            let fitted = fit
+                .requirement()
+                .filter(|found| evidence::bears_out(&readings, model.level, found.snr_db, fit.slope()));
+            let (low_db, high_db) =
+                if fitted.is_some() { (None, None) } else { evidence::proven_ends(&self.steps) };
             let is_beyond =
                 low_db.is_some_and(|db| db >= highest_db) || high_db.is_some_and(|db| db <= lowest_db);
             if is_beyond || (tilt.is_some() && trials >= PROBATION_TRIALS && dispersion > 1.0) {
@@ -179,8 +196,7 @@ impl Search<'_, '_> {
                 return Ok(false);
             }
             let found = fitted.unwrap_or_else(|| {
-                let (low_db, high_db) = (low_db.unwrap_or(lowest_db), high_db.unwrap_or(highest_db));
-                let (snr_low_db, snr_high_db) = (low_db.min(high_db), high_db.max(low_db));
+                let (snr_low_db, snr_high_db) = (low_db.unwrap_or(lowest_db), high_db.unwrap_or(highest_db));
                 Requirement { snr_db: line.centre_db.clamp(snr_low_db, snr_high_db), snr_low_db, snr_high_db }
             });
             self.answer =
@@ -188,7 +204,7 @@ impl Search<'_, '_> {
 
             let least_for_events = LEAST_EVENTS * dispersion / model.block_variance();
             let shortfall = least_trials.max(least_for_events) / trials as f64;
-            if (found.half_width_db() <= precision_db && shortfall <= 1.0)
+            if (found.half_width_db() <= precision_db && shortfall <= 1.0 && !is_open_ended(&found))
                 || trials + SIDES.len() as u64 > most_trials
             {
                 return Ok(true);
@@ -198,17 +214,6 @@ impl Search<'_, '_> {
                 fitted.map_or(BLIND_GROWTH, |found| libm::pow(found.half_width_db() / precision_db, 1.7));
             next = trials as f64 * growth.max(shortfall.min(BLIND_GROWTH)).clamp(LEAST_GROWTH, MOST_GROWTH);
         }
-    }
-
-    /// The highest SNR of a step that by itself is above the level, and the lowest of one that is below it.
-    fn proven_ends(&self) -> (Option<f64>, Option<f64>) {
-        let Steps { level, share, points, .. } = &self.steps;
-        let intervals: Vec<_> =
-            points.iter().map(|point| (point.snr_db, point.counts.interval(*share))).collect();
-        (
-            intervals.iter().filter(|(_, (low, _))| low > level).map(|step| step.0).reduce(f64::max),
-            intervals.iter().filter(|(_, (_, high))| high < level).map(|step| step.0).reduce(f64::min),
-        )
     }
 
     /// After a tilted search for a BLER with HARQ, runs plain trials at the answer.
@@ -222,6 +227,12 @@ impl Search<'_, '_> {
         }
         Ok(())
     }
+}
+
+/// Tilted trials need more with each decade of the target, and enough to show a floor.
+fn least_tilted_trials(level: f64) -> f64 {
+    let for_a_floor = FLOOR_EVENTS * Mixture::MOST_WEIGHT / level;
+    (LEAST_TRIALS * trials_per_error(level)).max(for_a_floor.min(MOST_FLOOR_TRIALS))
 }
 
 /// The waste has a stair wherever all blocks take the same number of transmissions. A curve that levels
