@@ -65,13 +65,15 @@ impl Autocorrelation {
             Self::Direct { parts: [re, im], series } => {
                 let first = series.len() * ROW;
                 series.push((weight, values.len()));
-                re.resize(re.len().max(first + ROW), 0.0);
-                im.resize(re.len(), 0.0);
+                if re.len() == first {
+                    re.resize(first + ROW, 0.0);
+                    im.resize(first + ROW, 0.0);
+                }
                 let (re, im) = (&mut re[first..first + WIDE], &mut im[first..first + WIDE]);
                 re.fill(0.0);
                 im.fill(0.0);
-                for ((re, im), value) in re.iter_mut().zip(im).zip(values) {
-                    (*re, *im) = (value.re, value.im);
+                for (index, value) in values.enumerate() {
+                    (re[index], im[index]) = (value.re, value.im);
                 }
             }
             Self::Spectral { spectrum, power } => add_power(backend, weight, spectrum.of(values), power),

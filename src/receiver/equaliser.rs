@@ -3,7 +3,7 @@
 use crate::modem::{Layout, Modulation};
 use crate::signal::{Spreader, Sums};
 use crate::simd::{Chunk, Factor, LANES, Lines, Packed, Shuffle, Vector, twice};
-use fearless_simd::{f32x8, prelude::*};
+use fearless_simd::{f32x8, f32x16, prelude::*};
 use num_complex::Complex32;
 use std::f32::consts::FRAC_1_SQRT_2;
 
@@ -14,7 +14,6 @@ pub(super) struct Equaliser {
     needs_sinr: bool,
     /// From the grid to the data in order.
     pick: Shuffle,
-    picked: Vec<Chunk>,
     despreader: Option<Spreader>,
     symbols: Lines<[Complex32; LANES]>,
     sinr: Vec<[f32; LANES]>,
@@ -27,7 +26,6 @@ impl Equaliser {
         let (ports, count) = (layout.ports, layout.data.len());
         let pick = Shuffle::new(layout.data.iter().copied().map(Some));
         Self {
-            picked: vec![Chunk::ZERO; 2 * ports * pick.chunks()],
             despreader: Spreader::of(layout, rustfft::FftDirection::Inverse),
             symbols: Lines::zeros(pick.chunks()),
             sinr: vec![[0.0; LANES]; pick.chunks()],
@@ -71,48 +69,41 @@ impl Equaliser {
         }
         let precision = noise.recip();
         if self.ports == 2 {
-            self.pick.apply_to_rows::<_, 4>(simd, &sums.rows, &mut self.picked);
-            return self.separate_pairs(simd, precision);
+            return self.separate_pairs(simd, &sums.rows, precision);
         }
-        self.pick.apply_to_rows::<_, 2>(simd, &sums.rows, &mut self.picked);
-        for (sinr, power) in self.sinr.iter_mut().zip(&self.picked[self.pick.chunks()..]) {
-            (Vector::load(simd, power).re * precision).store_array(sinr);
+        let mut picked = self.pick.results::<2>(&sums.rows);
+        for (symbols, sinr) in self.symbols.iter_mut().zip(&mut self.sinr) {
+            let [matched, power] = picked.take(simd);
+            (power.halves().re * precision).store_array(sinr);
+            matched.scale(precision).store_values(symbols);
         }
-        if self.despreader.is_some() {
-            return self.despread(simd, precision, is_held);
-        }
-        for (symbols, matched) in self.symbols.iter_mut().zip(&self.picked) {
-            Packed::load(simd, matched).scale(precision).store_values(symbols);
-        }
+        self.despread(simd, is_held);
     }
 
     /// Transmit diversity. The two subcarriers' gains differ, so each symbol leaks into the other. This
     /// is the unbiased MMSE solution of the pair.
     #[inline(always)]
-    fn separate_pairs<S: Simd>(&mut self, simd: S, precision: f32) {
-        let (amplitude, power, chunks) = (precision * FRAC_1_SQRT_2, precision / 2.0, self.symbols.len());
-        let [first, second, powers, cross] = [0, 1, 2, 3].map(|row| &self.picked[row * chunks..][..chunks]);
+    fn separate_pairs<S: Simd>(&mut self, simd: S, rows: &[Chunk], precision: f32) {
+        let (amplitude, power, needs_sinr) = (precision * FRAC_1_SQRT_2, precision / 2.0, self.needs_sinr);
+        let mut picked = self.pick.results::<4>(rows);
         let (leak_signs, conjugate) = (
             Packed::alternating(simd, power, power),
             f32x8::splat(simd, 1.0).combine(f32x8::splat(simd, -1.0)),
         );
-        for (chunk, (symbols, sinr)) in self.symbols.iter_mut().zip(&mut self.sinr).enumerate() {
+        for (symbols, sinr) in self.symbols.iter_mut().zip(&mut self.sinr) {
+            let [first, second, powers, cross] = picked.take(simd);
             // The second port sent the pair through `alamouti`, whose inverse is its negative.
-            let matched = Packed::load(simd, &first[chunk])
-                .minus(Packed::load(simd, &second[chunk]).alamouti())
-                .scale(amplitude);
+            let matched = first.minus(second.alamouti()).scale(amplitude);
             // A symbol has the first port's power on its own element, and the second's on its partner's.
-            let powers = Packed::load(simd, &powers[chunk]);
             let Vector { re: own_sinr, im: partner_sinr } =
                 powers.plus(powers.partners().exchanged()).scale(power).halves();
             // From the lower element of the pair to the higher.
-            let cross = Packed::load(simd, &cross[chunk]);
             let leak = cross.partners().minus(cross).scale(leak_signs);
             let from_partner = leak.scale(twice((partner_sinr + 1.0).recip()));
             matched
                 .minus(from_partner.factor().times(matched.partners().scale(conjugate)))
                 .store_values(symbols);
-            if self.needs_sinr {
+            if needs_sinr {
                 (own_sinr - from_partner.scale(leak.0).sum_of_halves()).store_array(sinr);
             }
         }
@@ -120,13 +111,13 @@ impl Equaliser {
 
     /// The unbiased MMSE equaliser of SC-FDMA.
     #[inline(always)]
-    fn despread<S: Simd>(&mut self, simd: S, precision: f32, is_held: bool) {
+    fn despread<S: Simd>(&mut self, simd: S, is_held: bool) {
         let Some(despreader) = &mut self.despreader else { return };
         for (weight, sinr) in self.weights.iter_mut().zip(&self.sinr) {
             (f32x8::load_array_ref(simd, sinr) + 1.0).recip().store_array(weight);
         }
         let tones = despreader.tones();
-        let scale = precision * despreader.scale();
+        let scale = despreader.scale();
         let weights = &mut self.weights.as_flattened_mut()[..self.count];
         let sinr = &mut self.sinr.as_flattened_mut()[..self.count];
         // A loop of known length is unrolled, which matters most where it is short.
@@ -137,9 +128,10 @@ impl Equaliser {
             6 => unbias(weights, sinr, 6, 6, scale),
             _ => unbias(weights, sinr, tones, tones, scale),
         }
-        for ((symbols, matched), weights) in self.symbols.iter_mut().zip(&self.picked).zip(&self.weights) {
-            Packed::join(Vector::load(simd, matched).scale(f32x8::load_array_ref(simd, weights)))
-                .store_values(symbols);
+        for (parts, weights) in self.symbols.iter_mut().map(bytemuck::cast_mut).zip(&self.weights) {
+            let weights = f32x8::load_array_ref(simd, weights);
+            let for_both_parts = weights.zip_low(weights).combine(weights.zip_high(weights));
+            (f32x16::load_array_ref(simd, parts) * for_both_parts).store_array(parts);
         }
         despreader.apply(&mut self.symbols.as_flattened_mut()[..self.count]);
     }

@@ -52,11 +52,13 @@ impl Mapper {
                 spreader.apply(&mut self.symbols.as_flattened_mut()[..self.count]);
             }
             let (first, second) = self.layers.split_at_mut(self.symbols.len());
+            let (scale, mut on_second) = (self.scale, second.iter_mut());
             for (out, symbols) in first.iter_mut().zip(self.symbols.iter()) {
-                Packed::load_values(simd, symbols).scale(self.scale).store(out);
-            }
-            for (out, symbols) in second.iter_mut().zip(first) {
-                Packed::load(simd, symbols).alamouti().store(out);
+                let symbols = Packed::load_values(simd, symbols).scale(scale);
+                symbols.store(out);
+                if let Some(out) = on_second.next() {
+                    symbols.alamouti().store(out);
+                }
             }
             if second.is_empty() {
                 self.to_grid.apply(simd, &self.layers, grid);

@@ -153,13 +153,21 @@ pub(crate) struct Response {
     /// The phase that the frequency offset has at the start of each unit, and adds by each element.
     pub unit_phasors: Vec<Chunk>,
     pub element_phasors: Vec<Chunk>,
+    /// The offset that those are for, or NaN.
+    offset_hz: f64,
 }
 
 impl Response {
     pub fn new(pieces: Arc<Pieces>, links: usize) -> Self {
         let element_phasors = vec![Chunk::ZERO; pieces.columns.len()];
-        let mut response =
-            Self { coefficients: Vec::new(), unit_phasors: Vec::new(), element_phasors, pieces, links };
+        let mut response = Self {
+            coefficients: Vec::new(),
+            unit_phasors: Vec::new(),
+            element_phasors,
+            offset_hz: f64::NAN,
+            pieces,
+            links,
+        };
         response.make_room();
         response
     }
@@ -167,7 +175,7 @@ impl Response {
     /// Makes this the response of another attempt of the same plan.
     pub fn reshape(&mut self, pieces: &Arc<Pieces>) {
         if !Arc::ptr_eq(&self.pieces, pieces) {
-            self.pieces = Arc::clone(pieces);
+            (self.pieces, self.offset_hz) = (Arc::clone(pieces), f64::NAN);
             self.make_room();
         }
     }
@@ -213,6 +221,10 @@ impl Response {
     }
 
     pub fn set_offset(&mut self, backend: Backend, offset_hz: f64) {
+        // A true offset has only two values, so it is often that of the last trial.
+        if std::mem::replace(&mut self.offset_hz, offset_hz) == offset_hz {
+            return;
+        }
         let frequency = offset_hz / SAMPLE_RATE_HZ;
         math::phasors(backend, frequency, &self.pieces.unit_times, &mut self.unit_phasors);
         let mut symbol_phasors = [Chunk::ZERO; 2];

@@ -59,24 +59,24 @@ impl Shuffle {
     /// Rearranges each of the `ROWS` equal parts of `input` into its own row of [`Self::chunks`].
     #[inline(always)]
     pub fn apply_to_rows<S: Simd, const ROWS: usize>(&self, simd: S, input: &[Chunk], out: &mut [Chunk]) {
-        let (width, chunks) = (input.len() / ROWS, self.chunks());
-        // Slices of one length need one check of the bounds between them.
-        let rows: [_; ROWS] = std::array::from_fn(|row| &input[row * width..][..width]);
-        let mut rest = out;
+        let (chunks, mut rest) = (self.chunks(), out);
         let mut outs: [_; ROWS] =
             std::array::from_fn(|_| rest.split_off_mut(..chunks).expect("there is room for each row"));
-        let (mut steps, counts) = (self.steps.iter(), &self.counts[..chunks]);
+        let mut results = self.results::<ROWS>(input);
         for chunk in 0..chunks {
-            let mut results = [Packed::zero(simd); ROWS];
-            for step in steps.by_ref().take(counts[chunk].into()) {
-                for (result, row) in results.iter_mut().zip(rows) {
-                    *result = step.take(simd, &row[step.source as usize], *result);
-                }
-            }
-            for (result, out) in results.into_iter().zip(&mut outs) {
+            for (result, out) in results.take(simd).into_iter().zip(&mut outs) {
                 result.store(&mut out[chunk]);
             }
         }
+    }
+
+    /// The same for a caller that uses each chunk at once, and need not store it.
+    #[inline(always)]
+    pub fn results<'a, const ROWS: usize>(&'a self, input: &'a [Chunk]) -> Results<'a, ROWS> {
+        // Slices of one length need one check of the bounds between them.
+        let width = input.len() / ROWS;
+        let rows = std::array::from_fn(|row| &input[row * width..][..width]);
+        Results { steps: &self.steps, counts: self.counts.iter(), rows }
     }
 
     /// The same for `rows` rows whose chunks take turns, in the input and in the output.
@@ -94,6 +94,29 @@ impl Shuffle {
                 result.store(&mut out[chunk * rows + row]);
             }
         }
+    }
+}
+
+/// What is left of a [`Shuffle`]'s output.
+pub(crate) struct Results<'a, const ROWS: usize> {
+    steps: &'a [Step],
+    counts: std::slice::Iter<'a, u8>,
+    rows: [&'a [Chunk]; ROWS],
+}
+
+impl<const ROWS: usize> Results<'_, ROWS> {
+    /// The next chunk of each row. Past the end they are zero.
+    #[inline(always)]
+    pub fn take<S: Simd>(&mut self, simd: S) -> [Packed<S>; ROWS] {
+        let own;
+        (own, self.steps) = self.steps.split_at(self.counts.next().map_or(0, |&count| count.into()));
+        let mut results = [Packed::zero(simd); ROWS];
+        for step in own {
+            for (result, row) in results.iter_mut().zip(self.rows) {
+                *result = step.take(simd, &row[step.source as usize], *result);
+            }
+        }
+        results
     }
 }
 

@@ -1,7 +1,7 @@
 //! What the steps of a search show by themselves, with no curve fitted to them.
 
 use super::fit::{Reading, log_odds};
-use super::steps::Steps;
+use super::steps::{SIDES, Steps};
 use crate::results::Point;
 
 /// A search looks at many steps, so each one's 95% interval is stretched to about 99.9% before it proves anything.
@@ -33,7 +33,7 @@ pub(super) fn bears_out(readings: &[Reading], level: f64, crossing_db: f64, slop
     let mut wanted = LATEST_SHARE * readings.iter().map(|reading| reading.trials).sum::<f64>();
     let mut sides = [Pool::default(); 2];
     // A stage's steps count together, or one side could be left out.
-    for stage in readings.rchunks(super::SIDES.len()) {
+    for stage in readings.rchunks(SIDES.len()) {
         for reading in stage {
             sides[usize::from(reading.snr_db > crossing_db)].add(reading);
             wanted -= reading.trials;

@@ -17,7 +17,7 @@ const MEAN_BEND: f64 = -0.04;
 /// Multiples of the usual bend, each with the share of curves that need it.
 const BEND_SCALES: [(f64, f64); 4] = [(1.0, 0.8), (3.0, 0.1), (10.0, 0.06), (40.0, 0.04)];
 /// The log odds of flat Rayleigh fading fall by this much in a dB. Only a floor makes a curve shallower.
-const RAYLEIGH_SLOPE: f64 = 0.23;
+pub(super) const RAYLEIGH_SLOPE: f64 = 0.23;
 /// The error of the parabola at a distance of 1 in log odds, over its bend, at least.
 const CUBIC_SHARE: f64 = 0.3;
 /// Steps count up to this distance, and an interval may reach this far.

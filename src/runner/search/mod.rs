@@ -16,8 +16,8 @@ use crate::channel::{Energy, Mixture};
 use crate::results::{Curve, Findings, LEAST_TRIALS, Point, Requirement, Share, trials_per_error};
 use crate::scenario::SNR_RANGE_DB;
 use crate::scenario::run_settings::{MAX_BLOCKS, MAX_SECONDS, Sampling};
-use fit::{Line, Model, log_odds};
-use steps::Steps;
+use fit::{Line, Model, RAYLEIGH_SLOPE, log_odds};
+use steps::{SIDES, Steps};
 
 /// Failures expected at the target: in a step of the bisection, in one that makes sure that there is no
 /// crossing, in the first stage, and the fewest that an answer rests on.
@@ -25,8 +25,10 @@ const BISECTION_EVENTS: f64 = 3.0;
 const SURE_EVENTS: f64 = 40.0;
 const FIRST_EVENTS: f64 = 6.0;
 const LEAST_EVENTS: f64 = 12.0;
-/// Where the steps of a stage lie. The outer ones tell the slope, and the middle one checks the bend.
-const SIDES: [f64; 3] = [-1.0, 0.0, 1.0];
+/// A curve that is this share as steep as in flat Rayleigh fading lies near a floor. Its errors in good channels
+/// have heavy weights, so `auto` turns to plain trials if those can bring this many errors.
+const FLOOR_STEEPNESS: f64 = 0.75;
+const AFFORDABLE_EVENTS: f64 = 300.0;
 /// By how much a stage multiplies the trials: at least, at most, and while there is no interval.
 const LEAST_GROWTH: f64 = 1.15;
 const MOST_GROWTH: f64 = 2.0;
@@ -36,7 +38,7 @@ const BLER_BEND: f64 = 0.12;
 const WASTE_BENDS: (f64, f64) = (0.4, 8.0);
 /// A floor shows mostly in the untilted share of the trials. A tilted search runs enough of those to expect
 /// this many errors from a floor at the target, but for that no more trials than the second number.
-const FLOOR_EVENTS: f64 = 4.0;
+const FLOOR_EVENTS: f64 = 6.0;
 const MOST_FLOOR_TRIALS: f64 = 30_000.0;
 /// Tilted trials that are no better than plain blocks after this many are given up.
 const PROBATION_TRIALS: u64 = 300;
@@ -191,7 +193,9 @@ impl Search<'_, '_> {
                 if fitted.is_some() { (None, None) } else { evidence::proven_ends(&self.steps) };
             let is_beyond =
                 low_db.is_some_and(|db| db >= highest_db) || high_db.is_some_and(|db| db <= lowest_db);
-            if is_beyond || (tilt.is_some() && trials >= PROBATION_TRIALS && dispersion > 1.0) {
+            let is_no_gain = trials >= PROBATION_TRIALS && dispersion > 1.0;
+            let is_near_floor = fitted.is_some() && fit.slope() < FLOOR_STEEPNESS * RAYLEIGH_SLOPE;
+            if is_beyond || (tilt.is_some() && (is_no_gain || (is_near_floor && self.may_turn_plain()))) {
                 self.answer = None;
                 return Ok(false);
             }
@@ -214,6 +218,13 @@ impl Search<'_, '_> {
                 fitted.map_or(BLIND_GROWTH, |found| libm::pow(found.half_width_db() / precision_db, 1.7));
             next = trials as f64 * growth.max(shortfall.min(BLIND_GROWTH)).clamp(LEAST_GROWTH, MOST_GROWTH);
         }
+    }
+
+    fn may_turn_plain(&self) -> bool {
+        let (run, Steps { level, share, .. }) = (&self.steps.session.case.run, &self.steps);
+        run.sampling == Sampling::Auto
+            && *share == Share::Errors
+            && level * run.max_blocks as f64 >= AFFORDABLE_EVENTS
     }
 
     /// After a tilted search for a BLER with HARQ, runs plain trials at the answer.

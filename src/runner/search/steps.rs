@@ -11,6 +11,8 @@ use crate::scenario::Target;
 use crate::{Error, Result};
 use std::time::Instant;
 
+/// Where the steps of a stage lie. The outer ones tell the slope, and the middle one checks the bend.
+pub(super) const SIDES: [f64; 3] = [-1.0, 0.0, 1.0];
 /// The numbers of two steps' first trials differ by this.
 const TRIALS_APART: u64 = 1 << 44;
 
