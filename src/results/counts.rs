@@ -152,7 +152,7 @@ impl Counts {
         match &self.weighted {
             None => self.errors.events as f64,
             Some(weighted) => weighted
-                .effective_errors()
+                .assured_errors()
                 .min(self.trials as f64 / POINT_CAUTION / trials_per_error(self.share(Share::Errors))),
         }
     }

@@ -176,7 +176,16 @@ impl Weighted {
 
     /// The effective sample size of the errors: as many of equal weight would be as precise.
     pub fn effective_errors(&self) -> f64 {
-        let squares = self.errors.events_squared.value() + self.weighting.unseen_weight.powi(2);
+        self.errors_worth(0.0)
+    }
+
+    /// The same with room for the error that has not come yet.
+    pub fn assured_errors(&self) -> f64 {
+        self.errors_worth(self.weighting.unseen_weight)
+    }
+
+    fn errors_worth(&self, unseen_weight: f64) -> f64 {
+        let squares = self.errors.events_squared.value() + unseen_weight.powi(2);
         if squares > 0.0 { self.errors.events.value().powi(2) / squares } else { 0.0 }
     }
 
