@@ -49,6 +49,8 @@ pub(crate) struct Run {
     pub results: Results,
     cases: Vec<Case>,
     options: Options,
+    /// Whether it goes on from a run that was stopped.
+    was_stopped: bool,
 }
 
 impl Run {
@@ -77,11 +79,12 @@ impl Run {
         results.shard = options.shard;
         results.curves = expanded.cases.iter().map(curve).collect();
         (results.axes, results.warnings) = (expanded.axes, expanded.warnings);
-        Ok(Self { results, cases: expanded.cases, options: options.clone() })
+        Ok(Self { results, cases: expanded.cases, options: options.clone(), was_stopped: false })
     }
 
     /// Takes over the counts of an earlier run of the same scenario.
     pub fn resume(&mut self, earlier: &Results) -> Result<()> {
+        self.was_stopped = !earlier.finished;
         carry_over(earlier, &mut self.results)
     }
 
@@ -93,7 +96,17 @@ impl Run {
     /// Runs all that is left. After an error, `results` holds what was done.
     pub fn advance(&mut self, observer: Observer) -> Result<()> {
         let site = Site::new(&self.options, &self.results.scenario.profiles)?;
-        fly(&self.cases, &site, &mut self.results, observer)?;
+        let mut has_told = false;
+        fly(&self.cases, &site, &mut self.results, &mut |progress| {
+            has_told = true;
+            observer(progress)
+        })?;
+        // The curves that ran ahead of a stop may have left nothing to do. The observer still hears of the end.
+        let results = &self.results;
+        let last_point = results.curves.last().and_then(|curve| curve.points.last());
+        if let Some(point) = last_point.filter(|_| self.was_stopped && !has_told) {
+            observer(&Progress { results, curve: results.curves.len() - 1, point })?;
+        }
         self.results.finished = true;
         Ok(())
     }

@@ -123,6 +123,23 @@ fn a_stopped_run_saves_the_curves_that_ran_ahead() {
 }
 
 #[test]
+fn a_run_that_was_stopped_with_nothing_left_tells_of_its_last_curve_when_resumed() {
+    let directory = tempfile::tempdir().unwrap();
+    let link = scenario("link.type=tbcc link.k=[40,48] run.snr_db=-2 run.max_blocks=20");
+    let mut stopped: serde_json::Value = serde_json::from_str(&run(&link).to_json()).unwrap();
+    stopped["finished"] = false.into();
+    std::fs::write(directory.path().join("results.json"), stopped.to_string()).unwrap();
+    for expected in [&[1][..], &[]] {
+        let mut told = Vec::new();
+        let resumed = Folder::new(directory.path()).run(&link, &Options::default(), |progress| {
+            told.push(progress.curve);
+            Ok(())
+        });
+        assert_eq!((resumed.unwrap(), &told[..]), (run(&link), expected));
+    }
+}
+
+#[test]
 fn searches_side_by_side_equal_searches_in_turn() {
     let link = scenario("link.type=tbcc link.k=[40,48,56,64,72,80,88,96,104] run.precision_db=0.3");
     let search = |options: Options| nblink::coverage(&link, &options).unwrap();
