@@ -54,7 +54,8 @@ fn capped(draft: &Draft, outline: &Outline, trials: u64) -> Draft {
 pub fn every_point_appears(draft: &Draft, lab: &mut Lab) -> Verdict {
     let is_automatic = draft.keys.get(SNR_DB).is_some_and(|series| requested_snrs(series).is_none());
     let most_points = if is_automatic { 4 * SEARCHED_POINTS } else { 4 };
-    let (mut draft, outline) = lab.afford(draft, 2 * most_points, &[])?;
+    // The points are compared with plain trials.
+    let (mut draft, outline) = lab.afford(&draft.without(&["run.sampling"]), 2 * most_points, &[])?;
     if !draft.has(SNR_DB) {
         draft = draft.with(SNR_DB, near_waterfall(&outline, lab));
     }
