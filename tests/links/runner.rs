@@ -15,15 +15,6 @@ fn options(change: impl FnOnce(&mut Options)) -> Options {
 
 #[test]
 fn counts_do_not_depend_on_threads_other_points_or_where_trials_run() {
-    struct InPlace;
-    impl Executor for InPlace {
-        fn capacity(&self) -> usize {
-            3
-        }
-        fn execute(&self, job: &str) -> nblink::Result<String> {
-            nblink::run_job(job)
-        }
-    }
     for engine in ["grid", "waveform"] {
         let link = scenario(&format!("{LINK} run.snr_db=[-4,0] run.min_errors=60 run.engine={engine}"));
         let one = nblink::run(&link, &options(|options| options.threads = Some(1))).unwrap();

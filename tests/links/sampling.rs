@@ -3,7 +3,7 @@
 //! The long checks are ignored: `cargo test --release --test links sampling -- --ignored --nocapture`.
 
 use crate::support::*;
-use nblink::{Error, Executor, Folder, Options, Point, Progress, Results};
+use nblink::{Error, Folder, Options, Point, Progress, Results};
 use statrs::distribution::{ChiSquared, ContinuousCDF, Normal, StudentsT};
 use std::sync::Arc;
 
@@ -165,15 +165,6 @@ fn what_cannot_be_tilted_has_plain_counts_and_warns_only_if_asked() {
 
 #[test]
 fn weighted_counts_do_not_depend_on_threads_jobs_shards_or_resuming() {
-    struct InPlace;
-    impl Executor for InPlace {
-        fn capacity(&self) -> usize {
-            3
-        }
-        fn execute(&self, job: &str) -> nblink::Result<String> {
-            nblink::run_job(job)
-        }
-    }
     let link =
         scenario(&format!("{BLOCKS} {TILTED} run.snr_db=[4,12] run.max_blocks=1000 run.min_errors=1000000"));
     let run_with = |change: &dyn Fn(&mut Options)| {

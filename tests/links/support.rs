@@ -101,3 +101,15 @@ pub fn demodulate(subframe: &[Complex32], early: usize) -> Vec<Complex32> {
     };
     (0..168).map(element).collect()
 }
+
+/// An executor that runs each job on the thread that asks for it.
+pub struct InPlace;
+
+impl nblink::Executor for InPlace {
+    fn capacity(&self) -> usize {
+        3
+    }
+    fn execute(&self, job: &str) -> nblink::Result<String> {
+        nblink::run_job(job)
+    }
+}
