@@ -1,4 +1,4 @@
-//! Decodes a recording with the practical receiver that simulations use.
+//! Decodes a recording with a receiver that simulations use.
 
 use super::legacy::legacy_settings;
 use super::resample::resample;
@@ -6,12 +6,12 @@ use super::tuning::tuned;
 use crate::channel::{DOPPLER_HZ, FREQUENCY_OFFSET_HZ, MODEL, TIMING_OFFSET_US};
 use crate::coding::{Bits, BlockDecoder, Decoded};
 use crate::input::Settings;
-use crate::modem::{SAMPLE_RATE_HZ, SUBFRAME_SAMPLES};
+use crate::modem::{Layout, SAMPLE_RATE_HZ, SUBFRAME_SAMPLES};
 use crate::receiver::settings::{
     ESTIMATOR, MAX_DELAY_SPREAD_US, MAX_DOPPLER_HZ, MAX_FREQUENCY_OFFSET_HZ, MAX_TIMING_OFFSET_US,
 };
 use crate::receiver::{
-    Combiner, Estimator, EstimatorDesign, FrontEnd, FrontEndDesign, Limits, ReceiverSettings,
+    Combiner, EstimatorDesigns, Estimators, FrontEnd, FrontEndDesign, Limits, ReceiverSettings,
 };
 use crate::scenario::{Scenario, only_curve};
 use crate::schedule::{Plan, Transmission};
@@ -127,17 +127,20 @@ impl Reception {
 pub fn decode(scenario: &Scenario, recording: &Recording) -> Result<Reception> {
     let case = only_curve(scenario, "decoding")?;
     let read = |settings: Settings| decode_as(settings, scenario, case.run.backend, recording);
-    let standard = || read(Settings::new(with_practical(case.given.clone())));
+    let standard = || read(Settings::new(without_perfect(case.given.clone())));
     match legacy_settings(&case) {
         None => standard(),
         Some(legacy) => {
-            standard_or_legacy(recording, standard, || read(Settings::legacy(with_practical(legacy))))
+            standard_or_legacy(recording, standard, || read(Settings::legacy(without_perfect(legacy))))
         }
     }
 }
 
-fn with_practical(mut given: Table) -> Table {
-    given.insert(ESTIMATOR.name.into(), "practical".into());
+/// Nothing knows a recording's channel, so the default receiver stands in for the perfect one.
+fn without_perfect(mut given: Table) -> Table {
+    if given.get(ESTIMATOR.name).is_some_and(|name| name.as_str() == Some("perfect")) {
+        given.insert(ESTIMATOR.name.into(), "practical".into());
+    }
     given
 }
 
@@ -167,25 +170,10 @@ fn decode_as(
     recording: &Recording,
 ) -> Result<Reception> {
     let mut radio = compile_radio(settings.clone(), &scenario.profiles, "decoding")?;
-    let ReceiverSettings::Practical(limits) = &mut radio.receiver else {
-        unreachable!("`decode` has set it")
-    };
-    // Real radios are further off than a scenario's defaults allow for.
-    let widen = |limit: &mut f64, keys: &[&str], least: f64| {
-        if !keys.iter().any(|key| settings.has(key)) {
-            *limit = limit.max(least);
-        }
-    };
-    let largest_hz = Limits::largest_offset_hz(&radio.link.plan().layout);
-    widen(&mut limits.doppler_hz, &[MAX_DOPPLER_HZ.name, DOPPLER_HZ.name], 5.0);
-    widen(&mut limits.delay_spread_us, &[MAX_DELAY_SPREAD_US.name, MODEL.name], 1.0);
-    widen(
-        &mut limits.frequency_offset_hz,
-        &[MAX_FREQUENCY_OFFSET_HZ.name, FREQUENCY_OFFSET_HZ.name],
-        largest_hz,
-    );
-    widen(&mut limits.timing_offset_us, &[MAX_TIMING_OFFSET_US.name, TIMING_OFFSET_US.name], 8.0);
-    let (limits, layout) = (*limits, &radio.link.plan().layout);
+    if let ReceiverSettings::Practical(limits) = &mut radio.receiver {
+        widen_defaults(limits, &settings, &radio.link.plan().layout);
+    }
+    let layout = &radio.link.plan().layout;
 
     let edge_hz = layout.frequency_hz(0).abs().max(layout.frequency_hz(layout.width - 1).abs());
     let antennas = recording.prepare(2.0 * edge_hz + layout.numerology.spacing_hz())?;
@@ -203,13 +191,30 @@ fn decode_as(
         return Err(Error::Invalid("the recording is silent where the transmission should be".into()));
     }
     let read_as = |plan: Plan| {
-        Ok(Receiver::new(&Arc::new(plan), &radio, &limits, antennas.len(), backend)
-            .search(&antennas, first as i64))
+        Ok(Receiver::new(&Arc::new(plan), &radio, antennas.len(), backend).search(&antennas, first as i64))
     };
     match tuned(&plan) {
         None => read_as(plan),
         Some(on_air) => standard_or_legacy(recording, || read_as(on_air), || read_as(plan)),
     }
+}
+
+/// Real radios are further off than a scenario's defaults allow for.
+fn widen_defaults(limits: &mut Limits, settings: &Settings, layout: &Layout) {
+    let widen = |limit: &mut f64, keys: &[&str], least: f64| {
+        if !keys.iter().any(|key| settings.has(key)) {
+            *limit = limit.max(least);
+        }
+    };
+    let largest_hz = Limits::largest_offset_hz(layout);
+    widen(&mut limits.doppler_hz, &[MAX_DOPPLER_HZ.name, DOPPLER_HZ.name], 5.0);
+    widen(&mut limits.delay_spread_us, &[MAX_DELAY_SPREAD_US.name, MODEL.name], 1.0);
+    widen(
+        &mut limits.frequency_offset_hz,
+        &[MAX_FREQUENCY_OFFSET_HZ.name, FREQUENCY_OFFSET_HZ.name],
+        largest_hz,
+    );
+    widen(&mut limits.timing_offset_us, &[MAX_TIMING_OFFSET_US.name, TIMING_OFFSET_US.name], 8.0);
 }
 
 /// The attempts that `samples` cover whole, or what they cover of each if `partial`.
@@ -269,25 +274,22 @@ struct Receiver {
     plan: Arc<Plan>,
     front_end: FrontEnd,
     received: Received,
-    estimators: Vec<Estimator>,
+    estimators: Estimators,
     combiner: Combiner,
     decoder: BlockDecoder,
 }
 
 impl Receiver {
-    fn new(plan: &Arc<Plan>, radio: &Radio, limits: &Limits, antennas: usize, backend: Backend) -> Self {
-        let estimator = |attempt| {
-            Estimator::new(&Arc::new(EstimatorDesign::new(plan, attempt, antennas, limits)), backend)
-        };
+    fn new(plan: &Arc<Plan>, radio: &Radio, antennas: usize, backend: Backend) -> Self {
         Self {
             front_end: FrontEnd::new(
                 plan,
-                &FrontEndDesign::new(plan, antennas, Some(limits)),
+                &FrontEndDesign::new(plan, antennas, &radio.receiver),
                 antennas,
                 backend,
             ),
             received: Received::new(plan, antennas),
-            estimators: plan.attempts.iter().map(estimator).collect(),
+            estimators: Estimators::new(&EstimatorDesigns::new(plan, antennas, &radio.receiver), backend),
             combiner: Combiner::new(plan, antennas, backend),
             decoder: BlockDecoder::new(plan.code, radio.decoder, backend),
             plan: Arc::clone(plan),
@@ -319,8 +321,9 @@ impl Receiver {
             timing_offset_us: 0.0,
             legacy_signal: false,
         };
-        for (attempt, (transmission, estimator)) in plan.attempts.iter().zip(&mut self.estimators).enumerate()
-        {
+        for (attempt, transmission) in plan.attempts.iter().enumerate() {
+            let estimator =
+                self.estimators.get(attempt).expect("a recording is never read with perfect knowledge");
             self.front_end.receive(
                 attempt,
                 &mut Playback { antennas, transmission, first },

@@ -4,9 +4,8 @@
 //! doubt, their samples are kept too, so that a better one need not ask the source for them again. Only what
 //! does not fit in [`KEPT_BYTES`] is then read twice.
 
-use super::estimator::Measurement;
 use super::trial_windows::{TrialWindows, trial_delays_s, window_for};
-use super::{Estimator, EstimatorDesigns, Estimators, Limits};
+use super::{Estimator, EstimatorDesigns, Estimators, Measurement, ReceiverSettings};
 use crate::modem::SAMPLE_RATE_HZ;
 use crate::modem::ofdm::{Demodulator, Symbols};
 use crate::schedule::Plan;
@@ -42,29 +41,30 @@ pub(crate) struct FrontEndDesign {
 }
 
 impl FrontEndDesign {
-    /// `limits` is `None` for a receiver that is told the timing.
-    pub fn new(plan: &Plan, antennas: usize, limits: Option<&Limits>) -> Self {
+    pub fn new(plan: &Plan, antennas: usize, receiver: &ReceiverSettings) -> Self {
+        let range = receiver.search_range(&plan.layout);
         let mut heads = plan.without_attempts();
-        for attempt in plan.attempts.iter().filter(|_| limits.is_some()) {
+        for attempt in plan.attempts.iter().filter(|_| range.is_some()) {
             heads.push_attempt(attempt.units.iter().take(ACQUISITION_UNITS).copied().collect());
         }
-        let trial_delays_s = limits.map_or(Vec::new(), |limits| trial_delays_s(&plan.layout, limits));
+        let trial_delays_s = range.map_or(Vec::new(), |range| trial_delays_s(&plan.layout, &range));
         // A single tone always has the same window.
-        let can_be_tuned_wrongly = limits.is_some_and(|limits| {
-            let most_subcarriers = limits.frequency_offset_hz / plan.layout.numerology.spacing_hz();
+        let can_be_tuned_wrongly = range.is_some_and(|range| {
+            let most_subcarriers = range.frequency_offset_hz / plan.layout.numerology.spacing_hz();
             plan.layout.pilots_per_snapshot() > 1 || most_subcarriers > KEPT_SUBCARRIERS
         });
         Self {
-            acquirers: EstimatorDesigns::new(&heads, antennas, limits),
+            acquirers: EstimatorDesigns::new(&heads, antennas, receiver),
             trial_delays_s,
             can_be_tuned_wrongly,
         }
     }
 
     /// The memory that one thread's [`FrontEnd`] would take, without its estimators.
-    pub fn thread_bytes(plan: &Plan, antennas: usize, limits: &Limits) -> usize {
+    pub fn thread_bytes(plan: &Plan, antennas: usize, receiver: &ReceiverSettings) -> usize {
+        let Some(range) = receiver.search_range(&plan.layout) else { return 0 };
         let samples = (kept_units(plan, antennas, KEPT_BYTES) + 1) * unit_length(plan, antennas);
-        let windows = trial_delays_s(&plan.layout, limits).len();
+        let windows = trial_delays_s(&plan.layout, &range).len();
         (samples + windows * TrialWindows::pilots(plan, antennas)) * size_of::<Complex32>()
     }
 }

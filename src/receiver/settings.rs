@@ -1,5 +1,6 @@
 //! The `[receiver]` section.
 
+use super::search_range::SearchRange;
 use crate::Result;
 use crate::input::{Choice, Key, Number, Settings, keys};
 use crate::modem::{Layout, SAMPLE_RATE_HZ};
@@ -7,8 +8,8 @@ use crate::modem::{Layout, SAMPLE_RATE_HZ};
 keys! {
     pub(crate) KEYS = "receiver";
     /// `practical` estimates the channel from pilots. `perfect` knows the channel, offsets and noise.
-    pub(crate) ESTIMATOR: Choice<bool> =
-        Key::choice("receiver.estimator", &[("practical", true), ("perfect", false)]).shown();
+    pub(crate) ESTIMATOR: Choice<Kind> =
+        Key::choice("receiver.estimator", &[("practical", Kind::Practical), ("perfect", Kind::Perfect)]).shown();
     /// The largest Doppler frequency that the practical receiver is built for.
     pub(crate) MAX_DOPPLER_HZ: Number =
         Key::number("receiver.max_doppler_hz", 0.1..=2000.0).unit("Hz").by_default("the channel's, at least 1");
@@ -26,6 +27,12 @@ keys! {
         .by_default("twice the channel's, at least 1");
     /// The longest time over which pilots are combined coherently, as with a cheap modem's memory.
     pub(crate) WINDOW_MS: Number = Key::number("receiver.window_ms", 1.0..=1e6).unit("ms").example("20");
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Kind {
+    Practical,
+    Perfect,
 }
 
 /// What a practical receiver is built for. This is all that it is told about the channel.
@@ -96,12 +103,6 @@ impl Limits {
         self.delay_spread_us.min(LATEST_US) * 1e-6
     }
 
-    /// Whether the signal may lie so far from the nominal FFT window that finding it costs more than about
-    /// half a dB. A single tone cannot move its window at all.
-    pub fn has_wide_delay_range(&self, layout: &Layout) -> bool {
-        layout.width > 1 && self.delay_range_s() * SAMPLE_RATE_HZ > 1.5 * layout.numerology.prefix(1) as f64
-    }
-
     /// How far the channel's mean delay may be from zero: the offset, plus the profile's own.
     pub(super) fn delay_range_s(&self) -> f64 {
         (self.timing_offset_us + self.delay_spread_us) * 1e-6
@@ -109,26 +110,35 @@ impl Limits {
 }
 
 impl ReceiverSettings {
-    pub fn limits(&self) -> Option<&Limits> {
+    /// Those of the practical receiver. No other is told anything about the channel's class.
+    pub fn practical_limits(&self) -> Option<&Limits> {
+        if let Self::Practical(limits) = self { Some(limits) } else { None }
+    }
+
+    /// Whether it has to find the channel for itself.
+    pub fn estimates(&self) -> bool {
+        !matches!(self, Self::Perfect)
+    }
+
+    /// None if it is told the frequency and the timing.
+    pub fn search_range(&self, _layout: &Layout) -> Option<SearchRange> {
         match self {
             Self::Perfect => None,
-            Self::Practical(limits) => Some(limits),
+            Self::Practical(limits) => Some(SearchRange {
+                frequency_offset_hz: limits.frequency_offset_hz,
+                delay_s: limits.delay_range_s(),
+            }),
         }
     }
 
     pub fn read(settings: &mut Settings, layout: &Layout, defaults: Limits) -> Result<Self> {
-        if settings.get(ESTIMATOR)? {
-            Limits::read(settings, layout, defaults).map(Self::Practical)
-        } else {
-            let limits = [
-                MAX_DOPPLER_HZ,
-                MAX_DELAY_SPREAD_US,
-                MAX_FREQUENCY_OFFSET_HZ,
-                MAX_TIMING_OFFSET_US,
-                WINDOW_MS,
-            ];
-            settings.ignore(&limits.map(|key| key.name), "with perfect knowledge");
-            Ok(Self::Perfect)
-        }
+        let (receiver, why) = match settings.get(ESTIMATOR)? {
+            Kind::Practical => return Limits::read(settings, layout, defaults).map(Self::Practical),
+            Kind::Perfect => (Self::Perfect, "with perfect knowledge"),
+        };
+        let limits =
+            [MAX_DOPPLER_HZ, MAX_DELAY_SPREAD_US, MAX_FREQUENCY_OFFSET_HZ, MAX_TIMING_OFFSET_US, WINDOW_MS];
+        settings.ignore(&limits.map(|key| key.name), why);
+        Ok(receiver)
     }
 }

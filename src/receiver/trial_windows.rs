@@ -2,7 +2,7 @@
 //!
 //! Each holds only the pilots that it sees, so one look at a unit's samples serves them all.
 
-use super::Limits;
+use super::search_range::SearchRange;
 use crate::modem::ofdm::{Demodulator, Symbols};
 use crate::modem::{Layout, SAMPLE_RATE_HZ};
 use crate::schedule::Plan;
@@ -21,10 +21,10 @@ pub(super) fn window_for(layout: &Layout, delay_s: f64) -> isize {
 }
 
 /// Delays that cover the receiver's range with windows; none if the nominal window nearly does.
-pub(super) fn trial_delays_s(layout: &Layout, limits: &Limits) -> Vec<f64> {
+pub(super) fn trial_delays_s(layout: &Layout, range: &SearchRange) -> Vec<f64> {
     let prefix_s = layout.numerology.prefix(1) as f64 / SAMPLE_RATE_HZ;
-    let range_s = limits.delay_range_s().min(GUARD_SAMPLES as f64 / SAMPLE_RATE_HZ);
-    if !limits.has_wide_delay_range(layout) {
+    let range_s = range.delay_s.min(GUARD_SAMPLES as f64 / SAMPLE_RATE_HZ);
+    if !range.has_wide_delay_range(layout) {
         return Vec::new();
     }
     let count = (2.0 * range_s / (TRIAL_SPACING * prefix_s)).ceil();

@@ -24,12 +24,11 @@ pub(crate) struct ChainDesign {
 impl ChainDesign {
     pub fn new(radio: &Radio) -> Self {
         let (plan, antennas) = (radio.link.plan(), radio.channel.rx_antennas);
-        let limits = radio.receiver.limits();
         Self {
             air: radio.air(),
-            estimators: EstimatorDesigns::new(plan, antennas, limits),
+            estimators: EstimatorDesigns::new(plan, antennas, &radio.receiver),
             front_end: (radio.engine == Engine::Waveform)
-                .then(|| FrontEndDesign::new(plan, antennas, limits)),
+                .then(|| FrontEndDesign::new(plan, antennas, &radio.receiver)),
             takes_shortcut: radio.takes_shortcut(),
         }
     }

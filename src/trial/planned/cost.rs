@@ -45,14 +45,12 @@ pub(super) fn thread_bytes(radio: &Radio) -> usize {
     // In place of its elements, the short cut notes where each unit and antenna lies in the responses.
     let grid_chunks = if radio.takes_shortcut() { 2 } else { plan.layout.chunks() };
     let received = units * antennas * grid_chunks * size_of::<Chunk>();
-    let estimators =
-        radio.receiver.limits().map_or(0, |limits| EstimatorDesigns::thread_bytes(plan, antennas, limits));
+    let estimators = EstimatorDesigns::thread_bytes(plan, antennas, &radio.receiver);
     // Soft buffers are held in place, and again where they are gathered for the decoder.
     let soft = 2 * BATCH * plan.blocks * plan.code.buffer_len() * size_of::<f32>();
-    let front_end = |limits| FrontEndDesign::thread_bytes(plan, antennas, limits);
     let engine = match radio.engine {
         Engine::Grid => 0,
-        Engine::Waveform => WAVEFORM_BYTES + radio.receiver.limits().map_or(0, front_end),
+        Engine::Waveform => WAVEFORM_BYTES + FrontEndDesign::thread_bytes(plan, antennas, &radio.receiver),
     };
     radio.link.senders.len() * path + received + estimators + soft + engine
 }

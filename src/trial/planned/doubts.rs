@@ -20,7 +20,7 @@ const SCANT_PILOT_SNR: f64 = 10.0;
 
 /// Each way in which the channel is worse than the receiver is built for.
 pub(super) fn beyond_limits(radio: &Radio) -> Vec<String> {
-    let Some(limits) = radio.receiver.limits() else { return Vec::new() };
+    let Some(limits) = radio.receiver.practical_limits() else { return Vec::new() };
     let offsets = radio.channel.impairments.reach();
     let pairs = [
         (DOPPLER_HZ, radio.channel.doppler_hz, MAX_DOPPLER_HZ, limits.doppler_hz),
@@ -95,11 +95,12 @@ fn pilot_rate_hz(radio: &Radio) -> f64 {
 /// What the `grid` engine leaves out at `snr_db`, if that matters.
 pub(super) fn left_out_of_grid(radio: &Radio, snr_db: f64) -> Option<String> {
     let misplaced_window = || {
-        let (plan, limits) = (radio.link.plan(), radio.receiver.limits()?);
+        let plan = radio.link.plan();
+        let range = radio.receiver.search_range(&plan.layout)?;
         let pilots =
             plan.attempts[0].units.len() * radio.channel.rx_antennas * plan.layout.pilot_elements().count();
         let is_scant = pilots as f64 * 10f64.powf(snr_db / 10.0) < SCANT_PILOT_SNR;
-        (is_scant && limits.has_wide_delay_range(&plan.layout)).then(|| {
+        (is_scant && range.has_wide_delay_range(&plan.layout)).then(|| {
             format!(
                 "the grid engine has no FFT window to misplace, but at {snr_db:.1} dB SNR this link's few pilots \
                  would misplace one, which may cost half a dB"
@@ -123,7 +124,7 @@ pub(super) fn unsent_block(radio: &Radio) -> Option<String> {
 
 /// A warning if early termination weakens the practical receiver.
 pub(super) fn estimates_in_pieces(radio: &Radio) -> Option<String> {
-    (matches!(radio.link.traffic, Traffic::Stoppable(_)) && radio.receiver.limits().is_some()).then(|| {
+    (matches!(radio.link.traffic, Traffic::Stoppable(_)) && radio.receiver.practical_limits().is_some()).then(|| {
         "with harq.early_termination the practical receiver estimates each piece of a block from that piece's pilots \
          alone, which can cost 3 dB where pieces are short; that loss is the receiver's, not the feature's"
             .to_owned()
@@ -132,7 +133,8 @@ pub(super) fn estimates_in_pieces(radio: &Radio) -> Option<String> {
 
 fn leakage(radio: &Radio) -> Leakage {
     let offset_hz = radio.channel.impairments.reach().frequency_hz;
-    let offset_removed = radio.receiver.limits().is_none_or(|limits| offset_hz <= limits.frequency_offset_hz);
+    let range = radio.receiver.search_range(&radio.link.plan().layout);
+    let offset_removed = range.is_none_or(|range| offset_hz <= range.frequency_offset_hz);
     Leakage::new(Symbols::of(&radio.link.plan().layout, &radio.channel.taps), &radio.channel, offset_removed)
 }
 
@@ -148,7 +150,7 @@ pub(super) fn floor_cause(radio: &Radio) -> Option<String> {
         (radio.link.senders.len() > 1).then(|| "the interferer, whose power follows the signal's".to_owned())
     };
     let receiver = || {
-        let limits = radio.receiver.limits()?;
+        let limits = radio.receiver.practical_limits()?;
         let spread_us = Tap::moments(&channel.taps).1 * 1e6;
         let pilot_rate_hz = pilot_rate_hz(radio);
         if spread_us > limits.delay_spread_us {
@@ -176,7 +178,7 @@ pub(super) fn floor_cause(radio: &Radio) -> Option<String> {
             "leakage between subcarriers and symbols, from Doppler, offsets or long echoes".to_owned()
         })
     };
-    let otherwise = if radio.receiver.limits().is_some() {
+    let otherwise = if radio.receiver.estimates() {
         "channel estimation, or a code rate too high to decode; receiver.estimator = \"perfect\" tells which"
     } else {
         "too few of the coded bits are sent for the block to be decoded"

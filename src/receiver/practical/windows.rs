@@ -9,8 +9,8 @@
 //! a synthesis, a scaling and an analysis. Only the scaling depends on the SNR, so the rest is
 //! designed once. Gaps, edges and hops need no special case, since `R` is that of the actual bins.
 
-use super::Limits;
-use super::prior::{self, Modes};
+use crate::receiver::Limits;
+use crate::receiver::prior::{self, Modes};
 use crate::signal::{Piece, Pieces, PilotMap};
 use nalgebra::DMatrix;
 use std::collections::HashMap;

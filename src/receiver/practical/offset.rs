@@ -7,10 +7,10 @@
 //!
 //! Time is counted in *ticks* of one pilot period.
 
-use super::Limits;
-use super::prior::{self, Modes};
 use super::tone::{COMB_PADDING, Occupancy, ToneFinder};
 use crate::modem::SAMPLE_RATE_HZ;
+use crate::receiver::Limits;
+use crate::receiver::prior::{self, Modes};
 use crate::signal::PilotMap;
 use crate::simd::matrix::Transform;
 use crate::simd::{Backend, Chunk, Elements, LANES, Packed, dispatch};
