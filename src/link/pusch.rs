@@ -7,7 +7,9 @@ use super::link_type::{LinkType, Medium};
 use super::ltem::{self, Cell, FIRST_PRB, Mode, Schedule};
 use super::rnti;
 use super::tbs::{self, Format};
-use super::uplink::{self, CYCLIC_SHIFT, Counter, GAP_MS, PHASE_ROTATION, RUN_MS, SYMBOL_COUNTER};
+use super::uplink::{
+    self, CYCLIC_SHIFT, Counter, GAP_CORRECTION, GAP_MS, PHASE_ROTATION, RUN_MS, SYMBOL_COUNTER,
+};
 use super::{bitmap, cycle, origin, termination};
 use crate::Result;
 use crate::coding::Family;
@@ -34,6 +36,7 @@ pub(super) const PUSCH: LinkType = LinkType {
         ltem::KEYS,
         ltem::PROPOSAL_KEYS,
         uplink::KEYS,
+        uplink::GAP_KEYS,
         bitmap::KEYS,
         origin::KEYS,
         rnti::KEYS,
@@ -249,11 +252,16 @@ fn finish(
     if gaps && schedule.cell.mode == Mode::A {
         return Err(settings.refuse(UPLINK_GAPS, "needs link.ce_mode = \"b\""));
     }
+    settings.ignore(&[GAP_CORRECTION.name], "without link.uplink_gaps");
+    let corrects_in_gaps = gaps && settings.get(GAP_CORRECTION)?;
     let mut units = |plan: &mut Plan, attempt, earliest| {
         let slots = schedule.grant.slots(earliest);
         let mut units = schedule.units(&slots, attempt, plan.unit_bits(), centre_prbs);
         for (position, (slot, unit)) in slots.iter().zip(&mut units).enumerate() {
             unit.pilots = plan.pilot_set(pilots(position, slot, unit));
+        }
+        if corrects_in_gaps {
+            uplink::correct_in_gaps(&mut units);
         }
         // Unlike NB-IoT's, these gaps postpone nothing: their subframes count as sent.
         let sent = |(slot, _): &(&Slot, Unit)| {

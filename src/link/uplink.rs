@@ -3,7 +3,8 @@
 use crate::Result;
 use crate::input::{Choice, Flag, Key, Settings, Whole, keys};
 use crate::modem::uplink::{SequenceGroup, narrowband_shifts};
-use crate::modem::{Modulation, Numerology, PhaseRotation};
+use crate::modem::{Modulation, Numerology, PhaseRotation, SUBFRAME_SAMPLES};
+use crate::schedule::Unit;
 use crate::schedule::repetition::{Order, Place};
 
 /// A half-duplex UE pauses this long after each run, to find its timing again (TS 36.211 5.3.4, 10.1.3.6).
@@ -28,6 +29,20 @@ keys! {
         "link.symbol_counter",
         &[("standard", None), ("continuous", Some(Counter::CONTINUOUS)), ("per-block", Some(Counter::PER_BLOCK))],
     );
+}
+
+keys! {
+    pub(super) GAP_KEYS = "uplink-gaps";
+    /// Whether the device corrects its drift of frequency and timing in each 40 ms gap. Its phase then jumps there.
+    pub(super) GAP_CORRECTION: Flag = Key::flag("link.gap_correction");
+}
+
+/// Has the device correct itself at the end of each gap among `units`, which are one transmission.
+pub(super) fn correct_in_gaps(units: &mut [Unit]) {
+    let (first, period) = (units[0].start, (RUN_MS + GAP_MS) * SUBFRAME_SAMPLES as u64);
+    for unit in units.iter_mut().filter(|unit| unit.start >= first + period) {
+        unit.corrected_at = Some(unit.start - (unit.start - first) % period);
+    }
 }
 
 // Each link that has these gives them its own values and help.

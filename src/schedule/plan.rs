@@ -78,6 +78,9 @@ pub(crate) struct Unit {
     pub centre_hz: f64,
     /// Earlier units that the symbol counter of the phase rotation has run through.
     pub counter: usize,
+    /// The sample at which the device last corrected its frequency and timing, if that was not at the
+    /// transmission's first data. Its phase jumps there.
+    pub corrected_at: Option<u64>,
 }
 
 /// A content with its sequences worked out, and the units that carry it.
@@ -102,7 +105,7 @@ pub(crate) struct Transmission {
     pub groups: Vec<Group>,
     /// The group of each unit.
     pub group_of: Vec<usize>,
-    /// Runs of units between two retunings.
+    /// Runs of units between two jumps of the phase: retunings, and corrections in a gap.
     pub dwells: Vec<Range<usize>>,
 }
 
@@ -219,7 +222,9 @@ impl Plan {
             });
         }
         let mut next = 0;
-        let dwells = units.chunk_by(|a, b| a.narrowband == b.narrowband).map(|dwell| {
+        let keeps_phase =
+            |a: &Unit, b: &Unit| (a.narrowband, a.corrected_at) == (b.narrowband, b.corrected_at);
+        let dwells = units.chunk_by(keeps_phase).map(|dwell| {
             next += dwell.len();
             next - dwell.len()..next
         });

@@ -63,7 +63,9 @@ fn chances(transmission: usize, block: usize, own: &[u64], mpdcchs: &[Range<u64>
 fn push_piece(plan: &mut Plan, whole: &Transmission, units: &[usize]) {
     let alone = |&unit: &usize| {
         let unit = whole.units[unit];
-        Unit { content: unit.content.map(|content| Content { block: 0, ..content }), ..unit }
+        // The UE's oscillator drifts on through the cut.
+        let corrected_at = unit.corrected_at.or(Some(whole.units[0].start));
+        Unit { content: unit.content.map(|content| Content { block: 0, ..content }), corrected_at, ..unit }
     };
     plan.push_attempt(units.iter().map(alone).collect());
     // The UE has also retuned where it went to another narrowband and back during other blocks.

@@ -1,4 +1,4 @@
-//! An oscillator that retunes to another narrowband comes back with any phase.
+//! An oscillator that retunes to another narrowband, or is corrected in a gap, comes back with any phase.
 
 use super::{Impairment, Offsets};
 use crate::Result;
@@ -7,7 +7,7 @@ use crate::input::Settings;
 use crate::schedule::Transmission;
 use num_complex::Complex32;
 
-/// The phase of each dwell; none if the transmission stays on one narrowband.
+/// The phase of each dwell; none if the transmission has only one.
 #[derive(Clone, Debug)]
 struct Retuning(Vec<Complex32>);
 

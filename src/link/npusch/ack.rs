@@ -19,7 +19,7 @@ pub(in crate::link) const NPUSCH2: LinkType = LinkType {
     title: "NPUSCH format 2: missed ACKs at 1% false ACKs",
     read,
     medium: Medium::Radio,
-    groups: &[KEYS, allocation::KEYS, origin::KEYS, rnti::KEYS],
+    groups: &[KEYS, allocation::KEYS, uplink::GAP_KEYS, origin::KEYS, rnti::KEYS],
     start: &[(REPETITIONS.name, "[1, 16]"), (ACK_RESOURCE.name, "0")],
 };
 
@@ -117,6 +117,9 @@ fn read(settings: &mut Settings) -> Result<Link> {
             counter: index,
             ..Unit::default()
         });
+    }
+    if allocation.corrects_in_gaps {
+        uplink::correct_in_gaps(&mut units);
     }
     plan.push_attempt(units);
     let mut link = RadioLink::uplink(plan, Traffic::ONE_GRANT);

@@ -5,7 +5,7 @@ use crate::input::{Choice, Key, Settings, Whole, keys};
 use crate::link::grant::{self, narrowband_c_init};
 use crate::link::origin::Origin;
 use crate::link::rnti::Addressee;
-use crate::link::uplink::{GAP_MS, RUN_MS, TONES};
+use crate::link::uplink::{GAP_CORRECTION, GAP_MS, RUN_MS, TONES};
 use crate::modem::{Layout, Numerology, SUBFRAME_SAMPLES, uplink};
 use crate::schedule::calendar::Subframe;
 
@@ -31,6 +31,7 @@ pub(super) struct Allocation {
     pub numerology: Numerology,
     pub first_tone: usize,
     pub tones: usize,
+    pub corrects_in_gaps: bool,
 }
 
 impl Allocation {
@@ -44,6 +45,7 @@ impl Allocation {
         Ok(Self {
             origin: Origin::read(settings)?,
             rnti: Addressee::Terminal.read_rnti(settings)?,
+            corrects_in_gaps: settings.get(GAP_CORRECTION)?,
             numerology,
             first_tone,
             tones,

@@ -32,6 +32,7 @@ pub(in crate::link) const NPUSCH: LinkType = LinkType {
         allocation::KEYS,
         tbs::KEYS,
         uplink::KEYS,
+        uplink::GAP_KEYS,
         grant::TWO_BLOCK_KEYS,
         origin::KEYS,
         rnti::KEYS,
@@ -192,6 +193,9 @@ impl Npusch {
                 counter: self.counter.at(position, place),
                 ..Unit::default()
             });
+        }
+        if allocation.corrects_in_gaps {
+            uplink::correct_in_gaps(&mut units);
         }
         units
     }
