@@ -3,6 +3,7 @@
 use crate::channel::ChannelSettings;
 use crate::coding::Family;
 use crate::input::{InStarter, Settings};
+use crate::link::warm_up::WARM_UP_MS;
 use crate::link::{self, Link, RadioLink, Traffic};
 use crate::modem::SAMPLE_RATE_HZ;
 use crate::receiver::Limits;
@@ -105,7 +106,12 @@ pub fn outline(scenario: &Scenario) -> Result<Outline> {
     let once =
         Sizes { attempts: 1, ports: 1, senders: 1, burst_blocks: 1, burst_units: 1, ..Sizes::default() };
     let sizes = match Link::read(&mut settings)? {
-        Link::Radio(link) => radio_sizes(&link),
+        Link::Radio(mut link) => {
+            if case.resolved.contains_key(WARM_UP_MS.name) {
+                link.read_warm_up(&mut settings)?;
+            }
+            radio_sizes(&link)
+        }
         Link::Bare(code) => Sizes {
             block_bits: code.block_bits(),
             is_iterative: code.family != Family::TailBiting,

@@ -6,6 +6,7 @@ use super::tuning::tuned;
 use crate::channel::{DOPPLER_HZ, FREQUENCY_OFFSET_HZ, MODEL, TIMING_OFFSET_US};
 use crate::coding::{Bits, BlockDecoder, Decoded};
 use crate::input::Settings;
+use crate::link::warm_up;
 use crate::modem::{Layout, SAMPLE_RATE_HZ, SUBFRAME_SAMPLES};
 use crate::receiver::settings::{
     ESTIMATOR, MAX_DELAY_SPREAD_US, MAX_DOPPLER_HZ, MAX_FREQUENCY_OFFSET_HZ, MAX_TIMING_OFFSET_US,
@@ -177,10 +178,12 @@ fn decode_as(
 
     let edge_hz = layout.frequency_hz(0).abs().max(layout.frequency_hz(layout.width - 1).abs());
     let antennas = recording.prepare(2.0 * edge_hz + layout.numerology.spacing_hz())?;
-    let first =
-        radio.link.plan().origin.saturating_add(recording.start_ms.saturating_mul(SUBFRAME_SAMPLES as u64));
+    let granted = radio.link.granted_plan();
+    let first = granted.origin.saturating_add(recording.start_ms.saturating_mul(SUBFRAME_SAMPLES as u64));
     let length = antennas.iter().map(Vec::len).min().unwrap_or(0) as u64;
-    let plan = covered_part(radio.link.plan(), first..first.saturating_add(length), recording.partial)?;
+    let covered =
+        |plan, first: u64| covered_part(plan, first..first.saturating_add(length), recording.partial);
+    let plan = covered(granted, first)?;
     let sound = |unit: &crate::schedule::Unit| {
         let samples = antennas.iter().flat_map(|samples| {
             samples.iter().skip((unit.start - first) as usize).take(layout.numerology.unit_samples())
@@ -190,13 +193,25 @@ fn decode_as(
     if !plan.attempts[0].units.iter().any(sound) {
         return Err(Error::Invalid("the recording is silent where the transmission should be".into()));
     }
-    let read_as = |plan: Plan| {
-        Ok(Receiver::new(&Arc::new(plan), &radio, antennas.len(), backend).search(&antennas, first as i64))
+    let read_from = |plan: Plan, first: u64| {
+        let read_as = |plan: Plan| {
+            Ok(Receiver::new(&Arc::new(plan), &radio, antennas.len(), backend)
+                .search(&antennas, first as i64))
+        };
+        match tuned(&plan) {
+            None => read_as(plan),
+            Some(on_air) => standard_or_legacy(recording, || read_as(on_air), || read_as(plan)),
+        }
     };
-    match tuned(&plan) {
-        None => read_as(plan),
-        Some(on_air) => standard_or_legacy(recording, || read_as(on_air), || read_as(plan)),
+    let cold = read_from(plan, first)?;
+    let has_warm_up = radio.link.plan().attempts.iter().any(|attempt| attempt.warm_up > 0);
+    if cold.passed() == cold.blocks.len() || !has_warm_up {
+        return Ok(cold);
     }
+    // The recording may lack the pilots of the warm-up, so they only count if they bring more blocks.
+    let first = first + warm_up::DELAY_SAMPLES;
+    let warm = read_from(covered(radio.link.plan(), first)?, first)?;
+    Ok(if warm.passed() > cold.passed() { warm } else { cold })
 }
 
 /// Real radios are further off than a scenario's defaults allow for.
@@ -229,7 +244,8 @@ fn covered_part(plan: &Plan, samples: std::ops::Range<u64>, partial: bool) -> Re
         let with_data =
             |units: &[crate::schedule::Unit]| units.iter().filter(|unit| unit.content.is_some()).count();
         if with_data(&units) == with_data(&attempt.units) || (partial && with_data(&units) > 0) {
-            covered.push_attempt(units);
+            let warm_up = attempt.units[..attempt.warm_up].iter().filter(inside).count();
+            covered.push_attempt(units).warm_up = warm_up;
         }
     }
     if covered.attempts.is_empty() {

@@ -81,6 +81,7 @@ impl Waveform {
         if radio.link.senders[0].amplitude == 0.0 {
             return Err(Error::setting(SENDS.name, "nothing", "has no waveform; it must be ack or nack"));
         }
+        radio.link = radio.link.into_granted();
         radio.link.add_carrier_signals();
         for sender in &mut radio.link.senders {
             if let Some(plan) = tuned(&sender.plan) {

@@ -1,9 +1,9 @@
 //! The NB-IoT downlink carrier that NPDSCH and NPDCCH share: its grid and its calendar.
 
 use super::bitmap::{VALID_SUBFRAMES, read_bitmap};
-use super::compiled::{RadioLink, Traffic};
+use super::compiled::{Camping, RadioLink, Traffic};
 use super::origin::Origin;
-use super::rnti::{P_RNTI, SC_RNTI};
+use super::rnti::{P_RNTI, SC_RNTI, is_for_listeners};
 use super::tbs::{self, Format};
 use crate::Result;
 use crate::input::{Choice, Flag, Key, Settings, Whole, keys};
@@ -129,9 +129,21 @@ impl Carrier {
         Err(settings.refuse(key, "leaves no subframe once broadcast signals and gaps are taken out"))
     }
 
+    /// The NRS that a device may assume before what is sent to `rnti` (TS 36.211 10.2.6). Before paging and
+    /// SC-MCCH, a non-anchor carrier has them in only `for_listeners` valid subframes.
+    pub fn camping(&self, rnti: u32, for_listeners: usize) -> Camping {
+        let (calendar, in_band) = (self.calendar.clone(), self.in_band());
+        if calendar.anchor || !is_for_listeners(rnti) {
+            return Camping::new(&self.grid, 1, move |subframe| calendar.has_nrs(subframe, in_band));
+        }
+        let valid = Camping::new(&self.grid, 1, move |subframe| calendar.bitmap.allows(subframe));
+        Camping { most_subframes: Some(for_listeners), ..valid }
+    }
+
     /// A link on this carrier.
-    pub fn link(&self, plan: Plan, traffic: Traffic) -> RadioLink {
+    pub fn link(&self, plan: Plan, traffic: Traffic, camping: Camping) -> RadioLink {
         RadioLink {
+            camping: Some(camping),
             carrier: Some((self.grid.clone(), self.calendar.clone())),
             ..RadioLink::downlink(plan, traffic)
         }

@@ -24,6 +24,7 @@ mod search_space;
 pub(crate) mod tbs;
 mod termination;
 pub(crate) mod uplink;
+pub(crate) mod warm_up;
 
 pub(crate) use compiled::{CycleTraffic, Link, NrLink, RadioLink, Slot, Traffic};
 pub(crate) use link_type::{LinkType, Medium};

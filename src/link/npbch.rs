@@ -1,9 +1,10 @@
 //! NPBCH: MIB-NB over a period of 64 frames (TS 36.211 10.2.4, TS 36.212 6.4.1).
 
 use super::carrier::{self, Carrier, HALF_SHIFT, TX_PORTS};
-use super::compiled::{Link, RadioLink, Traffic};
+use super::compiled::{Camping, Link, RadioLink, Traffic};
 use super::link_type::{LinkType, Medium};
 use super::origin::{self, Origin};
+use super::warm_up;
 use crate::Result;
 use crate::coding::{Code, Crc, Family};
 use crate::input::{Choice, Key, Settings, Whole, keys};
@@ -21,7 +22,7 @@ pub(super) const NPBCH: LinkType = LinkType {
     title: "NPBCH",
     read,
     medium: Medium::Radio,
-    groups: &[KEYS, carrier::SIGNAL_KEYS, origin::KEYS],
+    groups: &[KEYS, carrier::SIGNAL_KEYS, origin::KEYS, warm_up::KEYS],
     start: &[(TX_PORTS.name, "[1, 2]"), (FRAMES.name, "64")],
 };
 
@@ -79,6 +80,11 @@ fn read(settings: &mut Settings) -> Result<Link> {
         );
     }
     let calendar = Calendar { anchor: true, ..Calendar::default() };
-    Ok(RadioLink { carrier: Some((carrier, calendar)), ..RadioLink::downlink(plan, Traffic::ONE_GRANT) }
-        .into())
+    let camping = Some(Camping::new(&grid, 1, Subframe::always_has_nrs));
+    Ok(RadioLink {
+        carrier: Some((carrier, calendar)),
+        camping,
+        ..RadioLink::downlink(plan, Traffic::ONE_GRANT)
+    }
+    .into())
 }

@@ -5,7 +5,7 @@ use super::compiled::{Link, Traffic};
 use super::link_type::{LinkType, Medium};
 use super::rnti::{self, Addressee};
 use super::search_space::SearchSpace;
-use super::{bitmap, grant, origin};
+use super::{bitmap, grant, origin, warm_up};
 use crate::Result;
 use crate::coding::{Code, Crc, Family};
 use crate::input::{Choice, Key, Settings, Whole, keys};
@@ -16,6 +16,8 @@ use crate::schedule::{Content, Plan};
 
 /// Subframes that are scrambled alike (10.2.5.2).
 const SCRAMBLING_SUBFRAMES: usize = 4;
+/// On a non-anchor carrier, in subframes (10.2.6).
+const NRS_BEFORE_PAGING: usize = 10;
 
 #[derive(Clone, Copy, PartialEq)]
 struct Dci {
@@ -32,7 +34,15 @@ pub(super) const NPDCCH: LinkType = LinkType {
     title: "NPDCCH",
     read,
     medium: Medium::Radio,
-    groups: &[KEYS, carrier::SIGNAL_KEYS, carrier::KEYS, bitmap::KEYS, origin::KEYS, rnti::KEYS],
+    groups: &[
+        KEYS,
+        carrier::SIGNAL_KEYS,
+        carrier::KEYS,
+        bitmap::KEYS,
+        origin::KEYS,
+        rnti::KEYS,
+        warm_up::KEYS,
+    ],
     start: &[(REPETITIONS.name, "[1, 16]")],
 };
 
@@ -92,5 +102,5 @@ fn read(settings: &mut Settings) -> Result<Link> {
         Carrier::unit(subframe, Some(content))
     };
     plan.push_attempt(subframes.iter().enumerate().map(unit).collect());
-    Ok(carrier.link(plan, Traffic::ONE_GRANT).into())
+    Ok(carrier.link(plan, Traffic::ONE_GRANT, carrier.camping(rnti, NRS_BEFORE_PAGING)).into())
 }

@@ -27,8 +27,8 @@ pub(super) fn read(settings: &mut Settings, link: &mut RadioLink) -> Result<()> 
         let allowed = format!("needs a link without [cycle], and {TRAFFIC} = \"sporadic\"");
         return Err(settings.refuse(EARLY_TERMINATION, allowed));
     };
-    let (whole, repetitions) = (Arc::clone(link.plan()), settings.get(ACK_REPETITIONS)?);
-    let Termination { pieces, timetable, acks } = Termination::new(&whole, repetitions);
+    let repetitions = settings.get(ACK_REPETITIONS)?;
+    let Termination { pieces, timetable, acks } = Termination::new(link.plan(), repetitions);
     if acks.is_empty() {
         link.warnings.push(format!(
             "{EARLY_TERMINATION} has no effect unless a block goes on after a gap of at least {} ms; see \
@@ -38,11 +38,7 @@ pub(super) fn read(settings: &mut Settings, link: &mut RadioLink) -> Result<()> 
         return Ok(());
     }
     link.senders[0].plan = Arc::new(pieces);
-    link.traffic = Traffic::Stoppable(Arc::new(StoppableTraffic {
-        whole,
-        idle_ms,
-        timetable: Arc::new(timetable),
-        acks,
-    }));
+    link.traffic =
+        Traffic::Stoppable(Arc::new(StoppableTraffic { idle_ms, timetable: Arc::new(timetable), acks }));
     Ok(())
 }

@@ -217,7 +217,7 @@ impl Scenario {
         Ok(Arc::clone(
             compile_radio(Settings::new(only_curve(self, command)?.given), &self.profiles, command)?
                 .link
-                .plan(),
+                .granted_plan(),
         ))
     }
 

@@ -107,6 +107,8 @@ pub(crate) struct Transmission {
     pub group_of: Vec<usize>,
     /// Runs of units between two jumps of the phase: retunings, and corrections in a gap.
     pub dwells: Vec<Range<usize>>,
+    /// How many of the first units are heard before what was granted.
+    pub warm_up: usize,
 }
 
 impl Transmission {
@@ -191,7 +193,7 @@ impl Plan {
     }
 
     /// Adds a HARQ attempt. `units` must not be empty.
-    pub fn push_attempt(&mut self, units: Vec<Unit>) {
+    pub fn push_attempt(&mut self, units: Vec<Unit>) -> &mut Transmission {
         let mut order: Vec<usize> = (0..units.len()).collect();
         order.sort_by_key(|&unit| (units[unit].content, units[unit].pilots));
         let (mut groups, mut group_of) = (Vec::new(), vec![0; units.len()]);
@@ -229,7 +231,8 @@ impl Plan {
             next - dwell.len()..next
         });
         let dwells = dwells.collect();
-        self.attempts.push(Transmission { units, groups, group_of, dwells });
+        self.attempts.push(Transmission { units, groups, group_of, dwells, warm_up: 0 });
+        self.attempts.last_mut().expect("it has just been added")
     }
 
     fn turns(&self, c_init: Option<u32>) -> Arc<[Chunk]> {
@@ -299,7 +302,10 @@ impl Plan {
 
     /// Samples from the origin to transmission opportunity `number`, at the attempts' mean spacing.
     pub fn opportunity_start(&self, number: usize) -> f64 {
-        let start = |attempt: usize| (self.attempts[attempt].units[0].start - self.origin) as f64;
+        let start = |attempt: usize| {
+            let sent = &self.attempts[attempt];
+            (sent.units[sent.warm_up].start - self.origin) as f64
+        };
         let last = self.attempts.len() - 1;
         start(0) + (start(last) - start(0)) * number as f64 / last.max(1) as f64
     }

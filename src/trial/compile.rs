@@ -23,7 +23,7 @@ pub(crate) fn compile_radio(mut settings: Settings, profiles: &Profiles, command
         Link::Radio(link) if matches!(link.traffic, Traffic::Cycle(_)) => {
             Err(settings.refuse(cycle::SCHEDULING, format!("{command} needs a link without [cycle]")))
         }
-        Link::Radio(link) => Radio::read(&mut settings, link.unstopped(), profiles),
+        Link::Radio(link) => Radio::read(&mut settings, link.into_granted(), profiles),
         _ => Err(settings.refuse(link::TYPE, format!("{command} needs a physical channel"))),
     }
 }

@@ -6,6 +6,7 @@ use crate::channel::{AirDesign, ChannelSettings, DOPPLER_HZ, Profiles, Tap};
 use crate::coding::DecoderSettings;
 use crate::input::{Choice, Key, Settings, keys};
 use crate::link::RadioLink;
+use crate::link::warm_up::WARM_UP_MS;
 use crate::receiver::{Combiner, Limits, ReceiverSettings, read_decoder};
 
 keys! {
@@ -31,7 +32,7 @@ pub(crate) struct Radio {
 }
 
 impl Radio {
-    pub fn read(settings: &mut Settings, link: RadioLink, profiles: &Profiles) -> Result<Self> {
+    pub fn read(settings: &mut Settings, mut link: RadioLink, profiles: &Profiles) -> Result<Self> {
         let (plan, channel) = (link.plan(), ChannelSettings::read(settings, profiles)?.synchronised());
         let fastest_hz = 2.0 * crate::modem::SAMPLE_RATE_HZ / plan.layout.numerology.unit_samples() as f64;
         if channel.doppler_hz > fastest_hz {
@@ -47,13 +48,14 @@ impl Radio {
             timing_offset_us: (2.0 * offsets.delay_us).max(1.0),
             window_ms: f64::INFINITY,
         };
-        Ok(Self {
-            receiver: ReceiverSettings::read(settings, &plan.layout, defaults)?,
-            decoder: read_decoder(settings, &plan.code)?,
-            engine: settings.get(ENGINE)?,
-            channel,
-            link,
-        })
+        let receiver = ReceiverSettings::read(settings, &plan.layout, defaults)?;
+        let decoder = read_decoder(settings, &plan.code)?;
+        if let ReceiverSettings::Perfect = receiver {
+            settings.ignore(&[WARM_UP_MS.name], "with perfect knowledge");
+        } else {
+            link.read_warm_up(settings)?;
+        }
+        Ok(Self { receiver, decoder, engine: settings.get(ENGINE)?, channel, link })
     }
 
     /// Whether the air can form the receiver's sums without making the elements.

@@ -25,3 +25,4 @@ mod runner;
 mod sampling;
 mod support;
 mod uplink;
+mod warm_up;

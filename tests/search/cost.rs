@@ -26,6 +26,7 @@ const COSTLY_KEYS: &[&str] = &[
     "channel.doppler_hz",
     "channel.rx_antennas",
     "receiver.max_doppler_hz",
+    "receiver.warm_up_ms",
     "receiver.decoder",
     "receiver.iterations",
     "receiver.list_size",

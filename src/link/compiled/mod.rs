@@ -1,9 +1,11 @@
 //! What the readers return, and trials run.
 
+mod camping;
 mod nr;
 mod radio;
 mod traffic;
 
+pub(in crate::link) use camping::{Camping, CellPilots};
 pub(crate) use nr::{GroupHarq, NrLink, Preemption, Slot};
 pub(crate) use radio::RadioLink;
 pub(crate) use traffic::{CycleTraffic, StoppableTraffic, Traffic};

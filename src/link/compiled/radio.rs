@@ -1,5 +1,6 @@
 //! A physical channel, compiled.
 
+use super::camping::Camping;
 use super::traffic::Traffic;
 use crate::modem::downlink::DownlinkGrid;
 use crate::schedule::Plan;
@@ -14,6 +15,8 @@ pub(crate) struct RadioLink {
     pub uplink: bool,
     /// The NB-IoT downlink carrier that the link is on, if it is on one.
     pub(in crate::link) carrier: Option<(DownlinkGrid, Calendar)>,
+    /// What a downlink receiver can hear before a transmission, if it has the time.
+    pub(in crate::link) camping: Option<Camping>,
     /// What is legal about this link but probably not meant.
     pub warnings: Vec<String>,
 }
@@ -21,7 +24,7 @@ pub(crate) struct RadioLink {
 impl RadioLink {
     pub(in crate::link) fn downlink(plan: Plan, traffic: Traffic) -> Self {
         let senders = vec![Sender::new(plan, 1.0)];
-        Self { senders, traffic, uplink: false, carrier: None, warnings: Vec::new() }
+        Self { senders, traffic, uplink: false, carrier: None, camping: None, warnings: Vec::new() }
     }
 
     pub(in crate::link) fn uplink(plan: Plan, traffic: Traffic) -> Self {
@@ -42,15 +45,15 @@ impl RadioLink {
         &self.senders[0].plan
     }
 
-    /// The same with whole transmissions, where early termination has cut them into pieces.
-    pub fn whole_plan(&self) -> &Arc<Plan> {
-        if let Traffic::Stoppable(traffic) = &self.traffic { &traffic.whole } else { self.plan() }
+    /// The same as it is granted: see [`Sender::granted`].
+    pub fn granted_plan(&self) -> &Arc<Plan> {
+        &self.senders[0].granted
     }
 
-    /// This link with every transmission sent to its end.
-    pub fn unstopped(mut self) -> Self {
-        if let Traffic::Stoppable(traffic) = self.traffic.clone() {
-            self.senders[0].plan = Arc::clone(&traffic.whole);
+    /// This link with every transmission sent to its end, and nothing before it.
+    pub fn into_granted(mut self) -> Self {
+        self.senders.iter_mut().for_each(|sender| sender.plan = Arc::clone(&sender.granted));
+        if let Traffic::Stoppable(traffic) = &self.traffic {
             self.traffic = Traffic::Sporadic { idle_ms: traffic.idle_ms };
         }
         self

@@ -27,8 +27,6 @@ pub(crate) struct CycleTraffic {
 }
 
 pub(crate) struct StoppableTraffic {
-    /// The transmissions as they are granted.
-    pub whole: Arc<Plan>,
     pub idle_ms: f64,
     pub timetable: Arc<Timetable>,
     pub acks: Vec<EarlyAck>,

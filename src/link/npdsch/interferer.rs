@@ -3,8 +3,9 @@
 use super::plan::{Carries, Npdsch};
 use crate::Result;
 use crate::input::{Key, Number, Settings, Whole, keys};
+use crate::link::compiled::{CellPilots, RadioLink};
 use crate::link::rnti::Addressee;
-use crate::schedule::Plan;
+use crate::modem::downlink::DownlinkGrid;
 use crate::signal::Sender;
 
 keys! {
@@ -20,10 +21,10 @@ keys! {
     SUBFRAME_OFFSET: Whole<u64> = Key::whole("interferer.subframe_offset", 0..=10_239).or(0);
 }
 
-/// The sender that disturbs `victim`, the plan of `link`, if there is one.
-pub(super) fn read(settings: &mut Settings, link: &Npdsch, victim: &Plan) -> Result<Option<Sender>> {
+/// Adds the sender that disturbs `victim`, which is `link` compiled, if there is one.
+pub(super) fn read(settings: &mut Settings, link: &Npdsch, victim: &mut RadioLink) -> Result<()> {
     settings.ignore(&[CELL_ID.name, RNTI.name, SUBFRAME_OFFSET.name], "without interferer.sir_db");
-    let Some(sir_db) = settings.optional(SIR_DB)? else { return Ok(None) };
+    let Some(sir_db) = settings.optional(SIR_DB)? else { return Ok(()) };
     let cell_id = settings.get(CELL_ID.or((link.carrier.origin.cell_id + 1) % 504))?;
     let rnti = settings.get(RNTI.or(link.rnti ^ 1))?;
     if settings.has(RNTI) {
@@ -31,6 +32,12 @@ pub(super) fn read(settings: &mut Settings, link: &Npdsch, victim: &Plan) -> Res
         let addressee = if is_bcch { Addressee::Cell } else { Addressee::TerminalOrListeners };
         addressee.check(settings, RNTI.name, rnti);
     }
-    let plan = link.interfering_plan(victim, cell_id, rnti, settings.get(SUBFRAME_OFFSET)?);
-    Ok(Some(Sender::new(plan, 10f32.powf(-sir_db as f32 / 20.0))))
+    let subframe_offset = settings.get(SUBFRAME_OFFSET)?;
+    let plan = link.interfering_plan(victim.plan(), cell_id, rnti, subframe_offset);
+    victim.senders.push(Sender::new(plan, 10f32.powf(-sir_db as f32 / 20.0)));
+    if let Some(camping) = &mut victim.camping {
+        let grid = DownlinkGrid { cell_id, ..link.carrier.grid.clone() };
+        camping.cells.push(CellPilots { grid, prbs: 1, subframe_offset });
+    }
+    Ok(())
 }

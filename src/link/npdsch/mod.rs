@@ -8,16 +8,17 @@ mod plan;
 pub(crate) use interferer::SIR_DB;
 
 use super::carrier::{self, Carrier};
-use super::compiled::Link;
+use super::compiled::{Camping, Link};
 use super::grant::{self, BLOCKS, read_two_blocks};
 use super::harq::{self, Harq};
 use super::link_type::{LinkType, Medium};
 use super::rnti::{self, Addressee};
 use super::tbs::{self, Format};
-use super::{bitmap, origin};
+use super::{bitmap, origin, warm_up};
 use crate::Result;
 use crate::input::{Choice, Key, Settings, Whole, keys};
 use crate::modem::Modulation;
+use crate::schedule::calendar::Bitmap;
 use crate::schedule::repetition::Order;
 use plan::{Carries, Npdsch};
 
@@ -26,6 +27,10 @@ const UNICAST_REPETITIONS: [usize; 16] =
     [1, 2, 4, 8, 16, 32, 64, 128, 192, 256, 384, 512, 768, 1024, 1536, 2048];
 /// 12 ms to the ACK, its 2 ms, 3 ms to switch, 1 ms of NPDCCH and 4 ms to the data (16.4.1, 16.4.2, 16.6).
 const SHORTEST_HARQ_GAP_MS: u64 = 22;
+/// The part of that before the NPDCCH.
+const DEAF_MS: u64 = 17;
+/// On a non-anchor carrier, in subframes (TS 36.211 10.2.6).
+const NRS_BEFORE_PAGING: usize = 4;
 
 pub(super) const NPDSCH: LinkType = LinkType {
     title: "NPDSCH",
@@ -43,6 +48,7 @@ pub(super) const NPDSCH: LinkType = LinkType {
         origin::KEYS,
         rnti::KEYS,
         harq::KEYS,
+        warm_up::KEYS,
         interferer::KEYS,
     ],
     start: &[(tbs::TBS.name, "328"), (SUBFRAMES.name, "4"), (REPETITIONS.name, "[1, 16]")],
@@ -76,12 +82,11 @@ fn read(settings: &mut Settings) -> Result<Link> {
     };
     let harq = Harq::read(settings, shortest_gap_ms, "TS 36.213 16.4.1, 16.4.2, 16.6")?;
     link.carrier.check_calendar(settings)?;
-    let mut radio = link.carrier.link(link.plan(&harq), harq.traffic());
+    let mut radio = link.carrier.link(link.plan(&harq), harq.traffic(), link.camping());
     if carries == Carries::SystemInformation {
         broadcast::check_si_window(settings, &link, radio.plan());
     }
-    let interferer = interferer::read(settings, &link, radio.plan())?;
-    radio.senders.extend(interferer);
+    interferer::read(settings, &link, &mut radio)?;
     Ok(radio.into())
 }
 
@@ -109,6 +114,16 @@ fn check_n2_grant(settings: &mut Settings, format: &Format, blocks: usize) {
 }
 
 impl Npdsch {
+    fn camping(&self) -> Camping {
+        let mut carrier = self.carrier.clone();
+        if self.carries == Carries::Sib1 {
+            // Only SIB1-NB tells which subframes are valid.
+            carrier.calendar.bitmap = Bitmap(vec![false]);
+        }
+        let deaf_ms = if self.carries == Carries::Unicast { DEAF_MS } else { 0 };
+        Camping { deaf_ms, ..carrier.camping(self.rnti, NRS_BEFORE_PAGING) }
+    }
+
     fn read_unicast(settings: &mut Settings, carrier: Carrier) -> Result<Self> {
         let early_table = settings.get(early::EARLY_TABLE)?;
         let formats = if early_table { early::formats() } else { standard_formats(carrier.in_band()) };

@@ -2,24 +2,27 @@
 
 mod plan;
 
-use super::compiled::{Link, RadioLink};
+use super::compiled::{Camping, Link, RadioLink};
 use super::harq::{self, Harq};
 use super::link_type::{LinkType, Medium};
 use super::ltem::{self, Cell, FIRST_PRB, Mode, Schedule};
 use super::rnti;
 use super::tbs::{self, Chosen, Format};
-use super::{bitmap, carrier, cycle, grant, origin};
+use super::{bitmap, carrier, cycle, grant, origin, warm_up};
 use crate::Result;
 use crate::input::{Flag, Key, Settings, Whole, keys};
 use crate::modem::Modulation;
 use crate::modem::downlink::{DownlinkGrid, Reference};
 use crate::receiver::decoder;
+use crate::schedule::calendar::Subframe;
 use crate::schedule::timing::{DECODING_MS, TURNAROUND_MS};
 use plan::Pdsch;
 use std::collections::HashMap;
 
 /// The MCS field has four bits, unless 64QAM extends it.
 const LAST_SHORT_MCS: usize = 15;
+/// From the MPDCCH to the data.
+const GRANT_DELAY_MS: u64 = 2;
 
 pub(super) const PDSCH: LinkType = LinkType {
     title: "LTE-M PDSCH",
@@ -34,6 +37,7 @@ pub(super) const PDSCH: LinkType = LinkType {
         origin::KEYS,
         rnti::KEYS,
         harq::KEYS,
+        warm_up::KEYS,
         cycle::KEYS,
         cycle::DOWNLINK_KEYS,
         cycle::SEARCH_SPACE_KEYS,
@@ -138,8 +142,17 @@ fn shortest_harq_gap_ms(schedule: &Schedule) -> u64 {
         uplink_free = uplink_free.max(end + DECODING_MS) + mode.pucch_repetitions()[0] as u64;
     }
     let mpdcch = uplink_free - 1 + TURNAROUND_MS;
-    let next_data = mpdcch + 2;
+    let next_data = mpdcch + GRANT_DELAY_MS;
     next_data - (data_end + 1)
+}
+
+/// An invalid subframe may be one of MBSFN, whose data region has no CRS. Four of each frame never are.
+fn camping(pdsch: &Pdsch) -> Camping {
+    let valid = pdsch.schedule.grant.bitmap.clone();
+    let has_crs =
+        move |subframe: Subframe| [0, 4, 5, 9].contains(&subframe.number()) || valid.allows(subframe);
+    let deaf_ms = shortest_harq_gap_ms(&pdsch.schedule) - GRANT_DELAY_MS;
+    Camping { deaf_ms, ..Camping::new(&pdsch.grid, pdsch.cell.prbs, has_crs) }
 }
 
 fn read(settings: &mut Settings) -> Result<Link> {
@@ -176,5 +189,11 @@ fn read_traffic(settings: &mut Settings, pdsch: &Pdsch) -> Result<Link> {
     }
     let harq = Harq::read(settings, shortest_harq_gap_ms(&pdsch.schedule), "TS 36.213 10.2, 7.1.11")?;
     harq.schedule(&mut plan, |plan, attempt, earliest| pdsch.units(plan, &mut pilot_sets, attempt, earliest));
-    Ok(RadioLink { warnings: pdsch.schedule.warnings(), ..RadioLink::downlink(plan, harq.traffic()) }.into())
+    let camping = Some(camping(pdsch));
+    Ok(RadioLink {
+        warnings: pdsch.schedule.warnings(),
+        camping,
+        ..RadioLink::downlink(plan, harq.traffic())
+    }
+    .into())
 }

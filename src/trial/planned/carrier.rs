@@ -72,7 +72,8 @@ impl PlannedCarrier {
     fn occasion(&self, burst: &Burst) -> Occasion {
         let (planned, first) = (Occasion::planned(burst.trial, burst.number), burst.blocks[0]);
         let Traffic::Continuous { .. } = self.traffic else { return planned };
-        let moved_to = Some(self.plan.opportunity_start(burst.number));
+        let sent = &self.plan.attempts[first.attempt];
+        let moved_to = Some(self.plan.opportunity_start(burst.number) - sent.time_of(sent.warm_up));
         Occasion { grant: first.first_slot, attempt: first.attempt, moved_to, ..planned }
     }
 

@@ -13,8 +13,9 @@ const WAVEFORM_BYTES: usize = 24 << 20;
 
 /// One burst, without [`fading_us`].
 pub(super) fn burst_us(radio: &Radio) -> f64 {
-    let plan = radio.link.whole_plan();
-    let grids = plan.attempts[0].units.len() * radio.channel.rx_antennas;
+    let plan = radio.link.granted_plan();
+    let units = radio.link.plan().attempts[0].warm_up + plan.attempts[0].units.len();
+    let grids = units * radio.channel.rx_antennas;
     let chunks = plan.layout.chunks() as f64;
     let grid_us = match radio.engine {
         Engine::Grid if radio.takes_shortcut() => 0.04 + chunks / 200.0,

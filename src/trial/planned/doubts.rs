@@ -112,10 +112,7 @@ pub(super) fn left_out_of_grid(radio: &Radio, snr_db: f64) -> Option<String> {
 
 /// A warning if a block of the grant gets no subframe at all.
 pub(super) fn unsent_block(radio: &Radio) -> Option<String> {
-    let plan = match &radio.link.traffic {
-        Traffic::Stoppable(traffic) => &traffic.whole,
-        _ => radio.link.plan(),
-    };
+    let plan = radio.link.granted_plan();
     let contents =
         || plan.attempts.iter().flat_map(|attempt| &attempt.groups).filter_map(|group| group.content);
     let unsent = (0..plan.blocks).find(|&block| contents().all(|content| content.block != block))?;

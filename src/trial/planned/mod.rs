@@ -16,7 +16,7 @@ use carrier::PlannedCarrier;
 impl Radio {
     /// The facts of the plan's first attempt, sent once.
     fn burst_facts(&self, idle_ms: f64) -> Facts {
-        let plan = self.link.whole_plan();
+        let plan = self.link.granted_plan();
         let (layout, units) = (&plan.layout, plan.attempts[0].units.len() * self.channel.rx_antennas);
         let coded_bits = plan.blocks * plan.code.block_bits();
         Facts {
