@@ -137,7 +137,7 @@ impl Path {
         let first = transmission.units[0].start;
         self.attempt = occasion.attempt;
         self.offsets = self.impairments.draw(occasion, transmission);
-        self.start = occasion.moved_to.unwrap_or((first - plan.origin) as f64);
+        self.start = occasion.start(plan);
         let end = self.start + (plan.end_of(transmission) - first) as f64;
         self.fading.draw(occasion.trial, number, self.start..end);
     }

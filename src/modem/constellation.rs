@@ -37,18 +37,53 @@ impl Modulation {
         4.0 * self.axis().1
     }
 
+    /// The mean and the mean square of one part of a symbol, in steps, if its independent bits have the mean
+    /// signs `sign(first)`, `sign(first + 2)` and so on.
+    #[inline(always)]
+    fn amplitude(self, first: usize, sign: impl Fn(usize) -> f32) -> (f32, f32) {
+        let levels = 1 << (self.bits().div_ceil(2) - 1);
+        let (mean, square) = (1..self.bits().div_ceil(2)).rev().fold((1.0, 1.0), |(mean, square), depth| {
+            let (middle, shift) = ((levels >> (depth - 1)) as f32, sign(first + 2 * depth) * mean);
+            (middle - shift, middle * (middle - 2.0 * shift) + square)
+        });
+        (sign(first) * mean, square)
+    }
+
+    /// The mean and the variance of a symbol whose bits have the mean signs `sign`.
+    #[inline(always)]
+    fn soft_point(self, step: f32, sign: impl Fn(usize) -> f32) -> (Complex32, f32) {
+        // BPSK lies on the diagonal.
+        let (re, im) = (self.amplitude(0, &sign), self.amplitude(1 % self.bits(), &sign));
+        let mean = Complex32::new(re.0, im.0) * step;
+        (mean, (re.1 + im.1) * step * step - mean.norm_sqr())
+    }
+
     /// The point for `label`, whose lowest bit is sent first.
     pub fn point(self, label: usize) -> Complex32 {
-        let (levels, step) = self.axis();
-        let sign = |bit: usize| 1.0 - 2.0 * (label >> bit & 1) as f32;
-        let amplitude = |first: usize| {
-            let inner = (1..self.bits().div_ceil(2)).rev();
-            sign(first)
-                * inner
-                    .fold(1.0, |rest, depth| (levels >> (depth - 1)) as f32 - sign(first + 2 * depth) * rest)
-        };
-        // BPSK lies on the diagonal.
-        Complex32::new(amplitude(0), amplitude(1 % self.bits())) * step
+        self.soft_point(self.axis().1, |bit| 1.0 - 2.0 * (label >> bit & 1) as f32).0
+    }
+
+    /// Writes the mean of each symbol, given that of each bit's sign. It returns the symbols' mean variance.
+    pub fn mean_points(self, signs: &[f32], means: &mut [Complex32]) -> f32 {
+        let step = self.axis().1;
+        if self == Self::Qpsk {
+            let parts: &mut [f32] = bytemuck::cast_slice_mut(means);
+            parts.iter_mut().zip(signs).for_each(|(part, sign)| *part = step * sign);
+            let (runs, rest) = signs.as_chunks::<8>();
+            let add = |sums: [f32; 8], run: &[f32; 8]| {
+                std::array::from_fn(|lane| sums[lane] + run[lane] * run[lane])
+            };
+            let known =
+                runs.iter().fold([0.0; 8], add).into_iter().chain(rest.iter().map(|sign| sign * sign));
+            return 1.0 - known.sum::<f32>() / signs.len() as f32;
+        }
+        let mut variances = 0.0;
+        for (mean, signs) in means.iter_mut().zip(signs.chunks_exact(self.bits())) {
+            let variance;
+            (*mean, variance) = self.soft_point(step, |bit| signs[bit]);
+            variances += variance;
+        }
+        variances / means.len() as f32
     }
 
     /// All points, by label.

@@ -10,7 +10,12 @@ use crate::simd::LANES;
 use statrs::distribution::{ContinuousCDF, StudentsT};
 
 /// TS 36.104 8.5.2.1.
-const FALSE_ACK_RATE: f64 = 0.01;
+pub(super) const FALSE_ACK_RATE: f64 = 0.01;
+
+pub(super) fn units_of_block(plan: &Plan, block: usize) -> Vec<usize> {
+    let all = &plan.attempts[0].units;
+    (0..all.len()).filter(|&unit| all[unit].content.is_some_and(|content| content.block == block)).collect()
+}
 
 /// That of one block. The ACKs of a grant with two blocks are detected each by itself.
 pub(super) struct AckDetector {
@@ -24,9 +29,7 @@ pub(super) struct AckDetector {
 
 impl AckDetector {
     pub fn new(plan: &Plan, block: usize, antennas: usize) -> Self {
-        let all = &plan.attempts[0].units;
-        let is_own = |unit: &usize| all[*unit].content.is_some_and(|content| content.block == block);
-        let units: Vec<usize> = (0..all.len()).filter(is_own).collect();
+        let units = units_of_block(plan, block);
         // A recording may end before the block.
         let freedom = (2 * units.len().max(1) * plan.layout.data.len() * antennas - 1) as f64;
         let t = StudentsT::new(0.0, 1.0, freedom)

@@ -60,6 +60,17 @@ impl Combiner {
         noise: f32,
         soft: &mut [f32],
     ) {
+        self.add_adjusted(attempt, (received, response, noise), &mut |_, _| (), soft);
+    }
+
+    /// The same where `adjust` may change the sums of each group.
+    pub fn add_adjusted(
+        &mut self,
+        attempt: usize,
+        (received, response, noise): (&Received, &Response, f32),
+        adjust: &mut dyn FnMut(usize, &mut Sums),
+        soft: &mut [f32],
+    ) {
         let (plan, backend) = (Arc::clone(&self.plan), self.backend);
         let mut gather = |group: usize, sums: &mut Sums| {
             let units = &plan.attempts[attempt].groups[group].units;
@@ -67,6 +78,7 @@ impl Combiner {
                 1 => dispatch!(backend, simd => sums.gather::<_, 1>(simd, units, received, response)),
                 _ => dispatch!(backend, simd => sums.gather::<_, 2>(simd, units, received, response)),
             }
+            adjust(group, sums);
         };
         self.add_sums(attempt, &mut gather, response, noise, soft);
         for (detector, &buffer) in self.detectors.iter_mut().zip(&self.buffers) {

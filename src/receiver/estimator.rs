@@ -1,5 +1,6 @@
 //! The estimator of one transmission, whichever receiver the settings name.
 
+use super::adaptive::{self, Adaptive};
 use super::practical::{self, Practical};
 use super::{Measurement, ReceiverSettings};
 use crate::schedule::{Plan, Transmission};
@@ -11,20 +12,27 @@ use std::sync::Arc;
 #[derive(Clone)]
 pub(super) enum EstimatorDesign {
     Practical(Arc<practical::Design>),
+    Adaptive(Arc<adaptive::Design>),
 }
 
 impl EstimatorDesign {
-    /// None for a receiver with perfect knowledge, which estimates nothing.
+    /// None for a receiver with perfect knowledge, which estimates nothing. `like` is the design for another
+    /// attempt of the plan.
     pub fn new(
         plan: &Plan,
         attempt: &Transmission,
         antennas: usize,
         receiver: &ReceiverSettings,
+        like: Option<&Self>,
     ) -> Option<Self> {
         Some(match receiver {
             ReceiverSettings::Perfect => return None,
             ReceiverSettings::Practical(limits) => {
                 Self::Practical(Arc::new(practical::Design::new(plan, attempt, antennas, limits)))
+            }
+            ReceiverSettings::Adaptive => {
+                let like = if let Some(Self::Adaptive(like)) = like { Some(&**like) } else { None };
+                Self::Adaptive(Arc::new(adaptive::Design::new(plan, attempt, antennas, like)))
             }
         })
     }
@@ -34,18 +42,21 @@ impl EstimatorDesign {
         match receiver {
             ReceiverSettings::Perfect => 0,
             ReceiverSettings::Practical(limits) => practical::Design::bytes(plan, attempt, antennas, limits),
+            ReceiverSettings::Adaptive => adaptive::Design::bytes(plan, attempt, antennas),
         }
     }
 }
 
 pub(crate) enum Estimator {
     Practical(Box<Practical>),
+    Adaptive(Box<Adaptive>),
 }
 
 impl Estimator {
     pub(super) fn new(design: &EstimatorDesign, backend: Backend) -> Self {
         match design {
             EstimatorDesign::Practical(design) => Self::Practical(Box::new(Practical::new(design, backend))),
+            EstimatorDesign::Adaptive(design) => Self::Adaptive(Box::new(Adaptive::new(design, backend))),
         }
     }
 
@@ -53,6 +64,7 @@ impl Estimator {
     pub fn estimate(&mut self, received: &Received) -> Measurement {
         match self {
             Self::Practical(estimator) => estimator.estimate(received),
+            Self::Adaptive(estimator) => estimator.estimate(received),
         }
     }
 
@@ -60,12 +72,14 @@ impl Estimator {
     pub fn estimate_from(&mut self, observe: &mut dyn FnMut(&PilotMap, &mut [Chunk])) -> Measurement {
         match self {
             Self::Practical(estimator) => estimator.estimate_from(observe),
+            Self::Adaptive(estimator) => estimator.estimate_from(observe),
         }
     }
 
     pub fn response(&self) -> &Response {
         match self {
             Self::Practical(estimator) => estimator.response(),
+            Self::Adaptive(estimator) => estimator.response(),
         }
     }
 }

@@ -1,6 +1,7 @@
 //! An estimator for each attempt of a plan, in bounded memory.
 
 use super::ReceiverSettings;
+use super::adaptive::Adaptive;
 use super::estimator::{Estimator, EstimatorDesign};
 use crate::schedule::Plan;
 use crate::simd::Backend;
@@ -30,11 +31,11 @@ fn storage(plan: &Plan, antennas: usize, receiver: &ReceiverSettings) -> (bool, 
 impl EstimatorDesigns {
     /// Empty for a receiver with perfect knowledge.
     pub fn new(plan: &Plan, antennas: usize, receiver: &ReceiverSettings) -> Self {
-        let design = |attempt| EstimatorDesign::new(plan, attempt, antennas, receiver);
-        Self {
-            designs: plan.attempts.iter().filter_map(design).collect(),
-            keep_all: storage(plan, antennas, receiver).0,
+        let mut designs = Vec::new();
+        for attempt in &plan.attempts {
+            designs.extend(EstimatorDesign::new(plan, attempt, antennas, receiver, designs.first()));
         }
+        Self { designs, keep_all: storage(plan, antennas, receiver).0 }
     }
 
     /// The memory that one thread's [`Estimators`] would take.
@@ -56,6 +57,11 @@ pub(crate) struct Estimators {
 impl Estimators {
     pub fn new(shared: &EstimatorDesigns, backend: Backend) -> Self {
         Self { built: shared.designs.iter().map(|_| None).collect(), shared: shared.clone(), backend }
+    }
+
+    /// The estimator of `attempt`, if the receiver is the adaptive one.
+    pub fn adaptive(&mut self, attempt: usize) -> Option<&mut Adaptive> {
+        if let Estimator::Adaptive(estimator) = self.get(attempt)? { Some(estimator) } else { None }
     }
 
     /// The estimator of `attempt`, unless the receiver has perfect knowledge.

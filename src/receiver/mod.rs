@@ -4,6 +4,7 @@
 //! settings; perfect knowledge reaches the [`Combiner`] as an input from outside.
 
 mod acknowledgement;
+mod adaptive;
 mod combiner;
 pub(crate) mod decoder;
 mod equaliser;
@@ -18,6 +19,7 @@ pub(crate) mod settings;
 mod soft_bits;
 mod trial_windows;
 
+pub(crate) use adaptive::{AckSearch, AckSearchDesign, Memory, Pass, SecondPass};
 pub(crate) use combiner::Combiner;
 pub(crate) use decoder::read_decoder;
 pub(crate) use estimator::Estimator;

@@ -19,11 +19,15 @@ pub(super) fn over_time(limits: &Limits, lag: f64) -> f64 {
 /// profile, whose long tails forgive a wrong guess of the true one.
 pub(super) fn over_frequency(limits: &Limits, gap_hz: f64) -> f64 {
     // The floor covers what the timing estimate leaves behind.
-    let spread_s = limits.delay_spread_us.max(0.02) * 1e-6;
+    over_frequency_for(limits.delay_spread_us.max(0.02) * 1e-6, gap_hz)
+}
+
+/// The same for an RMS delay spread of `spread_s`.
+pub(super) fn over_frequency_for(spread_s: f64, gap_hz: f64) -> f64 {
     1.0 / (1.0 + (TAU * gap_hz * spread_s).powi(2) / 2.0)
 }
 
-/// The same before the mean delay is known.
+/// [`over_frequency`] before the mean delay is known.
 pub(super) fn over_frequency_unsynchronised(limits: &Limits, gap_hz: f64) -> f64 {
     over_frequency(limits, gap_hz) * sinc(2.0 * gap_hz * limits.delay_range_s())
 }

@@ -7,9 +7,9 @@ use crate::modem::{Layout, SAMPLE_RATE_HZ};
 
 keys! {
     pub(crate) KEYS = "receiver";
-    /// `practical` estimates the channel from pilots. `perfect` knows the channel, offsets and noise.
+    /// `practical` estimates the channel from pilots. `adaptive` learns the kind of channel from the signal, and uses the data as pilots. `perfect` knows the channel, offsets and noise.
     pub(crate) ESTIMATOR: Choice<Kind> =
-        Key::choice("receiver.estimator", &[("practical", Kind::Practical), ("perfect", Kind::Perfect)]).shown();
+        Key::choice("receiver.estimator", &[("practical", Kind::Practical), ("adaptive", Kind::Adaptive), ("perfect", Kind::Perfect)]).shown();
     /// The largest Doppler frequency that the practical receiver is built for.
     pub(crate) MAX_DOPPLER_HZ: Number =
         Key::number("receiver.max_doppler_hz", 0.1..=2000.0).unit("Hz").by_default("the channel's, at least 1");
@@ -32,6 +32,7 @@ keys! {
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Kind {
     Practical,
+    Adaptive,
     Perfect,
 }
 
@@ -51,6 +52,7 @@ pub(crate) struct Limits {
 pub(crate) enum ReceiverSettings {
     Perfect,
     Practical(Limits),
+    Adaptive,
 }
 
 impl Limits {
@@ -110,6 +112,10 @@ impl Limits {
 }
 
 impl ReceiverSettings {
+    pub fn is_adaptive(&self) -> bool {
+        matches!(self, Self::Adaptive)
+    }
+
     /// Those of the practical receiver. No other is told anything about the channel's class.
     pub fn practical_limits(&self) -> Option<&Limits> {
         if let Self::Practical(limits) = self { Some(limits) } else { None }
@@ -121,9 +127,10 @@ impl ReceiverSettings {
     }
 
     /// None if it is told the frequency and the timing.
-    pub fn search_range(&self, _layout: &Layout) -> Option<SearchRange> {
+    pub fn search_range(&self, layout: &Layout) -> Option<SearchRange> {
         match self {
             Self::Perfect => None,
+            Self::Adaptive => Some(super::adaptive::search_range(layout)),
             Self::Practical(limits) => Some(SearchRange {
                 frequency_offset_hz: limits.frequency_offset_hz,
                 delay_s: limits.delay_range_s(),
@@ -134,6 +141,7 @@ impl ReceiverSettings {
     pub fn read(settings: &mut Settings, layout: &Layout, defaults: Limits) -> Result<Self> {
         let (receiver, why) = match settings.get(ESTIMATOR)? {
             Kind::Practical => return Limits::read(settings, layout, defaults).map(Self::Practical),
+            Kind::Adaptive => (Self::Adaptive, "with the adaptive receiver, which finds its own limits"),
             Kind::Perfect => (Self::Perfect, "with perfect knowledge"),
         };
         let limits =

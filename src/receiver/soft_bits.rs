@@ -49,14 +49,10 @@ impl SoftBits {
             _ => deinterleave::<8>(sum, ranks, &mut self.ordered),
         }
         let mut rest = if ranks.is_empty() { sum } else { &self.ordered[..] };
-        for &(offset, length) in &order.runs {
-            let (mut llrs, mut position) = (&rest[..length], (first_bit + offset) % buffer.len());
-            rest = &rest[length..];
-            while !llrs.is_empty() {
-                let (now, later) = llrs.split_at(llrs.len().min(buffer.len() - position));
-                buffer[position..].iter_mut().zip(now).for_each(|(sum, llr)| *sum += llr);
-                (llrs, position) = (later, 0);
-            }
+        for run in order.runs_in_buffer(first_bit, buffer.len()) {
+            let llrs;
+            (llrs, rest) = rest.split_at(run.len());
+            buffer[run].iter_mut().zip(llrs).for_each(|(sum, llr)| *sum += llr);
         }
         self.is_empty = true;
     }

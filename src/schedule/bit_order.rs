@@ -2,6 +2,7 @@
 
 use super::grant::rv_after;
 use super::{Content, Group, Plan};
+use std::ops::Range;
 
 #[derive(Clone, Debug)]
 pub(crate) struct BitOrder {
@@ -34,6 +35,22 @@ impl BitOrder {
             ranks: if sorted == positions { Vec::new() } else { positions.iter().map(rank).collect() },
             rv_starts: [0, 1, 2, 3].map(|rv| plan.code.rv_start(rv)),
         }
+    }
+
+    /// Where the runs of a unit that begins at `first_bit` lie in a circular buffer of `length` bits. One that
+    /// wraps is cut there.
+    #[inline(always)]
+    pub fn runs_in_buffer(&self, first_bit: usize, length: usize) -> impl Iterator<Item = Range<usize>> {
+        let (mut runs, mut start, mut left) = (self.runs.iter(), 0, 0);
+        std::iter::from_fn(move || {
+            if left == 0 {
+                let &(offset, bits) = runs.next()?;
+                (start, left) = ((first_bit + offset) % length, bits);
+            }
+            let run = start..length.min(start + left);
+            (start, left) = (0, left - run.len());
+            Some(run)
+        })
     }
 
     /// That of `group`, unless it has no data. `rv_steps` tells for each block how far its redundancy

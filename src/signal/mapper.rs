@@ -9,7 +9,7 @@ use fearless_simd::{f32x16, prelude::*, u32x16};
 use num_complex::Complex32;
 use std::f32::consts::FRAC_1_SQRT_2;
 
-pub(super) struct Mapper {
+pub(crate) struct Mapper {
     backend: Backend,
     modulation: Modulation,
     points: Vec<Complex32>,
@@ -45,9 +45,19 @@ impl Mapper {
 
     /// Overwrites the grid of each port.
     pub fn map(&mut self, bits: &Bits, group: &Group, grid: &mut [Chunk]) {
+        dispatch!(self.backend, simd => self.modulate(simd, bits, &group.scrambling));
+        self.place(group, grid);
+    }
+
+    /// The data symbols of a unit, for [`Self::place`].
+    pub fn symbols_mut(&mut self) -> &mut [Complex32] {
+        &mut self.symbols.as_flattened_mut()[..self.count]
+    }
+
+    /// Overwrites the grid of each port with the symbols, which are used up.
+    pub fn place(&mut self, group: &Group, grid: &mut [Chunk]) {
         let turns = &group.turns[..];
         dispatch!(self.backend, simd => {
-            self.modulate(simd, bits, &group.scrambling);
             if let Some(spreader) = &mut self.spreader {
                 spreader.apply(&mut self.symbols.as_flattened_mut()[..self.count]);
             }

@@ -1,5 +1,6 @@
 //! What passes between transmitter, channel and receiver.
 
+mod gaussian;
 mod mapper;
 mod pilots;
 mod received;
@@ -9,6 +10,8 @@ mod spreading;
 mod sums;
 mod transmitter;
 
+pub(crate) use gaussian::Gaussian;
+pub(crate) use mapper::Mapper;
 pub(crate) use pilots::PilotMap;
 pub(crate) use received::Received;
 pub(crate) use response::{Column, Cursor, Piece, Pieces, Polynomials, Response, evaluate};

@@ -7,9 +7,13 @@ use crate::channel::samples::WaveformEngine;
 use crate::channel::shortcut::{Sent, Shortcut};
 use crate::channel::{Air, AirDesign, Source, Tap, noise_variance};
 use crate::coding::Bits;
-use crate::receiver::{Combiner, EstimatorDesigns, Estimators, FrontEnd, FrontEndDesign, Measurement};
+use crate::receiver::{
+    AckSearch, AckSearchDesign, Combiner, EstimatorDesigns, Estimators, FrontEnd, FrontEndDesign,
+    Measurement, Memory, Pass, SecondPass,
+};
 use crate::signal::{Received, Sums};
 use crate::simd::Backend;
+use std::sync::Arc;
 
 /// What all threads share.
 pub(crate) struct ChainDesign {
@@ -19,6 +23,9 @@ pub(crate) struct ChainDesign {
     front_end: Option<FrontEndDesign>,
     /// Whether the air may form the receiver's sums without making the elements.
     takes_shortcut: bool,
+    /// The adaptive receiver has one of these, by whether a CRC tells it when it has failed.
+    ack_search: Option<Arc<AckSearchDesign>>,
+    has_second_pass: bool,
 }
 
 impl ChainDesign {
@@ -30,6 +37,9 @@ impl ChainDesign {
             front_end: (radio.engine == Engine::Waveform)
                 .then(|| FrontEndDesign::new(plan, antennas, &radio.receiver)),
             takes_shortcut: radio.takes_shortcut(),
+            ack_search: (radio.receiver.is_adaptive() && !radio.has_second_pass())
+                .then(|| Arc::new(AckSearchDesign::new(plan, antennas))),
+            has_second_pass: radio.has_second_pass(),
         }
     }
 }
@@ -60,6 +70,8 @@ pub(crate) struct Chain {
     medium: Medium,
     estimators: Estimators,
     combiner: Combiner,
+    ack_search: Option<AckSearch>,
+    second_pass: Option<SecondPass>,
     /// The noise variance that the receiver goes by.
     noise: f32,
 }
@@ -82,27 +94,58 @@ impl Chain {
             medium,
             estimators: Estimators::new(&design.estimators, backend),
             combiner: Combiner::new(plan, antennas, backend),
+            ack_search: design.ack_search.as_ref().map(AckSearch::new),
+            second_pass: design.has_second_pass.then(|| SecondPass::new(plan, antennas, backend)),
             noise: 0.0,
         }
     }
 
-    /// Sends `blocks`, and adds their LLRs to the circular buffers in `soft`.
-    pub fn transfer<'a>(
-        &mut self,
-        occasion: &Occasion,
-        snr_db: f64,
-        blocks: impl Iterator<Item = Load<'a>>,
-        soft: &mut [f32],
-    ) {
+    /// Gives the transmitter `blocks`, and tells the combiner where their soft bits go.
+    pub fn load<'a>(&mut self, blocks: impl Iterator<Item = Load<'a>>) {
         let transmitter = &mut self.air.wanted().transmitter;
         for (block, load) in blocks.enumerate() {
             transmitter.load(block, load.payload);
             (transmitter.rv_steps[block], self.combiner.rv_steps[block]) = (load.rv_steps, load.rv_steps);
             self.combiner.buffers[block] = load.buffer;
         }
+    }
+
+    /// Sends what is loaded, and adds its LLRs to the circular buffers in `soft`.
+    pub fn transfer(&mut self, occasion: &Occasion, snr_db: f64, soft: &mut [f32]) {
         self.propagate(occasion, noise_variance(snr_db));
+        if let (Some(search), Medium::Elements(_, received)) = (&mut self.ack_search, &self.medium) {
+            return search.detect(received, soft);
+        }
         self.estimate(occasion.attempt);
         self.combine(occasion.attempt, soft);
+    }
+
+    /// The same for a receiver with a second pass, which goes by `memory` and adds to it. An occasion has the
+    /// same samples each time, so the second pass makes them again and none need be kept.
+    pub fn transfer_learning(
+        &mut self,
+        (occasion, snr_db): (&Occasion, f64),
+        (memory, pass): (&mut Memory, Pass),
+        soft: &mut [f32],
+    ) {
+        const LEARNS: &str = "only the adaptive receiver has a second pass";
+        let attempt = occasion.attempt;
+        self.estimators.adaptive(attempt).expect(LEARNS).recall(memory, pass);
+        if pass == Pass::First {
+            self.transfer(occasion, snr_db, soft);
+        } else {
+            self.propagate(occasion, noise_variance(snr_db));
+            let Medium::Elements(_, received) = &self.medium else { unreachable!("it takes no short cut") };
+            let estimator = self.estimators.adaptive(attempt).expect(LEARNS);
+            self.second_pass.as_mut().expect(LEARNS).run(
+                attempt,
+                received,
+                estimator,
+                &mut self.combiner,
+                soft,
+            );
+        }
+        self.estimators.adaptive(attempt).expect(LEARNS).remember(memory);
     }
 
     /// Sends what the wanted transmitter holds, with every other sender and noise.

@@ -58,11 +58,17 @@ impl Radio {
         Ok(Self { receiver, decoder, engine: settings.get(ENGINE)?, channel, link })
     }
 
+    /// Whether the receiver tries again after a failed CRC.
+    pub fn has_second_pass(&self) -> bool {
+        self.receiver.is_adaptive() && self.link.plan().code.crc.is_some()
+    }
+
     /// Whether the air can form the receiver's sums without making the elements.
     pub fn takes_shortcut(&self) -> bool {
         let plan = self.link.plan();
         self.engine == Engine::Grid
             && self.link.senders.len() == 1
+            && !self.receiver.is_adaptive()
             && Shortcut::serves(plan)
             && Combiner::needs_only_sums(plan)
     }

@@ -8,5 +8,5 @@ mod entity;
 mod tests;
 mod worker;
 
-pub(super) use carrier::{Burst, Carrier, Report};
+pub(super) use carrier::{Burst, Carrier, Report, Sending};
 pub(super) use worker::HarqWorker;

@@ -2,17 +2,19 @@
 //!
 //! Grants and HARQ-ACKs always arrive.
 
+use super::learning::{Learning, Replay};
 use crate::Result;
 use crate::channel::draw_payloads;
 use crate::channel::random::{Occasion, Purpose};
 use crate::coding::{Bits, BlockDecoder, Decoded};
 use crate::link::Traffic;
+use crate::receiver::Pass;
 use crate::schedule::Plan;
 use crate::schedule::grant::Versions;
 use crate::schedule::timetable::Timetable;
 use crate::simd::Backend;
 use crate::trial::chain::{Chain, Load};
-use crate::trial::harq::{Burst, Carrier, Report};
+use crate::trial::harq::{Burst, Carrier, Report, Sending};
 use crate::trial::outcome::Delivery;
 use crate::trial::{BATCH, Radio};
 use std::sync::Arc;
@@ -32,6 +34,8 @@ pub(super) struct PlannedCarrier {
     /// Their soft buffers, where those do not lie side by side already, and their results.
     gathered: Vec<f32>,
     decoded: Vec<Decoded>,
+    /// For each lane, if the receiver has a second pass.
+    learning: Vec<Learning>,
 }
 
 #[derive(Clone, Copy)]
@@ -65,6 +69,7 @@ impl PlannedCarrier {
             waiting: Vec::with_capacity(lanes * processes),
             gathered: Vec::new(),
             decoded: vec![Decoded::default(); lanes * processes],
+            learning: vec![Learning::default(); if radio.has_second_pass() { lanes } else { 0 }],
         }
     }
 
@@ -86,6 +91,53 @@ impl PlannedCarrier {
             }
         } else if occasion.attempt == 0 {
             draw_payloads(&self.plan, occasion, 0, payloads);
+        }
+    }
+
+    fn load(&mut self, lane: usize, blocks: &[Sending]) {
+        // Outside a cycle, each attempt of the plan already has its redundancy version.
+        let versions =
+            if let Traffic::Cycle(traffic) = &self.traffic { traffic.versions } else { Versions::FIXED };
+        self.chain.load(blocks.iter().map(|block| Load {
+            payload: &self.payloads[lane * self.processes + block.process],
+            rv_steps: versions.steps(block.attempt),
+            buffer: block.process,
+        }));
+    }
+
+    /// Gives the burst that `lane` has just been sent the receiver's second pass, if a block of it has failed.
+    fn pass_again(&mut self, lane: usize) {
+        let mut learning = std::mem::take(&mut self.learning[lane]);
+        let (first, length, waiting) =
+            (lane * self.processes, self.plan.code.buffer_len(), self.waiting.len());
+        if let Some(Replay { occasion, snr_db }) = learning.replay.take() {
+            let places = learning.blocks.iter().map(|block| first + block.process);
+            self.waiting.extend(places.filter(|&place| !self.states[place].crc_ok));
+            if self.waiting.len() > waiting {
+                self.load(lane, &learning.blocks);
+                let soft = &mut self.soft[first * length..][..self.processes * length];
+                soft.copy_from_slice(&learning.soft_before);
+                self.chain.transfer_learning((&occasion, snr_db), (&mut learning.memory, Pass::Second), soft);
+            }
+        }
+        self.learning[lane] = learning;
+    }
+
+    fn decode_waiting(&mut self) {
+        let (length, count) = (self.plan.code.buffer_len(), self.waiting.len());
+        let soft = if self.waiting.iter().copied().eq(0..count) {
+            &self.soft[..count * length]
+        } else {
+            self.gathered.clear();
+            for place in &self.waiting {
+                self.gathered.extend_from_slice(&self.soft[place * length..][..length]);
+            }
+            &self.gathered
+        };
+        self.decoder.decode(soft, &mut self.decoded[..count]);
+        for (place, decoded) in self.waiting.drain(..).zip(&self.decoded) {
+            let delivery = Delivery::of(&self.payloads[place], decoded, self.plan.code.crc.is_some());
+            self.states[place] = State { crc_ok: decoded.crc_ok, delivery };
         }
     }
 }
@@ -120,33 +172,27 @@ impl Carrier for PlannedCarrier {
                 self.waiting.push(place);
             }
         }
-        // Outside a cycle, each attempt of the plan already has its redundancy version.
-        let versions =
-            if let Traffic::Cycle(traffic) = &self.traffic { traffic.versions } else { Versions::FIXED };
-        let loads = burst.blocks.iter().map(|block| Load {
-            payload: &self.payloads[first + block.process],
-            rv_steps: versions.steps(block.attempt),
-            buffer: block.process,
-        });
-        self.chain.transfer(&occasion, burst.snr_db, loads, &mut self.soft[first * length..]);
+        self.load(lane, burst.blocks);
+        let soft = &mut self.soft[first * length..][..self.processes * length];
+        match self.learning.get_mut(lane) {
+            None => self.chain.transfer(&occasion, burst.snr_db, soft),
+            Some(learning) => {
+                learning.begin(&self.plan, burst, occasion, soft);
+                self.chain.transfer_learning(
+                    (&occasion, burst.snr_db),
+                    (&mut learning.memory, Pass::First),
+                    soft,
+                );
+            }
+        }
         Ok(())
     }
 
     fn decode(&mut self) {
-        let (length, count) = (self.plan.code.buffer_len(), self.waiting.len());
-        let soft = if self.waiting.iter().copied().eq(0..count) {
-            &self.soft[..count * length]
-        } else {
-            self.gathered.clear();
-            for place in &self.waiting {
-                self.gathered.extend_from_slice(&self.soft[place * length..][..length]);
-            }
-            &self.gathered
-        };
-        self.decoder.decode(soft, &mut self.decoded[..count]);
-        for (place, decoded) in self.waiting.drain(..).zip(&self.decoded) {
-            let delivery = Delivery::of(&self.payloads[place], decoded, self.plan.code.crc.is_some());
-            self.states[place] = State { crc_ok: decoded.crc_ok, delivery };
+        self.decode_waiting();
+        if !self.learning.is_empty() {
+            (0..self.learning.len()).for_each(|lane| self.pass_again(lane));
+            self.decode_waiting();
         }
     }
 

@@ -3,6 +3,7 @@
 mod carrier;
 mod cost;
 mod doubts;
+mod learning;
 
 use super::chain::{Chain, ChainDesign};
 use super::experiment::{Experiment, Facts, Worker, snr_guess_db};

@@ -1,0 +1,261 @@
+//! Chooses a model of the channel by its likelihood, and estimates the channel with it.
+
+use super::bins::Bins;
+use super::data_looks::LastEstimate;
+use super::delay::{DelayFinder, Level, Profile, Projector, USUAL_DELAY_S};
+use super::design::Design;
+use super::doppler::{DopplerFinder, Motion};
+use super::looks::Looks;
+use super::memory::{Memory, Pass};
+use super::noise::{self, Powers};
+use super::returns::Returns;
+use super::smoother::{Belief, Smoother, Track};
+use super::spectrum::{FINEST_SCALE, climb};
+use super::synthesis::{States, Synthesiser};
+use crate::receiver::Measurement;
+use crate::signal::{PilotMap, Received, Response};
+use crate::simd::{Backend, Chunk, LANES};
+use std::sync::Arc;
+
+/// The search for the offset counts this share of the signal as noise. A strong signal leaks far beyond its
+/// band, and would otherwise seem to fade fast.
+const LEAKAGE: f32 = 0.03;
+/// With less evidence than this for a signal at the usual delay, the second pass also tries others.
+const CLEAR_EVIDENCE: f64 = 25.0;
+/// Those are this far apart.
+const DELAY_STEP_S: f64 = 4.5e-6;
+
+/// What the channel is taken to be like.
+#[derive(Clone, Copy, Debug)]
+struct Model {
+    profile: Profile,
+    level: Level,
+    motion: Motion,
+}
+
+pub(crate) struct Adaptive {
+    pub(super) design: Arc<Design>,
+    backend: Backend,
+    /// A row for each snapshot.
+    pilots: Vec<Chunk>,
+    /// The first `recalled` are from earlier transmissions. This one began at `origin`.
+    looks: Looks,
+    recalled: usize,
+    origin: f64,
+    powers: Powers,
+    profile: Profile,
+    response: Response,
+    /// For each unit, the variance of an element's estimated gain.
+    pub(super) errors: Vec<f32>,
+    doppler: DopplerFinder,
+    delay: DelayFinder,
+    modes: Modes,
+    returns: Returns,
+    smoother: Smoother,
+    synthesiser: Synthesiser,
+}
+
+/// The looks as one model sees them.
+#[derive(Default)]
+struct Modes {
+    bins: Bins,
+    projector: Projector,
+    beliefs: Vec<Belief>,
+}
+
+impl Modes {
+    fn prepare(&mut self, backend: Backend, design: &Design, looks: &Looks, model: &Model, noise: f32) {
+        let Model { profile, level, motion } = *model;
+        let class = design.ladder.class(profile);
+        self.bins.fill(backend, &design.map, looks, motion.still_scale(), motion.offset_hz, noise);
+        self.projector.project(backend, &design.map, &self.bins.rows, profile.delay_s, &class.analysis);
+        let belief = |powers: &[f32]| Belief {
+            mean: Chunk::ZERO,
+            variance: std::array::from_fn(|lane| level.fitted * powers.get(lane).unwrap_or(&0.0)),
+        };
+        let count = looks.dwells.len() * design.map.links * class.analysis.width();
+        self.beliefs.clear();
+        self.beliefs.extend(class.powers.chunks(LANES).map(belief).cycle().take(count));
+    }
+
+    fn track(&self, design: &Design, model: &Model) -> Track<'_> {
+        let doppler = model.motion.doppler(design.layout.pilot_period);
+        Track { bins: &self.bins, modes: &self.projector.modes, beliefs: &self.beliefs, doppler }
+    }
+}
+
+impl Adaptive {
+    pub(in crate::receiver) fn new(design: &Arc<Design>, backend: Backend) -> Self {
+        Self {
+            design: Arc::clone(design),
+            backend,
+            pilots: vec![Chunk::ZERO; design.map.times.len() * design.map.row_chunks()],
+            looks: Looks::default(),
+            recalled: 0,
+            origin: 0.0,
+            powers: Powers { noise: 1.0, total: 1.0 },
+            profile: design.ladder.unsynchronised(USUAL_DELAY_S),
+            response: Response::new(Arc::clone(design.pieces(FINEST_SCALE)), design.map.links),
+            errors: vec![0.0; design.schedule.len() / design.schedule.per_unit],
+            doppler: DopplerFinder::default(),
+            delay: DelayFinder::default(),
+            modes: Modes::default(),
+            returns: Returns::default(),
+            smoother: Smoother::default(),
+            synthesiser: Synthesiser::default(),
+        }
+    }
+
+    /// Has the next estimates go by what `memory` holds too.
+    pub fn recall(&mut self, memory: &Memory, pass: Pass) {
+        memory.recall(pass, self.design.schedule.len(), &mut self.looks);
+        (self.recalled, self.origin) = (self.looks.len(), memory.origin);
+    }
+
+    pub fn remember(&self, memory: &mut Memory) {
+        memory.keep(&self.looks);
+    }
+
+    /// The first pass.
+    pub fn estimate(&mut self, received: &Received) -> Measurement {
+        let backend = self.backend;
+        self.estimate_from(&mut |map, rows| map.observe(backend, received, rows))
+    }
+
+    /// The same where `observe` writes the rows of pilots.
+    pub fn estimate_from(&mut self, observe: &mut dyn FnMut(&PilotMap, &mut [Chunk])) -> Measurement {
+        observe(&self.design.map, &mut self.pilots);
+        self.look_at_pilots();
+        let (_, model) = self.sketch(self.design.ladder.unsynchronised(USUAL_DELAY_S));
+        self.conclude(model, Pass::First)
+    }
+
+    pub fn response(&self) -> &Response {
+        &self.response
+    }
+
+    /// Estimates from the pilots again, and spares no effort.
+    pub(super) fn estimate_thoroughly(&mut self, received: &Received) -> Measurement {
+        self.design.map.observe(self.backend, received, &mut self.pilots);
+        self.look_at_pilots();
+        let ladder = Arc::clone(&self.design.ladder);
+        let mut best = self.sketch(ladder.unsynchronised(USUAL_DELAY_S));
+        let steps =
+            if best.0 < CLEAR_EVIDENCE { (ladder.largest_delay_s() / DELAY_STEP_S) as i32 } else { 0 };
+        for step in (-steps..=steps).filter(|&step| step != 0) {
+            let tried = self.sketch(ladder.unsynchronised(USUAL_DELAY_S + f64::from(step) * DELAY_STEP_S));
+            best = if tried.0 > best.0 { tried } else { best };
+        }
+        let (_, model) = self.sketch(best.1.profile);
+        self.conclude(model, Pass::Second)
+    }
+
+    /// Estimates from the pilots and from what `add_data` adds to their looks, given the last estimate.
+    /// That returns the noise that it has seen.
+    pub(super) fn estimate_with_data(
+        &mut self,
+        add_data: impl FnOnce(&LastEstimate, &mut Looks) -> Option<f32>,
+    ) -> Measurement {
+        self.reset_looks();
+        let last = LastEstimate {
+            design: &self.design,
+            response: &self.response,
+            errors: &self.errors,
+            delay_s: self.profile.delay_s,
+            first_look: self.recalled,
+        };
+        if let Some(noise) = add_data(&last, &mut self.looks) {
+            self.powers = self.powers.with_noise(noise);
+        }
+        let (_, model) = self.sketch(self.profile);
+        self.conclude(model, Pass::Second)
+    }
+
+    fn reset_looks(&mut self) {
+        self.looks.truncate(self.recalled);
+        self.design.schedule.append(self.backend, &self.pilots, self.origin, &mut self.looks);
+    }
+
+    fn look_at_pilots(&mut self) {
+        self.reset_looks();
+        self.powers =
+            noise::measure(self.backend, &self.looks, self.recalled, self.design.map.lane_times.len());
+    }
+
+    /// A rough model and its log-probability: the motion as seen through `start`, and then the profile.
+    fn sketch(&mut self, start: Profile) -> (f64, Model) {
+        let (design, backend, Modes { bins, projector, .. }) = (&*self.design, self.backend, &mut self.modes);
+        let (class, tick) = (design.ladder.class(start), design.layout.pilot_period);
+        let Powers { noise, total } = self.powers;
+        projector.project(backend, &design.map, &self.looks.rows, start.delay_s, &class.to_leading);
+        let floor = noise + LEAKAGE * (total - noise).max(0.0);
+        let scale = self.doppler.search(&self.looks, &projector.modes, class, tick, floor);
+        let motion = self.doppler.motion(scale, tick);
+        bins.fill(backend, &design.map, &self.looks, motion.coherent_scale(), motion.offset_hz, noise);
+        let (evidence, (profile, level)) =
+            self.delay.find(backend, (&design.map, &design.ladder), bins, start, projector);
+        (evidence + f64::from(self.doppler.peak(scale).plausibility), Model { profile, level, motion })
+    }
+
+    /// Settles the Doppler spread of the last sketch by its exact likelihood, and estimates the channel.
+    fn conclude(&mut self, sketch: Model, pass: Pass) -> Measurement {
+        let (design, backend, noise) = (&*self.design, self.backend, self.powers.noise);
+        let (_, model) = climb(sketch.motion.scale, self.doppler.scales(), |scale| {
+            let model = Model { motion: self.doppler.motion(scale, design.layout.pilot_period), ..sketch };
+            self.modes.prepare(backend, design, &self.looks, &model, noise);
+            let evidence = self.smoother.run(backend, &self.modes.track(design, &model), 0, false);
+            (evidence + f64::from(self.doppler.peak(scale).plausibility), model)
+        });
+        self.modes.prepare(backend, design, &self.looks, &model, noise);
+        self.returns.errors.clear();
+        if pass == Pass::Second {
+            let Modes { bins, projector, beliefs } = &mut self.modes;
+            self.returns.inform(
+                &self.looks,
+                bins,
+                &projector.modes,
+                1 << model.motion.coherent_scale(),
+                beliefs,
+            );
+        }
+        let first_dwell = self.looks.dwells.partition_point(|dwell| dwell.looks.start < self.recalled);
+        self.smoother.run(backend, &self.modes.track(design, &model), first_dwell, true);
+        self.write_response(&model, first_dwell);
+        self.write_errors(first_dwell);
+        self.profile = model.profile;
+        Measurement {
+            offset_hz: model.motion.offset_hz,
+            delay_s: model.profile.delay_s,
+            signal: model.level.seen * noise,
+            noise,
+        }
+    }
+
+    fn write_response(&mut self, model: &Model, first_dwell: usize) {
+        let (ladder, bins) = (&self.design.ladder, &self.modes.bins);
+        let states = States {
+            smoother: &self.smoother,
+            bins: &bins.bins,
+            dwells: &bins.dwells[first_dwell..],
+            unit: self.powers.noise.sqrt(),
+        };
+        self.response.reshape(self.design.pieces(model.motion.scale));
+        let across = (ladder.class(model.profile), &ladder.tile_hz[..]);
+        self.synthesiser.write(self.backend, &states, across, model.profile.delay_s, &mut self.response);
+        self.response.set_offset(self.backend, model.motion.offset_hz);
+    }
+
+    fn write_errors(&mut self, first_dwell: usize) {
+        let (bins, per_unit) = (&self.modes.bins, self.design.schedule.per_unit);
+        let per_lane = self.powers.noise / self.design.map.lane_times.len() as f32;
+        for (dwell, own) in bins.dwells.iter().enumerate().skip(first_dwell) {
+            let of_phase = self.returns.errors.get(dwell).unwrap_or(&0.0);
+            for bin in own.clone() {
+                let looks = &bins.bins[bin].looks;
+                let units =
+                    (looks.start - self.recalled) / per_unit..(looks.end - self.recalled).div_ceil(per_unit);
+                self.errors[units].fill((self.smoother.errors[bin] + of_phase) * per_lane);
+            }
+        }
+    }
+}

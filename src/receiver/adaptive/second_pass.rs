@@ -1,0 +1,97 @@
+//! The second pass, after a failed CRC: the data act as pilots.
+//!
+//! The soft bits hold every repetition and every earlier attempt, so each symbol is known far better than one
+//! look at it could tell. Its mean then serves as a pilot, the better channel gives better soft bits, and so on.
+//!
+//! Each element is in both estimates, and left alone they would confirm each other's noise. An estimated gain
+//! with the variance `e` holds `e / noise` of each element that it was made from, so that element's matched
+//! filter gives back `e` times the symbol's mean. Taking that off leaves what the others say. This is the Onsager
+//! term of approximate message passing (Parker, Schniter and Cevher, 2014).
+
+use super::data_looks::DataLooks;
+use super::estimator::Adaptive;
+use super::soft_grid::{Blocks, SoftGrid};
+use crate::receiver::{Combiner, Measurement};
+use crate::schedule::Plan;
+use crate::signal::{Received, Sums};
+use crate::simd::{Backend, Packed, dispatch};
+use std::sync::Arc;
+
+const MOST_ROUNDS: usize = 4;
+/// A round that makes the bits no more certain than by this share is the last.
+const STALLED: f32 = 0.05;
+
+pub(crate) struct SecondPass {
+    plan: Arc<Plan>,
+    backend: Backend,
+    soft_grid: SoftGrid,
+    data_looks: DataLooks,
+    /// The buffers without this attempt.
+    before: Vec<f32>,
+    /// As the combiner has them.
+    rv_steps: Vec<usize>,
+    buffers: Vec<usize>,
+}
+
+impl SecondPass {
+    pub fn new(plan: &Arc<Plan>, antennas: usize, backend: Backend) -> Self {
+        Self {
+            soft_grid: SoftGrid::new(plan, backend),
+            data_looks: DataLooks::new(&plan.layout, antennas, backend),
+            before: Vec::new(),
+            rv_steps: Vec::new(),
+            buffers: Vec::new(),
+            plan: Arc::clone(plan),
+            backend,
+        }
+    }
+
+    /// Adds the LLRs of `attempt` to the circular buffers `soft`, which must not hold those of the first pass.
+    pub fn run(
+        &mut self,
+        attempt: usize,
+        received: &Received,
+        estimator: &mut Adaptive,
+        combiner: &mut Combiner,
+        soft: &mut [f32],
+    ) -> Measurement {
+        soft.clone_into(&mut self.before);
+        self.rv_steps.clone_from(&combiner.rv_steps);
+        self.buffers.clone_from(&combiner.buffers);
+        let (transmission, blocks) =
+            (&self.plan.attempts[attempt], Blocks { rv_steps: &self.rv_steps, buffers: &self.buffers });
+        let mut found = estimator.estimate_thoroughly(received);
+        combiner.add(attempt, received, estimator.response(), disturbance(&found, estimator), soft);
+        let mut certainty = 0.0;
+        for _ in 0..MOST_ROUNDS {
+            self.soft_grid.believe(soft);
+            let before = std::mem::replace(&mut certainty, self.soft_grid.certainty());
+            if (certainty - before).abs() <= STALLED * before {
+                break;
+            }
+            found = estimator.estimate_with_data(|last, looks| {
+                self.data_looks.add((transmission, received), (&mut self.soft_grid, blocks), last, looks)
+            });
+            let mut take_off_echo = |group: usize, sums: &mut Sums| {
+                let group = &transmission.groups[group];
+                self.soft_grid.select(group, blocks);
+                let errors: f32 = group.units.iter().map(|&unit| estimator.errors[unit]).sum();
+                let echo = errors * received.antennas as f32;
+                dispatch!(self.backend, simd => {
+                    for (sum, sent) in sums.rows.iter_mut().zip(&self.soft_grid.grid) {
+                        Packed::load(simd, sent).scale_add(-echo, Packed::load(simd, sum)).store(sum);
+                    }
+                })
+            };
+            soft.copy_from_slice(&self.before);
+            let noise = disturbance(&found, estimator);
+            combiner.add_adjusted(attempt, (received, estimator.response(), noise), &mut take_off_echo, soft);
+        }
+        found
+    }
+}
+
+/// The noise, and the signal that an error of the gain turns into more of it.
+fn disturbance(found: &Measurement, estimator: &Adaptive) -> f32 {
+    found.noise + estimator.errors.iter().sum::<f32>() / estimator.errors.len() as f32
+}
