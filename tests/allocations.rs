@@ -12,6 +12,7 @@ fn more_blocks_take_no_more_allocations() {
         "link = { type = 'npdsch', tbs = 56, tx_ports = 2, repetitions = 2 }\nchannel.model = 'tu12'\nreceiver.list_size = 8\nharq.max_transmissions = 2",
         "link = { type = 'npusch', tbs = 120, tones = 6 }\nchannel.model = 'epa'\nrun.engine = 'waveform'",
         "link = { type = 'pdsch', tbs = 56, repetitions = 2, hopping = true, hop_interval = 1 }\nchannel.model = 'epa'",
+        "link = { type = 'npdcch', repetitions = 4 }\nreceiver.estimator = 'basic'",
         "link = { type = 'tbcc', k = 144 }",
     ];
     for link in links {

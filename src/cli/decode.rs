@@ -7,7 +7,7 @@ use serde_json::json;
 use std::path::PathBuf;
 use std::process::ExitCode;
 
-/// Decode a recording with the practical receiver
+/// Decode a recording with the scenario's receiver
 ///
 /// The recording must start within 100 us of the scenario's link.frame and link.subframe. Prints JSON
 /// with crc_ok and payload_hex, and exits with 1 if a CRC fails.

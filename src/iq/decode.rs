@@ -9,7 +9,7 @@ use crate::input::Settings;
 use crate::link::warm_up;
 use crate::modem::{Layout, SAMPLE_RATE_HZ, SUBFRAME_SAMPLES};
 use crate::receiver::settings::{
-    ESTIMATOR, MAX_DELAY_SPREAD_US, MAX_DOPPLER_HZ, MAX_FREQUENCY_OFFSET_HZ, MAX_TIMING_OFFSET_US,
+    ESTIMATOR, Kind, MAX_DELAY_SPREAD_US, MAX_DOPPLER_HZ, MAX_FREQUENCY_OFFSET_HZ, MAX_TIMING_OFFSET_US,
 };
 use crate::receiver::{
     Combiner, EstimatorDesigns, Estimators, FrontEnd, FrontEndDesign, Limits, ReceiverSettings,
@@ -139,7 +139,7 @@ pub fn decode(scenario: &Scenario, recording: &Recording) -> Result<Reception> {
 
 /// Nothing knows a recording's channel, so the default receiver stands in for the perfect one.
 fn without_perfect(mut given: Table) -> Table {
-    if given.get(ESTIMATOR.name).is_some_and(|name| name.as_str() == Some("perfect")) {
+    if Settings::new(given.clone()).peek(ESTIMATOR) == Some(Kind::Perfect) {
         given.insert(ESTIMATOR.name.into(), "practical".into());
     }
     given
@@ -306,7 +306,7 @@ impl Receiver {
             ),
             received: Received::new(plan, antennas),
             estimators: Estimators::new(&EstimatorDesigns::new(plan, antennas, &radio.receiver), backend),
-            combiner: Combiner::new(plan, antennas, backend),
+            combiner: Combiner::new(plan, antennas, backend).for_receiver(&radio.receiver),
             decoder: BlockDecoder::new(plan.code, radio.decoder, backend),
             plan: Arc::clone(plan),
         }

@@ -1,4 +1,4 @@
-//! IQ samples out of the transmitter and into the practical receiver.
+//! IQ samples out of the transmitter and into a receiver.
 
 mod decode;
 mod legacy;

@@ -1,9 +1,12 @@
 //! Combines antennas and repetitions, and turns the result into soft bits.
 //!
 //! Units with the same content are added as matched-filter outputs and demapped once. That loses
-//! nothing: the sum is a sufficient statistic. Everything stays in floating point until the decoder.
+//! nothing: the sum is a sufficient statistic. Everything stays in floating point until the decoder,
+//! unless the receiver's soft buffer is coarse.
 
+use super::ReceiverSettings;
 use super::acknowledgement::AckDetector;
+use super::basic::round_soft_buffer;
 use super::equaliser::Equaliser;
 use super::soft_bits::{RUN, SoftBits};
 use crate::coding::Family;
@@ -20,6 +23,8 @@ pub(crate) struct Combiner {
     pub rv_steps: Vec<usize>,
     /// For each block, which of the circular buffers is its own.
     pub buffers: Vec<usize>,
+    /// Whether each buffer is rounded to a few bits once an attempt has been added to it.
+    has_coarse_buffer: bool,
     sums: Sums,
     equaliser: Equaliser,
     llrs: Lines<[f32; RUN]>,
@@ -41,6 +46,7 @@ impl Combiner {
             backend,
             rv_steps: vec![0; plan.blocks],
             buffers: (0..plan.blocks).collect(),
+            has_coarse_buffer: false,
             sums: Sums::new(&plan.layout),
             equaliser: Equaliser::new(&plan.layout, plan.modulation),
             llrs: Lines::zeros(plan.unit_bits().div_ceil(RUN)),
@@ -49,6 +55,11 @@ impl Combiner {
             detectors: (0..acks).map(|block| AckDetector::new(plan, block, antennas)).collect(),
             plan: Arc::clone(plan),
         }
+    }
+
+    /// With the soft buffer of `receiver`.
+    pub fn for_receiver(self, receiver: &ReceiverSettings) -> Self {
+        Self { has_coarse_buffer: receiver.has_coarse_buffer(), ..self }
     }
 
     /// Adds the LLRs of one attempt to `soft`, which holds a circular buffer for each block.
@@ -99,9 +110,10 @@ impl Combiner {
         let groups = plan.attempts[attempt].groups.iter().enumerate();
         let with_data = groups
             .filter_map(|(index, group)| Some((index, group, self.order.excerpt(group, &self.rv_steps)?)));
-        let mut with_data = with_data.peekable();
+        let (mut with_data, mut blocks_heard) = (with_data.peekable(), 0u64);
         while let Some((index, group, excerpt)) = with_data.next() {
             let is_last_of_excerpt = with_data.peek().is_none_or(|(_, _, next)| *next != excerpt);
+            blocks_heard |= 1 << excerpt.block;
             gather(index, &mut self.sums);
             dispatch!(self.backend, simd => {
                 self.equaliser.equalise(simd, &mut self.sums, &group.turns, noise, response.pieces.is_held);
@@ -124,6 +136,12 @@ impl Combiner {
             });
             if let Some(detector) = self.detectors.get_mut(excerpt.block) {
                 detector.sinr += self.equaliser.sinr().iter().sum::<f32>();
+            }
+        }
+        // The sum for an ACK goes straight to its detector.
+        if self.has_coarse_buffer && self.detectors.is_empty() {
+            for block in (0..plan.blocks).filter(|block| blocks_heard >> block & 1 == 1) {
+                round_soft_buffer(self.backend, &mut soft[self.buffers[block] * length..][..length]);
             }
         }
     }

@@ -1,6 +1,7 @@
 //! The estimator of one transmission, whichever receiver the settings name.
 
 use super::adaptive::{self, Adaptive};
+use super::basic::{self, Basic};
 use super::practical::{self, Practical};
 use super::{Measurement, ReceiverSettings};
 use crate::schedule::{Plan, Transmission};
@@ -11,6 +12,7 @@ use std::sync::Arc;
 /// What all trials share.
 #[derive(Clone)]
 pub(super) enum EstimatorDesign {
+    Basic(Arc<basic::Design>),
     Practical(Arc<practical::Design>),
     Adaptive(Arc<adaptive::Design>),
 }
@@ -27,6 +29,7 @@ impl EstimatorDesign {
     ) -> Option<Self> {
         Some(match receiver {
             ReceiverSettings::Perfect => return None,
+            ReceiverSettings::Basic => Self::Basic(Arc::new(basic::Design::new(plan, attempt, antennas))),
             ReceiverSettings::Practical(limits) => {
                 Self::Practical(Arc::new(practical::Design::new(plan, attempt, antennas, limits)))
             }
@@ -41,6 +44,7 @@ impl EstimatorDesign {
     pub fn bytes(plan: &Plan, attempt: &Transmission, antennas: usize, receiver: &ReceiverSettings) -> usize {
         match receiver {
             ReceiverSettings::Perfect => 0,
+            ReceiverSettings::Basic => basic::Design::bytes(plan, attempt, antennas),
             ReceiverSettings::Practical(limits) => practical::Design::bytes(plan, attempt, antennas, limits),
             ReceiverSettings::Adaptive => adaptive::Design::bytes(plan, attempt, antennas),
         }
@@ -48,6 +52,7 @@ impl EstimatorDesign {
 }
 
 pub(crate) enum Estimator {
+    Basic(Box<Basic>),
     Practical(Box<Practical>),
     Adaptive(Box<Adaptive>),
 }
@@ -55,6 +60,7 @@ pub(crate) enum Estimator {
 impl Estimator {
     pub(super) fn new(design: &EstimatorDesign, backend: Backend) -> Self {
         match design {
+            EstimatorDesign::Basic(design) => Self::Basic(Box::new(Basic::new(design, backend))),
             EstimatorDesign::Practical(design) => Self::Practical(Box::new(Practical::new(design, backend))),
             EstimatorDesign::Adaptive(design) => Self::Adaptive(Box::new(Adaptive::new(design, backend))),
         }
@@ -63,6 +69,7 @@ impl Estimator {
     /// Estimates the channel of a transmission; [`Self::response`] then holds it.
     pub fn estimate(&mut self, received: &Received) -> Measurement {
         match self {
+            Self::Basic(estimator) => estimator.estimate(received),
             Self::Practical(estimator) => estimator.estimate(received),
             Self::Adaptive(estimator) => estimator.estimate(received),
         }
@@ -71,6 +78,7 @@ impl Estimator {
     /// The same from pilots alone, where `observe` writes their rows.
     pub fn estimate_from(&mut self, observe: &mut dyn FnMut(&PilotMap, &mut [Chunk])) -> Measurement {
         match self {
+            Self::Basic(estimator) => estimator.estimate_from(observe),
             Self::Practical(estimator) => estimator.estimate_from(observe),
             Self::Adaptive(estimator) => estimator.estimate_from(observe),
         }
@@ -78,6 +86,7 @@ impl Estimator {
 
     pub fn response(&self) -> &Response {
         match self {
+            Self::Basic(estimator) => estimator.response(),
             Self::Practical(estimator) => estimator.response(),
             Self::Adaptive(estimator) => estimator.response(),
         }

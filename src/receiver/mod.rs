@@ -5,6 +5,7 @@
 
 mod acknowledgement;
 mod adaptive;
+mod basic;
 mod combiner;
 pub(crate) mod decoder;
 mod equaliser;
@@ -20,6 +21,7 @@ mod soft_bits;
 mod trial_windows;
 
 pub(crate) use adaptive::{AckSearch, AckSearchDesign, Memory, Pass, SecondPass};
+pub(crate) use basic::Reach as BasicReach;
 pub(crate) use combiner::Combiner;
 pub(crate) use decoder::read_decoder;
 pub(crate) use estimator::Estimator;

@@ -4,7 +4,7 @@ use super::Limits;
 use nalgebra::DMatrix;
 use std::f64::consts::{PI, TAU};
 
-fn sinc(x: f64) -> f64 {
+pub(super) fn sinc(x: f64) -> f64 {
     if x == 0.0 { 1.0 } else { (PI * x).sin() / (PI * x) }
 }
 

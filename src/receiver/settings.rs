@@ -1,5 +1,6 @@
 //! The `[receiver]` section.
 
+use super::basic::Reach;
 use super::search_range::SearchRange;
 use crate::Result;
 use crate::input::{Choice, Key, Number, Settings, keys};
@@ -7,9 +8,13 @@ use crate::modem::{Layout, SAMPLE_RATE_HZ};
 
 keys! {
     pub(crate) KEYS = "receiver";
-    /// `practical` estimates the channel from pilots. `adaptive` learns the kind of channel from the signal, and uses the data as pilots. `perfect` knows the channel, offsets and noise.
-    pub(crate) ESTIMATOR: Choice<Kind> =
-        Key::choice("receiver.estimator", &[("practical", Kind::Practical), ("adaptive", Kind::Adaptive), ("perfect", Kind::Perfect)]).shown();
+    /// `practical` estimates the channel from pilots, within the limits below. `basic` is a cheap modem of one fixed design.
+    /// `adaptive` learns the kind of channel from the signal, and uses the data as pilots. `perfect` knows the channel, offsets and noise.
+    pub(crate) ESTIMATOR: Choice<Kind> = Key::choice(
+        "receiver.estimator",
+        &[("practical", Kind::Practical), ("basic", Kind::Basic), ("adaptive", Kind::Adaptive), ("perfect", Kind::Perfect)],
+    )
+    .shown();
     /// The largest Doppler frequency that the practical receiver is built for.
     pub(crate) MAX_DOPPLER_HZ: Number =
         Key::number("receiver.max_doppler_hz", 0.1..=2000.0).unit("Hz").by_default("the channel's, at least 1");
@@ -33,6 +38,7 @@ keys! {
 pub(crate) enum Kind {
     Practical,
     Adaptive,
+    Basic,
     Perfect,
 }
 
@@ -51,6 +57,7 @@ pub(crate) struct Limits {
 #[derive(Clone, Copy, Debug)]
 pub(crate) enum ReceiverSettings {
     Perfect,
+    Basic,
     Practical(Limits),
     Adaptive,
 }
@@ -126,11 +133,20 @@ impl ReceiverSettings {
         !matches!(self, Self::Perfect)
     }
 
+    /// Whether its soft buffer has only a few bits for each value.
+    pub fn has_coarse_buffer(&self) -> bool {
+        matches!(self, Self::Basic)
+    }
+
     /// None if it is told the frequency and the timing.
     pub fn search_range(&self, layout: &Layout) -> Option<SearchRange> {
         match self {
             Self::Perfect => None,
             Self::Adaptive => Some(super::adaptive::search_range(layout)),
+            Self::Basic => {
+                let Reach { frequency_offset_hz, delay_us, .. } = Reach::of(layout);
+                Some(SearchRange { frequency_offset_hz, delay_s: delay_us * 1e-6 })
+            }
             Self::Practical(limits) => Some(SearchRange {
                 frequency_offset_hz: limits.frequency_offset_hz,
                 delay_s: limits.delay_range_s(),
@@ -142,6 +158,7 @@ impl ReceiverSettings {
         let (receiver, why) = match settings.get(ESTIMATOR)? {
             Kind::Practical => return Limits::read(settings, layout, defaults).map(Self::Practical),
             Kind::Adaptive => (Self::Adaptive, "with the adaptive receiver, which finds its own limits"),
+            Kind::Basic => (Self::Basic, "with the basic receiver, whose design is fixed"),
             Kind::Perfect => (Self::Perfect, "with perfect knowledge"),
         };
         let limits =

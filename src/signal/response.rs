@@ -220,6 +220,21 @@ impl Response {
         &self.coefficients[piece * self.piece_chunks()..][..self.piece_chunks()]
     }
 
+    /// The same for several pieces, to be written in place.
+    pub fn pieces_mut(&mut self, pieces: std::ops::Range<usize>) -> &mut [Chunk] {
+        let size = self.piece_chunks();
+        &mut self.coefficients[pieces.start * size..pieces.end * size]
+    }
+
+    /// An offset that turns each unit about its own time `middle`, for gains that have the phase of that time.
+    pub fn set_offset_within_units(&mut self, backend: Backend, offset_hz: f64, middle: f64) {
+        let (frequency, mut at_start) = (offset_hz / SAMPLE_RATE_HZ, [Chunk::ZERO]);
+        math::phasors(backend, frequency, &[-middle; LANES], &mut at_start);
+        self.unit_phasors.fill(at_start[0]);
+        self.set_element_phasors(backend, frequency);
+        self.offset_hz = f64::NAN;
+    }
+
     pub fn set_offset(&mut self, backend: Backend, offset_hz: f64) {
         // A true offset has only two values, so it is often that of the last trial.
         if std::mem::replace(&mut self.offset_hz, offset_hz) == offset_hz {
@@ -227,6 +242,10 @@ impl Response {
         }
         let frequency = offset_hz / SAMPLE_RATE_HZ;
         math::phasors(backend, frequency, &self.pieces.unit_times, &mut self.unit_phasors);
+        self.set_element_phasors(backend, frequency);
+    }
+
+    fn set_element_phasors(&mut self, backend: Backend, frequency: f64) {
         let mut symbol_phasors = [Chunk::ZERO; 2];
         math::phasors(backend, frequency, &self.pieces.symbol_times, &mut symbol_phasors);
         dispatch!(backend, simd => self.pieces.to_elements.apply(simd, &symbol_phasors, &mut self.element_phasors));
@@ -312,6 +331,7 @@ pub(crate) fn evaluate<S: Simd>(terms: &[Chunk], position: f32x16<S>) -> Packed<
             .scale_add(position, Packed::load(simd, linear))
             .scale_add(position, Packed::load(simd, constant)),
         [constant, linear] => Packed::load(simd, linear).scale_add(position, Packed::load(simd, constant)),
+        [constant] => Packed::load(simd, constant),
         _ => {
             let mut sum = Packed::zero(simd);
             for term in terms.iter().rev() {

@@ -9,7 +9,7 @@ use crate::channel::{Air, AirDesign, Source, Tap, noise_variance};
 use crate::coding::Bits;
 use crate::receiver::{
     AckSearch, AckSearchDesign, Combiner, EstimatorDesigns, Estimators, FrontEnd, FrontEndDesign,
-    Measurement, Memory, Pass, SecondPass,
+    Measurement, Memory, Pass, ReceiverSettings, SecondPass,
 };
 use crate::signal::{Received, Sums};
 use crate::simd::Backend;
@@ -26,6 +26,7 @@ pub(crate) struct ChainDesign {
     /// The adaptive receiver has one of these, by whether a CRC tells it when it has failed.
     ack_search: Option<Arc<AckSearchDesign>>,
     has_second_pass: bool,
+    receiver: ReceiverSettings,
 }
 
 impl ChainDesign {
@@ -40,6 +41,7 @@ impl ChainDesign {
             ack_search: (radio.receiver.is_adaptive() && !radio.has_second_pass())
                 .then(|| Arc::new(AckSearchDesign::new(plan, antennas))),
             has_second_pass: radio.has_second_pass(),
+            receiver: radio.receiver,
         }
     }
 }
@@ -93,9 +95,9 @@ impl Chain {
             air,
             medium,
             estimators: Estimators::new(&design.estimators, backend),
-            combiner: Combiner::new(plan, antennas, backend),
             ack_search: design.ack_search.as_ref().map(AckSearch::new),
             second_pass: design.has_second_pass.then(|| SecondPass::new(plan, antennas, backend)),
+            combiner: Combiner::new(plan, antennas, backend).for_receiver(&design.receiver),
             noise: 0.0,
         }
     }

@@ -1,5 +1,6 @@
 //! What in a planned link's settings may make its results other than the user expects.
 
+use super::basic_doubts;
 use crate::channel::validity::{Leakage, Symbols};
 use crate::channel::{DOPPLER_HZ, FREQUENCY_OFFSET_HZ, TIMING_OFFSET_US, Tap};
 use crate::link::Traffic;
@@ -20,7 +21,7 @@ const SCANT_PILOT_SNR: f64 = 10.0;
 
 /// Each way in which the channel is worse than the receiver is built for.
 pub(super) fn beyond_limits(radio: &Radio) -> Vec<String> {
-    let Some(limits) = radio.receiver.practical_limits() else { return Vec::new() };
+    let Some(limits) = radio.receiver.practical_limits() else { return basic_doubts::beyond_reach(radio) };
     let offsets = radio.channel.impairments.reach();
     let pairs = [
         (DOPPLER_HZ, radio.channel.doppler_hz, MAX_DOPPLER_HZ, limits.doppler_hz),
@@ -184,6 +185,7 @@ pub(super) fn floor_cause(radio: &Radio) -> Option<String> {
         .or(beyond_limits(radio).into_iter().next())
         .or_else(interferer)
         .or_else(receiver)
+        .or_else(|| basic_doubts::rough_estimates(radio))
         .or_else(leaks);
     cause.or_else(|| Some(otherwise.to_owned()))
 }

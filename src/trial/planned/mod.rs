@@ -1,5 +1,6 @@
 //! The trials of a planned link.
 
+mod basic_doubts;
 mod carrier;
 mod cost;
 mod doubts;

@@ -1,0 +1,64 @@
+//! Where a channel is more than the basic receiver's fixed design can follow.
+
+use crate::channel::{DOPPLER_HZ, FREQUENCY_OFFSET_HZ, MODEL, TIMING_OFFSET_US, Tap};
+use crate::receiver::{BasicReach, ReceiverSettings};
+use crate::trial::radio::Radio;
+
+/// From this share of its reach on, the error of the estimate is over about -30 dB, and may leave a floor.
+const ROUGH_FROM: f64 = 0.15;
+
+/// Something about the channel, in words and as a number, and the most of it that the receiver follows.
+struct Demand {
+    words: String,
+    value: f64,
+    most: f64,
+    unit: &'static str,
+    /// Whether a loop takes it out, so that it does no harm within the reach.
+    is_tracked: bool,
+}
+
+fn demands(radio: &Radio) -> Vec<Demand> {
+    if !matches!(radio.receiver, ReceiverSettings::Basic) {
+        return Vec::new();
+    }
+    let (plan, doppler_hz) = (radio.link.plan(), radio.channel.doppler_hz);
+    let (reach, offsets) = (BasicReach::of(&plan.layout), radio.channel.impairments.reach());
+    let (mean_s, spread_s) = Tap::moments(&radio.channel.taps);
+    let (delay_us, spread_us) = (offsets.delay_us + mean_s * 1e6, spread_s * 1e6);
+    let offset_hz = offsets.frequency_hz;
+    let demand = |words, value, most, unit, is_tracked| Demand { words, value, most, unit, is_tracked };
+    let mut demands = vec![
+        demand(format!("{DOPPLER_HZ} = {doppler_hz}"), doppler_hz, reach.doppler_hz, "Hz", false),
+        demand(
+            format!("{FREQUENCY_OFFSET_HZ} = {offset_hz}"),
+            offset_hz,
+            reach.offset_hz_on(plan),
+            "Hz",
+            true,
+        ),
+    ];
+    if plan.layout.width > 1 {
+        let delay =
+            format!("{TIMING_OFFSET_US} with the profile's mean delay, {delay_us:.1} \u{b5}s in all,");
+        let spread = format!("{MODEL}, with a delay spread of {spread_us:.2} \u{b5}s,");
+        demands.push(demand(delay, delay_us, reach.delay_us, "\u{b5}s", true));
+        demands.push(demand(spread, spread_us, reach.delay_spread_us, "\u{b5}s", false));
+    }
+    demands
+}
+
+/// Each way in which the channel is worse than the basic receiver is built for.
+pub(super) fn beyond_reach(radio: &Radio) -> Vec<String> {
+    let warning = |Demand { words, most, unit, .. }| {
+        format!("{words} is beyond the {most} {unit} that the basic receiver can follow on this link")
+    };
+    demands(radio).into_iter().filter(|demand| demand.value > demand.most).map(warning).collect()
+}
+
+/// What makes its estimates roughest, if that may leave a floor.
+pub(super) fn rough_estimates(radio: &Radio) -> Option<String> {
+    let share = |demand: &Demand| demand.value / demand.most;
+    let rough = demands(radio).into_iter().filter(|demand| !demand.is_tracked && share(demand) > ROUGH_FROM);
+    let Demand { words, .. } = rough.max_by(|a, b| share(a).total_cmp(&share(b)))?;
+    Some(format!("{words} leaves the basic receiver's fixed filters too rough for this modulation and rate"))
+}
