@@ -39,7 +39,7 @@ fn assert_passes(round: &Round) {
 
 #[test]
 fn a_short_round_finds_nothing() {
-    assert_passes(&Round { seed: 3, scenarios: 0..100, is_long: false, filter: String::new() });
+    assert_passes(&Round { seed: 3, scenarios: 0..100, is_long: false, filter: String::new(), fixed: None });
 }
 
 #[test]
@@ -60,6 +60,10 @@ fn a_long_round_finds_nothing() {
         scenarios: first..first + number("SEARCH_COUNT", 10_000),
         is_long: true,
         filter,
+        fixed: std::env::var("SEARCH_WITH").ok().map(|text| {
+            let (key, name) = text.split_once('=').expect("SEARCH_WITH must be KEY=NAME");
+            (key.to_owned(), name.to_owned())
+        }),
     });
 }
 

@@ -1,7 +1,7 @@
 //! Takes scenarios through the checks on all cores, and reports every failure.
 
 use crate::checks::{CHECKS, Check, Kind};
-use crate::draft::{self, Draft};
+use crate::draft::{self, Draft, Resolved};
 use crate::lab::{Failure, Lab, Stop, Verdict, failure};
 use crate::random::Random;
 use crate::tally::Tally;
@@ -19,6 +19,7 @@ const SHRINKING_EFFORT: f64 = 3.0;
 const SHRINKING_US: f64 = 30e6;
 /// Later failures of a check are mostly the same fault again, and are printed as they were drawn.
 const MOST_SHRUNK: usize = 8;
+const MOST_DRAWS: usize = 1000;
 
 pub struct Round {
     pub seed: u64,
@@ -26,6 +27,8 @@ pub struct Round {
     pub is_long: bool,
     /// Only checks with this in their name are run.
     pub filter: String,
+    /// A key, and the name that it has as its value in every scenario.
+    pub fixed: Option<(String, String)>,
 }
 
 #[derive(Default)]
@@ -89,8 +92,14 @@ impl Round {
     fn draw(&self, draft: &mut Draft, number: u64, at_full_size: bool) -> Draft {
         let mut random = Random::new(self.seed, number, "scenario");
         let budget_us = USUAL_COST_US * if random.chance(1.0 / 30.0) { 20.0 } else { 1.0 };
-        loop {
+        for _ in 0..MOST_DRAWS {
             drawing::draw(draft, &mut random);
+            if let Some((key, name)) = &self.fixed {
+                *draft = draft.with(key, name.as_str());
+                if !draft.outline().is_ok_and(|outline| outline.is(key, name)) {
+                    continue;
+                }
+            }
             if at_full_size {
                 return draft.clone();
             }
@@ -98,6 +107,7 @@ impl Round {
                 return light;
             }
         }
+        panic!("no scenario takes {:?}", self.fixed)
     }
 
     /// The verdict, and its estimated cost.

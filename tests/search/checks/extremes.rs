@@ -1,6 +1,6 @@
 //! What is certain far above and far below the waterfall.
 
-use super::{is_beyond_receiver, undisturbed, within_pilots};
+use super::{estimating, is_beyond_receiver, undisturbed, within_pilots};
 use crate::cost::Cost;
 use crate::draft::{Draft, MODEL, Resolved, Tap};
 use crate::drawing::within_limits;
@@ -153,9 +153,8 @@ pub fn nothing_beats_capacity(draft: &Draft, lab: &mut Lab) -> Verdict {
 pub fn decode_returns_payload(draft: &Draft, lab: &mut Lab) -> Verdict {
     // A file has every sample of the gaps too.
     const LONGEST_S: f64 = 0.4;
-    let practical =
-        draft.without(&["cycle.", "harq.traffic", "harq.gap_ms"]).with("receiver.estimator", "practical");
-    let draft = on_static_channel(&practical.with("run.engine", "waveform"), lab)?;
+    let sent_once = estimating(&draft.without(&["cycle.", "harq.traffic", "harq.gap_ms"]));
+    let draft = on_static_channel(&sent_once.with("run.engine", "waveform"), lab)?;
     let (draft, outline) = lab.afford(&draft, 2, &["run.engine"])?;
     applies_if(outline.settings.contains_key("run.engine") && outline.sizes.span_s < LONGEST_S)?;
     lab.spent_us += Cost::of(&outline).of_trials(2);

@@ -1,6 +1,6 @@
 //! Changes that must help, or at least do no harm.
 
-use super::{is_beyond_receiver, on_awgn};
+use super::{estimating, is_beyond_receiver, on_awgn};
 use crate::comparison::{Claim, Comparison, FEWEST_TRIALS};
 use crate::draft::{Draft, Resolved};
 use crate::lab::{Lab, Stop, Verdict, applies_if, valid};
@@ -72,14 +72,14 @@ pub fn doubling_gains_3_db(draft: &Draft, lab: &mut Lab) -> Verdict {
 }
 
 pub fn none_beats_perfect(draft: &Draft, lab: &mut Lab) -> Verdict {
-    let (practical, outline) = lab.afford(&draft.with(ESTIMATOR, "practical"), FEWEST_TRIALS, &[])?;
-    applies_if(outline.is(ESTIMATOR, "practical"))?;
-    let perfect = practical.with(ESTIMATOR, "perfect");
+    let (drawn, outline) = lab.afford(&estimating(draft), FEWEST_TRIALS, &[])?;
+    applies_if(outline.settings.contains_key(ESTIMATOR) && !outline.is(ESTIMATOR, "perfect"))?;
+    let perfect = drawn.with(ESTIMATOR, "perfect");
     // Perfect knowledge is that of each element's own gain. It leaves out leakage, which pilots do see.
     let on_grid = perfect.with("run.engine", "grid").scenario();
     let leaks = |snr_db| {
         outline.is("run.engine", "waveform") && search::caveat(&on_grid, snr_db).is_ok_and(|it| it.is_some())
     };
-    Comparison::new(("practical", practical), ("perfect", perfect), Claim::NoWorse, TOLERANCE_DB)
+    Comparison::new(("estimating", drawn), ("perfect", perfect), Claim::NoWorse, TOLERANCE_DB)
         .test_where(lab, |snr_db, _| !leaks(snr_db))
 }

@@ -81,6 +81,12 @@ fn is_beyond_receiver(outline: &Outline) -> bool {
     })
 }
 
+/// With the drawn receiver, or the default one in place of perfect knowledge.
+fn estimating(draft: &Draft) -> Draft {
+    let is_perfect = draft.outline().is_ok_and(|outline| outline.is("receiver.estimator", "perfect"));
+    if is_perfect { draft.with("receiver.estimator", "practical") } else { draft.clone() }
+}
+
 /// With noise as the only thing that comes at random: no fading, other cell, other traffic or lost grant.
 fn on_awgn(draft: &Draft) -> Draft {
     undisturbed(draft).with(MODEL, "awgn")

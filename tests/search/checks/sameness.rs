@@ -1,6 +1,6 @@
 //! Changes that must not matter.
 
-use super::{is_beyond_receiver, on_awgn};
+use super::{estimating, is_beyond_receiver, on_awgn};
 use crate::comparison::{Claim, Comparison, FEWEST_TRIALS, Measure};
 use crate::cost::Cost;
 use crate::draft::{Draft, Resolved, Tap};
@@ -39,8 +39,9 @@ pub fn engines_agree(draft: &Draft, lab: &mut Lab) -> Verdict {
 /// Where no short stretch of the signal tells the receiver its offsets. Few drawn scenarios get there.
 pub fn engines_agree_deep(draft: &Draft, lab: &mut Lab) -> Verdict {
     // Time goes to one long transmission, on a channel whose steep waterfall shows a small loss.
-    let others = ["harq.", "cycle.", "link.blocks", "channel.rx_antennas", "receiver.", "run.backend"];
-    let mut deep = on_awgn(draft).without(&others).with(ENGINE, "waveform");
+    let others = ["harq.", "cycle.", "link.blocks", "channel.rx_antennas", "run.backend"];
+    let mut deep = estimating(&on_awgn(draft)).without(&others).with(ENGINE, "waveform");
+    deep.keys.retain(|key, _| !key.starts_with("receiver.") || key == "receiver.estimator");
     for offset in ["channel.timing_offset_us", "channel.frequency_offset_hz"] {
         deep = redrawn(&deep, offset, lab);
     }
@@ -99,7 +100,7 @@ pub fn identities_do_not_matter(draft: &Draft, lab: &mut Lab) -> Verdict {
     // last of them, which costs any estimator up to a dB, so an estimator keeps its pilots where they are.
     let cell_id = |outline: &Outline| outline.number("link.cell_id").map(|cell_id| cell_id as i64);
     if let (Some(own), Some(drawn)) = (cell_id(&outline), cell_id(&valid(&other)?))
-        && outline.is("receiver.estimator", "practical")
+        && !outline.is("receiver.estimator", "perfect")
     {
         other = other.with("link.cell_id", drawn - drawn % 3 + own % 3);
     }
