@@ -40,4 +40,5 @@ figure harq_uplink throughput run examples/harq_uplink.toml
 figure ltem_early_termination saving run examples/ltem_early_termination.toml
 figure nr_groups throughput run examples/nr_groups.toml
 figure nr_signalling bler run examples/nr_signalling.toml
+figure conformance_margins margins conformance --receiver basic,practical,perfect
 figure decoder_speed bench bench

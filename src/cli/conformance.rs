@@ -2,32 +2,40 @@
 
 use super::common::{Overrides, note, print, warn};
 use super::progress::Display;
-use crate::input::text;
+use crate::input::{describe, plain_text, text};
+use crate::link;
 use crate::receiver::settings::ESTIMATOR;
-use crate::report::table::{Cell, Table, row};
+use crate::report::margins::{Margins, PERFECT, PointResult, Search};
+use crate::report::plots::write_figure;
 use crate::results::Kind;
 use crate::runner::Run;
 use crate::scenario::conformance::{self, ConformancePoint};
 use crate::scenario::run_settings;
-use crate::{Error, Options, Requirement, Result, Scenario, files};
+use crate::{Error, Options, Result, Scenario, files};
+use std::collections::BTreeSet;
 use std::path::PathBuf;
 use std::process::ExitCode;
+use toml::Table;
 
 const PRECISION_DB: &str = "0.25";
 
-/// Run the 3GPP minimum-performance points with the practical receiver
+/// Run the 3GPP minimum-performance points
 ///
-/// Finds the SNR at which each point's target is met, prints its margin, writes conformance.csv, and
-/// exits with 1 if a point fails.
+/// Finds the SNR at which each point's target is met, prints its margin, writes conformance.csv and
+/// a plot of the margins, and exits with 1 if a point fails.
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
   nblink conformance --filter npdsch
+  nblink conformance --receiver basic,practical,perfect
   nblink conformance --filter npusch1-a16-2 --perfect --set run.precision_db=0.1")]
 pub(super) struct Args {
     /// Run only the points whose id contains this (repeatable)
     #[arg(long, value_name = "TEXT")]
     filter: Vec<String>,
-    /// Also run with perfect knowledge, and fail a point whose practical receiver beats it
+    /// Run with this value of receiver.estimator; several are shown side by side (repeatable, or with commas)
+    #[arg(long, value_name = "NAME", value_delimiter = ',')]
+    receiver: Vec<String>,
+    /// Also run with perfect knowledge, and fail a point at which a receiver beats it
     #[arg(long)]
     perfect: bool,
     /// Read the points from this file instead
@@ -35,7 +43,7 @@ pub(super) struct Args {
     points: Option<PathBuf>,
     #[command(flatten)]
     overrides: Overrides,
-    /// The folder for conformance.csv
+    /// The folder for conformance.csv and the plot
     #[arg(long, value_name = "DIR", default_value = "results/conformance")]
     out: PathBuf,
     #[arg(from_global)]
@@ -43,83 +51,99 @@ pub(super) struct Args {
 }
 
 pub(super) fn run(args: Args) -> Result<ExitCode> {
-    let points = args.selected_points()?;
-    let csv = args.out.join("conformance.csv");
-    let columns = [
-        "id",
-        "required_snr_db",
-        "achieved_snr_db",
-        "margin_db",
-        "snr_low_db",
-        "snr_high_db",
-        "perfect_snr_db",
-        "result",
-    ];
-    let (mut shown, mut stored) = (Table::with_columns(columns), Table::with_columns(columns));
+    let named = args.named_receivers()?;
+    let points = args.selected_points(&named)?;
+    let (csv, mut display) = (args.out.join("conformance.csv"), Display::new());
+    let mut margins = Margins { receivers: named.clone(), points: Vec::new() };
     files::create_folder(&args.out)?;
-    files::replace(&csv, stored.to_csv())?;
-    let (mut display, mut failures, mut unfinished) = (Display::new(), 0, 0);
+    files::replace(&csv, margins.stored().to_csv())?;
+    let mut own_receivers = BTreeSet::new();
     for (index, point) in points.iter().enumerate() {
-        let mut cells = row([
-            ("id", Cell::Text(point.id.clone())),
-            ("required_snr_db", Cell::Decibels(point.required_snr_db)),
-        ]);
-        let verdict = match &point.scenario {
-            Err(reason) => format!("not covered: {reason}"),
+        let (mut technology, mut bound) = ("", None);
+        let mut search = |scenario: &Scenario| {
+            let (search, settings) = args.search(scenario, &mut display, (index, points.len()), &point.id)?;
+            let text = |key: &str| settings.get(key).map(plain_text).unwrap_or_default();
+            technology = technology_of(&text(link::TYPE.name));
+            Ok::<_, Error>((search, text(ESTIMATOR.name)))
+        };
+        let searches = match &point.scenario {
+            Err(reason) => Err(reason.clone()),
             Ok(scenario) => {
-                let mut search = |scenario: &Scenario| {
-                    args.search(scenario, &mut display, (index, points.len()), &point.id)
-                };
-                let (found, is_cut_short) = search(scenario)?;
-                let mut ideal = scenario.clone();
-                ideal.set(ESTIMATOR.name, "perfect")?;
-                let bound = if args.perfect { search(&ideal)?.0 } else { None };
-                cells.extend(found.into_iter().flat_map(|found| {
-                    row([
-                        ("achieved_snr_db", Cell::Decibels(found.snr_db)),
-                        ("margin_db", Cell::Decibels(point.required_snr_db - found.snr_db)),
-                        ("snr_low_db", Cell::Decibels(found.snr_low_db)),
-                        ("snr_high_db", Cell::Decibels(found.snr_high_db)),
-                    ])
-                }));
-                cells.extend(
-                    bound
-                        .into_iter()
-                        .flat_map(|bound| row([("perfect_snr_db", Cell::Decibels(bound.snr_db))])),
-                );
-                if is_cut_short { UNFINISHED } else { verdict(point.required_snr_db, found, bound) }
-                    .to_owned()
+                let mut searches = Vec::new();
+                for scenario in with_each(scenario, &named)? {
+                    let (found, receiver) = search(&scenario)?;
+                    bound = bound.or(found.found.filter(|_| receiver == PERFECT));
+                    own_receivers.insert(receiver);
+                    searches.push(found);
+                }
+                if args.perfect && bound.is_none() {
+                    bound = search(&with_receiver(scenario, PERFECT)?)?.0.found;
+                }
+                Ok(searches)
             }
         };
-        failures += usize::from(verdict.starts_with("FAIL"));
-        unfinished += usize::from(verdict == UNFINISHED);
-        cells.extend(row([("result", Cell::Text(verdict))]));
-        shown.push(cells.clone());
-        stored.push([cells, row([("source", Cell::Text(point.source.clone()))])].concat());
-        files::replace(&csv, stored.to_csv())?;
+        if named.is_empty() {
+            margins.receivers = vec![Vec::from_iter(own_receivers.iter().cloned()).join(" or ")];
+        }
+        let (id, required_snr_db, source) = (point.id.clone(), point.required_snr_db, point.source.clone());
+        margins.points.push(PointResult { id, required_snr_db, source, technology, searches, bound });
+        files::replace(&csv, margins.stored().to_csv())?;
     }
     let elapsed = display.finish();
-    print(shown.to_text())?;
-    let rest = if unfinished > 0 { format!(", {unfinished} {UNFINISHED}") } else { String::new() };
-    note(format!("{failures} failed{rest}; wrote {} in {:.1} s", csv.display(), elapsed.as_secs_f64()));
+    write_figure(&args.out, "margins", &margins.figure())?;
+    print(margins.shown().to_text())?;
+    margins.summary().into_iter().for_each(note);
+    let (failures, unfinished) = margins.failed_and_unfinished();
+    let rest = if unfinished > 0 { format!(", {unfinished} unfinished") } else { String::new() };
+    note(format!(
+        "{failures} failed{rest}; wrote {} and margins.png in {:.1} s",
+        csv.display(),
+        elapsed.as_secs_f64()
+    ));
     Ok(if failures + unfinished == 0 { ExitCode::SUCCESS } else { ExitCode::FAILURE })
 }
 
-const UNFINISHED: &str = "unfinished";
-
-fn verdict(required_snr_db: f64, found: Option<Requirement>, bound: Option<Requirement>) -> &'static str {
-    match found {
-        Some(found) if bound.is_some_and(|bound| found.snr_high_db < bound.snr_low_db) => {
-            "FAIL: better than perfect knowledge"
-        }
-        Some(found) if found.snr_db <= required_snr_db => "pass",
-        _ => "FAIL",
+fn technology_of(link_type: &str) -> &'static str {
+    match link_type {
+        "pdsch" | "pusch" => "LTE-M",
+        _ if link_type.starts_with("np") => "NB-IoT",
+        _ => "other links",
     }
 }
 
+fn with_receiver(scenario: &Scenario, receiver: &str) -> Result<Scenario> {
+    let mut scenario = scenario.clone();
+    scenario.set(ESTIMATOR.name, receiver)?;
+    Ok(scenario)
+}
+
+/// `scenario` with each of `receivers`, or as it is if there are none.
+fn with_each(scenario: &Scenario, receivers: &[String]) -> Result<Vec<Scenario>> {
+    if receivers.is_empty() {
+        return Ok(vec![scenario.clone()]);
+    }
+    receivers.iter().map(|receiver| with_receiver(scenario, receiver)).collect()
+}
+
 impl Args {
+    /// Those of --receiver, each once and as the key spells it.
+    fn named_receivers(&self) -> Result<Vec<String>> {
+        let (known, mut named): (Vec<&str>, _) =
+            (ESTIMATOR.choices().iter().map(|(name, _)| *name).collect(), Vec::new());
+        for given in &self.receiver {
+            let name = known.iter().find(|name| name.eq_ignore_ascii_case(given.trim()));
+            let name = name.ok_or_else(|| {
+                Error::setting("--receiver", given, format!("must be {}", describe(&known)))
+            })?;
+            if !named.contains(&name.to_string()) {
+                named.push(name.to_string());
+            }
+        }
+        Ok(named)
+    }
+
     /// The chosen points, each checked with its overrides.
-    fn selected_points(&self) -> Result<Vec<ConformancePoint>> {
+    fn selected_points(&self, receivers: &[String]) -> Result<Vec<ConformancePoint>> {
         let mut points = match &self.points {
             Some(path) => conformance::parse(&text::read(path, text::MAX_SETTINGS_BYTES)?)
                 .map_err(|error| error.within(path.display()))?,
@@ -136,27 +160,29 @@ impl Args {
             return Err(Error::setting(
                 "--filter",
                 self.filter.join(", "),
-                format!("matches no id; ids start with {}", crate::input::describe(&kinds)),
+                format!("matches no id; ids start with {}", describe(&kinds)),
             ));
         }
         for point in &mut points {
             if let Ok(scenario) = &mut point.scenario {
                 scenario.set(run_settings::PRECISION_DB.name, PRECISION_DB)?;
                 self.overrides.apply(scenario)?;
-                scenario.split(1).map_err(|error| error.within(&point.id))?;
+                for scenario in with_each(scenario, receivers)? {
+                    scenario.split(1).map_err(|error| error.within(&point.id))?;
+                }
             }
         }
         Ok(points)
     }
 
-    /// The requirement, and whether a deadline came before there was one.
+    /// The search, and the settings that it ran with.
     fn search(
         &self,
         scenario: &Scenario,
         display: &mut Display,
         place: (usize, usize),
         id: &str,
-    ) -> Result<(Option<Requirement>, bool)> {
+    ) -> Result<(Search, Table)> {
         let run =
             Run::new(Kind::Coverage, scenario, &Options { threads: self.threads, ..Options::default() })?;
         let results = run.complete(&mut |progress| display.show(place, id, progress.point))?;
@@ -164,6 +190,7 @@ impl Args {
         let curve = &results.curves()[0];
         let is_late =
             results.warnings().iter().any(|warning| warning.contains(run_settings::MAX_SECONDS.name));
-        Ok((curve.requirement(), is_late && curve.requirement().is_none()))
+        let found = curve.requirement();
+        Ok((Search { found, is_cut_short: is_late && found.is_none() }, curve.settings.clone()))
     }
 }

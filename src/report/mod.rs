@@ -9,6 +9,8 @@ pub(crate) mod figure;
 mod folder;
 #[cfg(feature = "cli")]
 pub(crate) mod foreign;
+#[cfg(feature = "cli")]
+pub(crate) mod margins;
 pub(crate) mod plots;
 pub(crate) mod requirements;
 mod results_table;

@@ -139,6 +139,26 @@ fn conformance_fails_a_receiver_that_misses_a_point() {
 }
 
 #[test]
+fn conformance_shows_receivers_side_by_side() {
+    let place = workplace();
+    let line = "conformance --filter npusch1-a16-5-r16 --filter npbch-1 --set run.precision_db=0.4 --out out";
+    let table = nblink(&place, &format!("{line} --receiver Basic,practical --receiver perfect"));
+    let header: Vec<_> = table.lines().next().unwrap().split_whitespace().collect();
+    assert_eq!(header[2..], ["basic_margin_db", "practical_margin_db", "perfect_margin_db", "result"]);
+    for row in table.lines().skip(1) {
+        let margins: Vec<f64> = row.split_whitespace().skip(2).filter_map(|word| word.parse().ok()).collect();
+        assert!((0.5..5.5).contains(&margins[0]) && margins.is_sorted(), "{table}");
+    }
+    let csv = read(&place, "out/conformance.csv");
+    assert!(csv.contains(",perfect_snr_db,result,source,basic_snr_db,basic_margin_db,"), "{csv}");
+    assert!(read(&place, "out/margins.svg").contains("<svg"));
+
+    let fast = "conformance --filter npusch1-a16-5-r16 --set run.precision_db=1 --set channel.frequency_offset_hz=800";
+    assert!(exits_with(1, &place, &format!("{fast} --receiver perfect,basic")).0.contains("FAIL (basic)"));
+    assert!(exits_with(2, &place, &format!("{line} --receiver cheap")).1.contains("--receiver"));
+}
+
+#[test]
 fn stored_waveforms_decode_and_only_new_ones_are_marked() {
     let place = workplace();
     for file in std::fs::read_dir(Path::new(ROOT).join("tests/data/waveforms")).unwrap().flatten() {

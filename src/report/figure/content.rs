@@ -53,6 +53,9 @@ pub(crate) enum Style {
     /// A line with markers and error bars.
     #[default]
     Measured,
+    /// Markers and error bars, with no line.
+    #[cfg_attr(not(feature = "cli"), allow(dead_code))]
+    Scatter,
     /// A bare line, for thousands of points.
     Line,
     /// A thin grey dashed line, such as an ideal slope.

@@ -42,7 +42,7 @@ impl Plot {
             self.join(scene, pair, &pen.leader());
         }
         for point in &series.points {
-            if series.style == Style::Measured && !point.upper_bound {
+            if matches!(series.style, Style::Measured | Style::Scatter) && !point.upper_bound {
                 self.error_bar(scene, point, pen);
             }
             match self.visible(point) {

@@ -118,7 +118,7 @@ fn draw_data<'a>(scene: &mut Scene, figure: &'a Figure, plot: &Plot) -> (Vec<Ent
         // References go behind the other curves.
         let (layer, count) = match series.style {
             Style::Reference => (&mut data, &mut reference_count),
-            Style::Measured | Style::Line => (&mut curves, &mut curve_count),
+            Style::Measured | Style::Scatter | Style::Line => (&mut curves, &mut curve_count),
         };
         let pen = Pen::series(series.style, *count);
         *count += 1;

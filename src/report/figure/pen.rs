@@ -80,6 +80,7 @@ impl Outline {
 #[derive(Clone, Copy)]
 pub(super) struct Pen {
     pub(super) colour: RGBColor,
+    /// Zero for no line.
     width: f64,
     dashes: &'static [f64],
     /// The outline, and whether it is solid.
@@ -94,6 +95,7 @@ impl Pen {
             Style::Measured => {
                 Self { colour, width: 1.5, dashes, marker: Some(MARKERS[index % MARKERS.len()]) }
             }
+            Style::Scatter => Self { width: 0.0, ..Self::series(Style::Measured, index) },
             Style::Line => Self { colour, width: 1.2, dashes, marker: None },
             Style::Reference => {
                 Self::thin(RGBColor(128, 128, 128), REFERENCE_DASHES[index % REFERENCE_DASHES.len()])
@@ -115,6 +117,9 @@ impl Pen {
     }
 
     pub(super) fn line(&self, scene: &mut Scene, path: &[Xy]) {
+        if self.width == 0.0 {
+            return;
+        }
         for dash in dashes(path, self.dashes) {
             scene.stroke(dash, self.width, self.colour);
         }
