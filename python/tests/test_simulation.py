@@ -32,6 +32,12 @@ def test_error_rate_matches_the_reference():
     assert_same_rate((row["errors"], row["blocks"]), reference_counts("tbcc-ml-bler", 40, -1))
 
 
+def test_the_basic_receiver_loses_more_blocks_than_the_practical_one():
+    scenario = {"link": {"type": "npdcch", "repetitions": 16}, "run": {"snr_db": -14, "max_blocks": 200}}
+    practical, basic = nblink.run(scenario, {"receiver.estimator": ["practical", "basic"]}).to_rows()
+    assert basic["bler"] > practical["bler"] + 0.3
+
+
 @pytest.mark.parametrize(("name", "table"), [("run", "results.csv"), ("coverage", "coverage.csv")])
 def test_frame_equals_the_csv_of_the_command(name, table, path, tmp_path):
     command(name, path, "--set", "run.precision_db=1", "--out", tmp_path)
