@@ -66,6 +66,8 @@ pub struct Sizes {
     pub bits_per_element: usize,
     /// The most data elements in one transmission of one block.
     pub block_elements: usize,
+    /// Their mean energy.
+    pub data_energy: f64,
     /// The most times that a block is sent.
     pub transmissions: usize,
     /// The most bursts in a trial, and the blocks and units in each.
@@ -103,8 +105,15 @@ pub fn outline(scenario: &Scenario) -> Result<Outline> {
     let mut expanded = expand(scenario)?;
     let case = expanded.cases.swap_remove(0);
     let mut settings = Settings::new(case.given);
-    let once =
-        Sizes { attempts: 1, ports: 1, senders: 1, burst_blocks: 1, burst_units: 1, ..Sizes::default() };
+    let once = Sizes {
+        data_energy: 1.0,
+        attempts: 1,
+        ports: 1,
+        senders: 1,
+        burst_blocks: 1,
+        burst_units: 1,
+        ..Sizes::default()
+    };
     let sizes = match Link::read(&mut settings)? {
         Link::Radio(mut link) => {
             if case.resolved.contains_key(WARM_UP_MS.name) {
@@ -174,6 +183,8 @@ fn radio_sizes(link: &RadioLink) -> Sizes {
         bits_per_element: plan.modulation.bits(),
         block_elements: (units_of_block.into_values().max().unwrap_or(0) * layout.data.len())
             .div_ceil(if is_in_pieces { timetable.transmissions } else { 1 }),
+        data_energy: layout.data.iter().map(|&element| f64::from(layout.data_energy(element))).sum::<f64>()
+            / layout.data.len() as f64,
         transmissions: timetable.transmissions,
         bursts: timetable.bursts().count(),
         burst_blocks: plan.blocks,

@@ -18,6 +18,7 @@ pub(crate) mod npusch;
 mod nr;
 mod origin;
 mod pdsch;
+mod power;
 mod pusch;
 mod rnti;
 mod search_space;

@@ -1,6 +1,6 @@
 //! Downlink resource grids and their reference signals (TS 36.211 6.10.1, 10.2.3.4, 10.2.6).
 
-use super::{Band, Layout, Modulation, Numerology, Snapshot};
+use super::{Band, Energies, Layout, Modulation, Numerology, Snapshot};
 use crate::coding::gold_sequence;
 use num_complex::Complex32;
 use std::ops::Range;
@@ -40,6 +40,22 @@ impl Reference {
     }
 }
 
+/// The energy of one port's data over that of a pilot: in symbols without reference signals, and with each.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct PowerRatios {
+    pub plain: f64,
+    pub with_nrs: f64,
+    pub with_crs: f64,
+}
+
+impl PowerRatios {
+    /// Those that give every element the same energy.
+    pub fn even(ports: usize) -> Self {
+        let ratio = 1.0 / ports as f64;
+        Self { plain: ratio, with_nrs: ratio, with_crs: ratio }
+    }
+}
+
 /// What decides the elements of a downlink subframe.
 #[derive(Clone, Debug)]
 pub(crate) struct DownlinkGrid {
@@ -57,6 +73,7 @@ pub(crate) struct DownlinkGrid {
     /// Whether subcarriers lie half a spacing off the centre, as 10.2.8 has them. Some receivers
     /// record the signal after removing that shift.
     pub half_shift: bool,
+    pub power: PowerRatios,
 }
 
 impl DownlinkGrid {
@@ -82,6 +99,27 @@ impl DownlinkGrid {
             width: 12,
             data_subcarriers: 0..12,
             half_shift: true,
+            power: PowerRatios::even(ports),
+        }
+    }
+
+    /// The data in symbols without reference signals have energy 1.
+    fn energies(&self) -> Energies {
+        let PowerRatios { plain, with_nrs, with_crs } = self.power;
+        let ratio = |symbol| {
+            let has =
+                |signal: Reference, ports| (0..6).any(|k| signal.occupies(self.cell_id, ports, symbol, k));
+            if has(Reference::Nrs, self.nrs_ports) {
+                with_nrs
+            } else if has(Reference::Crs, self.crs_ports) {
+                with_crs
+            } else {
+                plain
+            }
+        };
+        Energies {
+            pilot: (self.ports as f64 * plain).recip() as f32,
+            data: std::array::from_fn(|symbol| (ratio(symbol) / plain) as f32),
         }
     }
 
@@ -101,6 +139,7 @@ impl DownlinkGrid {
             snapshots: Vec::new(),
             pilot_period: Numerology::Khz15.slot_samples(),
             spread: false,
+            energies: self.energies(),
         };
         for symbol in self.first_data_symbol..14 {
             for subcarrier in self.data_subcarriers.clone() {
@@ -139,7 +178,11 @@ impl DownlinkGrid {
         };
         let sequences: Vec<_> = (0..14).map(sequence).collect();
         let label = |element| sequences[layout.symbol_of(element)][element % self.width / 6];
-        layout.pilot_elements().map(|(_, element)| Modulation::Qpsk.point(label(element))).collect()
+        let amplitude = layout.energies.pilot.sqrt();
+        layout
+            .pilot_elements()
+            .map(|(_, element)| Modulation::Qpsk.point(label(element)) * amplitude)
+            .collect()
     }
 }
 

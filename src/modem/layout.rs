@@ -2,6 +2,7 @@
 
 use super::Numerology;
 use crate::simd::{LANES, chunks_for};
+use std::collections::BTreeSet;
 
 /// The resource grid of one unit. Element `(symbol - first_symbol) * width + subcarrier`.
 #[derive(Clone, Debug)]
@@ -25,6 +26,20 @@ pub(crate) struct Layout {
     pub pilot_period: usize,
     /// Whether each symbol's data pass through a DFT (SC-FDMA).
     pub spread: bool,
+    pub energies: Energies,
+}
+
+/// The energies of elements, summed over the ports. The SNR is that of an element with energy 1.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct Energies {
+    /// What the cell's power ratios make of a pilot's energy.
+    pub pilot: f32,
+    /// The mean of the data in each symbol.
+    pub data: [f32; 14],
+}
+
+impl Energies {
+    pub const EVEN: Self = Self { pilot: 1.0, data: [1.0; 14] };
 }
 
 /// The band about whose centre the standard builds the symbols.
@@ -56,6 +71,28 @@ impl Layout {
 
     pub fn elements(&self) -> usize {
         (self.numerology.unit_symbols() - self.first_symbol) * self.width
+    }
+
+    /// The mean energy of the data on `element`.
+    pub fn data_energy(&self, element: usize) -> f32 {
+        self.energies.data[self.symbol_of(element)]
+    }
+
+    /// Whether all data have energy 1.
+    pub fn has_even_data(&self) -> bool {
+        self.energies.data == Energies::EVEN.data
+    }
+
+    /// The mean energy of the data and pilots on the subcarriers with data, from the first symbol with data.
+    pub fn mean_energy(&self) -> f64 {
+        let subcarriers: BTreeSet<usize> = self.data.iter().map(|element| element % self.width).collect();
+        let is_allocated = |element: usize| {
+            subcarriers.contains(&(element % self.width))
+                && self.symbol_of(element) >= self.symbol_of(self.data[0])
+        };
+        let pilots = self.pilot_elements().filter(|&(_, element)| is_allocated(element)).count();
+        let data: f64 = self.data.iter().map(|&element| f64::from(self.data_energy(element))).sum();
+        (data + pilots as f64 * f64::from(self.energies.pilot)) / (self.data.len() + pilots) as f64
     }
 
     /// Chunks that hold one unit.

@@ -11,6 +11,6 @@ mod tones;
 pub(crate) mod uplink;
 
 pub(crate) use constellation::{Modulation, quarter_turns};
-pub(crate) use layout::{Band, Layout, Snapshot};
+pub(crate) use layout::{Band, Energies, Layout, Snapshot};
 pub(crate) use numerology::{Numerology, SAMPLE_RATE_HZ, SUBFRAME_SAMPLES};
 pub(crate) use rotation::PhaseRotation;

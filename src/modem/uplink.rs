@@ -1,7 +1,7 @@
 //! Uplink resource grids and their demodulation reference signals (TS 36.211 5.5, 10.1.4).
 
 use super::ofdm::turn;
-use super::{Band, Layout, Modulation, Numerology, Snapshot};
+use super::{Band, Energies, Layout, Modulation, Numerology, Snapshot};
 use crate::coding::gold_sequence;
 use num_complex::Complex32;
 
@@ -35,6 +35,7 @@ pub(crate) fn layout(
             .collect(),
         pilot_period: numerology.slot_samples(),
         spread: true,
+        energies: Energies::EVEN,
     }
 }
 

@@ -1,8 +1,8 @@
-//! From a group's sums to its data symbols: undoes quarter turns, transmit diversity and the DFT.
+//! From a group's sums to its data symbols: undoes quarter turns, amplitudes, transmit diversity and the DFT.
 
 use crate::modem::{Layout, Modulation};
 use crate::signal::{Spreader, Sums};
-use crate::simd::{Chunk, Factor, LANES, Lines, Packed, Shuffle, Vector, twice};
+use crate::simd::{Chunk, Factor, LANES, Lines, Packed, Shuffle, Vector, pack, twice};
 use fearless_simd::{f32x8, f32x16, prelude::*};
 use num_complex::Complex32;
 use std::f32::consts::FRAC_1_SQRT_2;
@@ -14,6 +14,8 @@ pub(super) struct Equaliser {
     needs_sinr: bool,
     /// From the grid to the data in order.
     pick: Shuffle,
+    /// The energy of each element's data, in both parts; empty if all have 1.
+    energies: Vec<Chunk>,
     despreader: Option<Spreader>,
     symbols: Lines<[Complex32; LANES]>,
     sinr: Vec<[f32; LANES]>,
@@ -25,7 +27,9 @@ impl Equaliser {
     pub fn new(layout: &Layout, modulation: Modulation) -> Self {
         let (ports, count) = (layout.ports, layout.data.len());
         let pick = Shuffle::new(layout.data.iter().copied().map(Some));
+        let uneven = if layout.has_even_data() { 0 } else { layout.elements() };
         Self {
+            energies: pack((0..uneven).map(|element| Complex32::new(1.0, 1.0) * layout.data_energy(element))),
             despreader: Spreader::of(layout, rustfft::FftDirection::Inverse),
             symbols: Lines::zeros(pick.chunks()),
             sinr: vec![[0.0; LANES]; pick.chunks()],
@@ -65,6 +69,11 @@ impl Equaliser {
         for port in 0..self.ports {
             for (sum, turn) in sums.rows[port * sums.chunks..].iter_mut().zip(turns) {
                 Factor::load(simd, turn).conj().times(Packed::load(simd, sum)).store(sum);
+            }
+            // An amplitude is part of the gain: `turns` has put it into the matched sums, and these are its square.
+            for (sum, energy) in sums.rows[(self.ports + port) * sums.chunks..].iter_mut().zip(&self.energies)
+            {
+                Packed::load(simd, sum).scale(Packed::load(simd, energy).0).store(sum);
             }
         }
         let precision = noise.recip();

@@ -207,7 +207,10 @@ impl FrontEnd {
 
     /// The energy in the pilots of `units` units, over the noise in one.
     fn pilot_snr(&self, found: &Measurement, units: usize, received: &Received) -> f32 {
-        found.snr() * (units * received.antennas * self.plan.layout.pilot_elements().count()) as f32
+        let layout = &self.plan.layout;
+        found.snr()
+            * layout.energies.pilot
+            * (units * received.antennas * layout.pilot_elements().count()) as f32
     }
 
     fn is_tuned_for(&self, found: &Measurement) -> bool {

@@ -27,5 +27,5 @@ pub(super) fn read_budget(settings: &mut Settings, facts: &Facts) -> Result<Opti
     let (power_dbm, noise_figure_db) = if facts.uplink { (23.0, 3.0) } else { (35.0, 5.0) };
     let power_dbm = settings.get(TX_POWER_DBM.or(power_dbm))?;
     let noise_figure_db = settings.get(NOISE_FIGURE_DB.or(noise_figure_db))?;
-    Ok(Some(power_dbm - (-174.0 + 10.0 * bandwidth_hz.log10() + noise_figure_db)))
+    Ok(Some(power_dbm - facts.mean_energy_db - (-174.0 + 10.0 * bandwidth_hz.log10() + noise_figure_db)))
 }

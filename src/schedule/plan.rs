@@ -90,7 +90,7 @@ pub(crate) struct Group {
     /// The place of its first bit in the circular buffer, from the start of the redundancy version.
     pub first_bit: usize,
     pub scrambling: Bits,
-    /// A grid with a factor on each data element, or none.
+    /// A grid with a factor on each data element: its quarter turn times its amplitude. Empty if all are 1.
     pub turns: Arc<[Chunk]>,
     /// The runs of data symbols that do not reach the receiver.
     pub lost: Arc<[Range<usize>]>,
@@ -236,13 +236,16 @@ impl Plan {
     }
 
     fn turns(&self, c_init: Option<u32>) -> Arc<[Chunk]> {
-        let Some(c_init) = c_init else { return Arc::new([]) };
-        let sequence = quarter_turns(c_init, self.layout.elements());
+        if c_init.is_none() && self.layout.has_even_data() {
+            return Arc::new([]);
+        }
+        let sequence = c_init.map(|c_init| quarter_turns(c_init, self.layout.elements()));
         let position =
             |element: usize| self.turn_positions.as_ref().map_or(element, |positions| positions[element]);
         let mut turns = zeros(self.layout.elements());
         for (index, &element) in self.layout.data.iter().enumerate() {
-            turns.put(element, sequence[position(index)]);
+            let turn = sequence.as_ref().map_or(Complex32::ONE, |sequence| sequence[position(index)]);
+            turns.put(element, turn * self.layout.data_energy(element).sqrt());
         }
         turns.into()
     }

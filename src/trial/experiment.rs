@@ -68,6 +68,9 @@ pub(crate) struct Facts {
     pub peak_kbit_per_s: Option<f64>,
     /// The bandwidth in which the SNR is defined.
     pub bandwidth_hz: Option<f64>,
+    /// How far power ratios put the mean energy of an element above the one that the SNR counts.
+    #[serde(skip)]
+    pub mean_energy_db: f64,
     pub uplink: bool,
     /// Where a search for the waterfall starts.
     #[serde(skip)]

@@ -20,6 +20,7 @@ mod ltem_rules;
 mod ltem_signal;
 mod nbiot_rules;
 mod outdated;
+mod power;
 mod receivers;
 mod recordings;
 mod runner;

@@ -47,7 +47,8 @@ pub fn at_point(draft: &Draft, outline: &Outline, snr_db: impl Into<toml::Value>
 /// The SNR at which all transmissions of a block could just carry `bits`, were there nothing but noise.
 pub fn capacity_snr_db(outline: &Outline, bits: f64) -> f64 {
     let elements = (outline.sizes.block_elements * outline.sizes.transmissions) as f64;
-    10.0 * (((bits / elements).exp2() - 1.0) / outline.number("channel.rx_antennas").unwrap_or(1.0)).log10()
+    let gain = outline.sizes.data_energy * outline.number("channel.rx_antennas").unwrap_or(1.0);
+    10.0 * (((bits / elements).exp2() - 1.0) / gain).log10()
 }
 
 pub struct Lab {

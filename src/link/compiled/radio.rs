@@ -31,8 +31,8 @@ impl RadioLink {
         Self { uplink: true, ..Self::downlink(plan, traffic) }
     }
 
-    /// The bandwidth that a budget's transmit power fills. On an NB-IoT carrier every element has the energy
-    /// of the NRS, so an unused NCCE gives the other none of its power (TS 36.213 16.2.2).
+    /// The bandwidth that a budget's transmit power fills. On an NB-IoT carrier the energy of an element follows
+    /// that of the NRS, so an unused NCCE gives the other none of its power (TS 36.213 16.2.2).
     pub fn bandwidth_hz(&self) -> f64 {
         let plan = self.plan();
         let subcarriers =

@@ -14,7 +14,7 @@ use super::harq::{self, Harq};
 use super::link_type::{LinkType, Medium};
 use super::rnti::{self, Addressee};
 use super::tbs::{self, Format};
-use super::{bitmap, origin, warm_up};
+use super::{bitmap, origin, power, warm_up};
 use crate::Result;
 use crate::input::{Choice, Key, Settings, Whole, keys};
 use crate::modem::Modulation;
@@ -38,6 +38,7 @@ pub(super) const NPDSCH: LinkType = LinkType {
     medium: Medium::Radio,
     groups: &[
         KEYS,
+        power::NPDSCH_KEYS,
         tbs::KEYS,
         broadcast::KEYS,
         early::KEYS,
@@ -74,12 +75,14 @@ keys! {
 fn read(settings: &mut Settings) -> Result<Link> {
     let mut carrier = Carrier::read(settings)?;
     let carries = settings.get(CARRIES)?;
-    let (link, shortest_gap_ms) = if carries == Carries::Unicast {
+    let (mut link, shortest_gap_ms) = if carries == Carries::Unicast {
         carrier.calendar.pauses.extend(early::read_discontinuity(settings)?);
         (Npdsch::read_unicast(settings, carrier)?, SHORTEST_HARQ_GAP_MS)
     } else {
         (broadcast::read(settings, carrier, carries)?, 0)
     };
+    let is_dedicated = carries == Carries::Unicast && !rnti::is_for_listeners(link.rnti);
+    link.carrier.grid.power = power::read_npdsch(settings, &link.carrier.grid, is_dedicated)?;
     let harq = Harq::read(settings, shortest_gap_ms, "TS 36.213 16.4.1, 16.4.2, 16.6")?;
     link.carrier.check_calendar(settings)?;
     let mut radio = link.carrier.link(link.plan(&harq), harq.traffic(), link.camping());

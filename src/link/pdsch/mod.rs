@@ -8,7 +8,7 @@ use super::link_type::{LinkType, Medium};
 use super::ltem::{self, Cell, FIRST_PRB, Mode, Schedule};
 use super::rnti;
 use super::tbs::{self, Chosen, Format};
-use super::{bitmap, carrier, cycle, grant, origin, warm_up};
+use super::{bitmap, carrier, cycle, grant, origin, power, warm_up};
 use crate::Result;
 use crate::input::{Flag, Key, Settings, Whole, keys};
 use crate::modem::Modulation;
@@ -30,6 +30,7 @@ pub(super) const PDSCH: LinkType = LinkType {
     medium: Medium::Radio,
     groups: &[
         KEYS,
+        power::PDSCH_KEYS,
         tbs::KEYS,
         ltem::KEYS,
         ltem::PROPOSAL_KEYS,
@@ -160,11 +161,13 @@ fn read(settings: &mut Settings) -> Result<Link> {
     let ports = settings.get(TX_PORTS)?;
     let first_data_symbol =
         settings.get(CONTROL_SYMBOLS.within(if cell.prbs > 10 { 1..=3 } else { 2..=4 }))?;
+    let power = power::read_pdsch(settings, ports)?;
     // The receiver has the CRS of the whole narrowband, whatever part of it carries data.
     let grid = |first_prb: usize, prbs: usize| DownlinkGrid {
         reference: Reference::Crs,
         nrs_ports: 0,
         width: 72,
+        power,
         data_subcarriers: 12 * first_prb..12 * (first_prb + prbs),
         ..DownlinkGrid::narrowband(cell.origin.cell_id, ports, ports, first_data_symbol)
     };

@@ -1,5 +1,6 @@
 //! The chain below the decoder, against theory and engine against engine.
 
+mod power;
 mod shortcut;
 
 use super::*;

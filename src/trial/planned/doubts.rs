@@ -100,7 +100,8 @@ pub(super) fn left_out_of_grid(radio: &Radio, snr_db: f64) -> Option<String> {
         let range = radio.receiver.search_range(&plan.layout)?;
         let pilots =
             plan.attempts[0].units.len() * radio.channel.rx_antennas * plan.layout.pilot_elements().count();
-        let is_scant = pilots as f64 * 10f64.powf(snr_db / 10.0) < SCANT_PILOT_SNR;
+        let is_scant = pilots as f64 * f64::from(plan.layout.energies.pilot) * 10f64.powf(snr_db / 10.0)
+            < SCANT_PILOT_SNR;
         (is_scant && range.has_wide_delay_range(&plan.layout)).then(|| {
             format!(
                 "the grid engine has no FFT window to misplace, but at {snr_db:.1} dB SNR this link's few pilots \

@@ -31,6 +31,7 @@ impl Radio {
                 (plan.blocks * plan.code.payload_bits) as f64 / (plan.duration_ms() + idle_ms),
             ),
             bandwidth_hz: Some(self.link.bandwidth_hz()),
+            mean_energy_db: 10.0 * layout.mean_energy().log10(),
             uplink: self.link.uplink,
             snr_guess_db: snr_guess_db(coded_bits, units * layout.data.len()),
             trial_us: cost::burst_us(self),

@@ -4,7 +4,7 @@ use super::*;
 use crate::simd::dispatch;
 
 /// Held and moving gains, one and two ports, rows of pilots of every shape, turns, hops and punctures.
-const LINKS: [(&str, &str); 9] = [
+const LINKS: [(&str, &str); 10] = [
     (
         "type = 'npdsch', tbs = 680, subframes = 5, repetitions = 16, tx_ports = 2, mode = 'in-band'",
         "model = 'tu12'",
@@ -25,6 +25,10 @@ const LINKS: [(&str, &str); 9] = [
     (
         "type = 'pdsch', mcs = 12, prbs = 3, first_prb = 2, repetitions = 16, hopping = true, hop_narrowbands = 4, tx_ports = 2",
         "model = 'etu', rx_antennas = 2, correlation = 'high'",
+    ),
+    (
+        "type = 'pdsch', mcs = 12, prbs = 2, repetitions = 4, tx_ports = 2, p_a_db = -6, p_b = 3",
+        "model = 'eva'",
     ),
 ];
 const OFFSETS: &str = "frequency_offset_hz = 80, timing_offset_us = 2";
