@@ -1,7 +1,7 @@
 //! Codes without a physical channel, at their mother rate.
 
 use super::compiled::Link;
-use super::link_type::{LinkType, Medium};
+use super::link_type::{LinkType, Medium, Reader};
 use crate::Result;
 use crate::coding::{BaseGraph, Code, Crc, Family, TBCC_BLOCK_BITS, turbo_block_sizes};
 use crate::input::{Choice, Key, Settings, Whole, keys};
@@ -9,7 +9,7 @@ use crate::receiver::decoder;
 
 pub(super) const TBCC: LinkType = LinkType {
     title: "Tail-biting code at rate 1/3 over AWGN",
-    read: read_tbcc,
+    read: Reader::Unplanned(read_tbcc),
     medium: Medium::Awgn,
     groups: &[TBCC_KEYS, KEYS],
     start: &[(K.name, "[40, 704]"), (CRC.name, "\"24a\""), (decoder::LIST_SIZE.name, "1")],
@@ -17,7 +17,7 @@ pub(super) const TBCC: LinkType = LinkType {
 
 pub(super) const TURBO: LinkType = LinkType {
     title: "Turbo code at rate 1/3 over AWGN",
-    read: read_turbo,
+    read: Reader::Unplanned(read_turbo),
     medium: Medium::Awgn,
     groups: &[TURBO_KEYS, KEYS, decoder::TURBO_KEYS],
     start: &[(K.name, "[352, 1024]")],
@@ -25,7 +25,7 @@ pub(super) const TURBO: LinkType = LinkType {
 
 pub(super) const LDPC: LinkType = LinkType {
     title: "NR LDPC code at its lowest rate over AWGN",
-    read: read_ldpc,
+    read: Reader::Unplanned(read_ldpc),
     medium: Medium::Awgn,
     groups: &[LDPC_KEYS, KEYS, decoder::LDPC_KEYS],
     start: &[(K.name, "[1024, 3840]")],

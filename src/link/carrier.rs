@@ -66,8 +66,7 @@ pub(super) struct Carrier {
 }
 
 impl Carrier {
-    pub fn read(settings: &mut Settings) -> Result<Self> {
-        let origin = Origin::read(settings)?;
+    pub fn read(settings: &mut Settings, origin: Origin) -> Result<Self> {
         let in_band = settings.get(IN_BAND)?;
         let ports = settings.get(TX_PORTS)?;
         let crs_ports = read_crs_ports(settings, ports)?;
@@ -79,7 +78,7 @@ impl Carrier {
         settings.ignore(&[SIB1_REPETITIONS.name, SIB1_ADDITIONAL.name], "on a carrier without SIB1-NB");
         let sib1 = match if anchor { settings.get(SIB1_REPETITIONS)? } else { 0 } {
             0 => None,
-            repetitions => Some(read_sib1(settings, origin.cell_id, repetitions)?),
+            repetitions => Some(read_sib1(settings, origin.placing_cell_id(), repetitions)?),
         };
         let calendar = Calendar {
             anchor,
@@ -134,9 +133,12 @@ impl Carrier {
     pub fn camping(&self, rnti: u32, for_listeners: usize) -> Camping {
         let (calendar, in_band) = (self.calendar.clone(), self.in_band());
         if calendar.anchor || !is_for_listeners(rnti) {
-            return Camping::new(&self.grid, 1, move |subframe| calendar.has_nrs(subframe, in_band));
+            return Camping::new(self.origin, &self.grid, 1, move |subframe| {
+                calendar.has_nrs(subframe, in_band)
+            });
         }
-        let valid = Camping::new(&self.grid, 1, move |subframe| calendar.bitmap.allows(subframe));
+        let valid =
+            Camping::new(self.origin, &self.grid, 1, move |subframe| calendar.bitmap.allows(subframe));
         Camping { most_subframes: Some(for_listeners), ..valid }
     }
 
@@ -150,8 +152,9 @@ impl Carrier {
     }
 
     /// Gives `plan` the NRS of each subframe number, in order.
-    pub fn add_pilots(grid: &DownlinkGrid, plan: &mut Plan) {
-        plan.pilots = (0..10).map(|number| grid.pilots(&plan.layout, number, 0, 1)).collect();
+    pub fn add_pilots(origin: &Origin, grid: &DownlinkGrid, plan: &mut Plan) {
+        let numbers = (0..10).map(|number| origin.numbered(Subframe(number)).number());
+        plan.pilots = numbers.map(|number| grid.pilots(&plan.layout, number, 0, 1)).collect();
     }
 
     /// A unit of a plan that has been given [`Self::add_pilots`].

@@ -103,11 +103,11 @@ pub(super) struct Cell {
 }
 
 impl Cell {
-    pub fn read(settings: &mut Settings, uplink: bool) -> Result<Self> {
+    pub fn read(settings: &mut Settings, origin: Origin, uplink: bool) -> Result<Self> {
         let addressee = if uplink { Addressee::Terminal } else { Addressee::TerminalOrListeners };
         Ok(Self {
-            origin: Origin::read(settings)?,
-            rnti: addressee.read_rnti(settings)?,
+            origin,
+            rnti: origin.rnti(addressee.read_rnti(settings)?),
             mode: settings.get(CE_MODE)?,
             prbs: settings.get(BANDWIDTH_MHZ)?,
             uplink,
@@ -306,10 +306,11 @@ impl Schedule {
         };
         let unit = |(index, slot): (usize, &Slot)| {
             // TS 36.211 5.3.1 and 6.3.1.
+            let numbered = cell.origin.numbered(slot.subframe);
             let clock = self
                 .grant
                 .accumulation
-                .map_or(slot.place.cycle as u64, |length| slot.subframe.0 / length * length);
+                .map_or(slot.place.cycle as u64, |length| numbered.0 / length * length);
             let content = Content {
                 block: slot.place.block,
                 rv: rv_after(rv_dci, slot.rv_steps),

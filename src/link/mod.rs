@@ -9,11 +9,12 @@ mod compiled;
 pub(crate) mod cycle;
 pub(crate) mod grant;
 mod harq;
+pub(crate) mod interferer;
 mod link_type;
 pub(crate) mod ltem;
 mod npbch;
 mod npdcch;
-pub(crate) mod npdsch;
+mod npdsch;
 pub(crate) mod npusch;
 mod nr;
 mod origin;
@@ -32,6 +33,8 @@ pub(crate) use link_type::{LinkType, Medium};
 
 use crate::Result;
 use crate::input::{Choice, Key, Settings, keys};
+use link_type::Reader;
+use origin::Origin;
 
 const TYPES: &[(&str, &LinkType)] = &[
     ("npdsch", &npdsch::NPDSCH),
@@ -55,6 +58,15 @@ keys! {
 
 impl Link {
     pub fn read(settings: &mut Settings) -> Result<Self> {
-        (settings.get(TYPE)?.read)(settings)
+        let reader = match settings.get(TYPE)?.read {
+            Reader::Planned(reader) => reader,
+            Reader::Unplanned(reader) => return reader(settings),
+        };
+        let origin = Origin::read(settings)?;
+        let mut link = reader(settings, origin)?;
+        if let Self::Radio(victim) = &mut link {
+            interferer::read(settings, reader, origin, victim)?;
+        }
+        Ok(link)
     }
 }

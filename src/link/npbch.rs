@@ -2,9 +2,9 @@
 
 use super::carrier::{self, Carrier, HALF_SHIFT, TX_PORTS};
 use super::compiled::{Camping, Link, RadioLink, Traffic};
-use super::link_type::{LinkType, Medium};
+use super::link_type::{LinkType, Medium, Reader};
 use super::origin::{self, Origin};
-use super::warm_up;
+use super::{interferer, warm_up};
 use crate::Result;
 use crate::coding::{Code, Crc, Family};
 use crate::input::{Choice, Key, Settings, Whole, keys};
@@ -20,9 +20,9 @@ const PARTS: usize = 8;
 
 pub(super) const NPBCH: LinkType = LinkType {
     title: "NPBCH",
-    read,
+    read: Reader::Planned(read),
     medium: Medium::Radio,
-    groups: &[KEYS, carrier::SIGNAL_KEYS, origin::KEYS, warm_up::KEYS],
+    groups: &[KEYS, carrier::SIGNAL_KEYS, origin::KEYS, interferer::KEYS, warm_up::KEYS],
     start: &[(TX_PORTS.name, "[1, 2]"), (FRAMES.name, "64")],
 };
 
@@ -36,8 +36,8 @@ keys! {
     EARLY_RELEASE: Choice<bool> = carrier::EARLY_RELEASE;
 }
 
-fn read(settings: &mut Settings) -> Result<Link> {
-    let Origin { cell_id, start } = Origin::read(settings)?;
+fn read(settings: &mut Settings, origin: Origin) -> Result<Link> {
+    let Origin { cell_id, start, .. } = origin;
     let ports = settings.get(TX_PORTS)?;
     let crs_ports = carrier::read_crs_ports(settings, ports)?;
     let carrier = DownlinkGrid {
@@ -60,7 +60,7 @@ fn read(settings: &mut Settings) -> Result<Link> {
         combine_attempts: false,
         ..Plan::new(grid.layout(), Modulation::Qpsk, code, start.first_sample())
     };
-    Carrier::add_pilots(&grid, &mut plan);
+    Carrier::add_pilots(&origin, &grid, &mut plan);
     let unit_bits = plan.unit_bits();
     let content = |frame: u32| {
         let part = (u64::from(frame) % PERIOD_FRAMES) as usize / PARTS;
@@ -74,13 +74,14 @@ fn read(settings: &mut Settings) -> Result<Link> {
         plan.push_attempt(
             subframes
                 .map(|subframe| {
-                    Carrier::unit(subframe, subframe.has_npbch().then(|| content(subframe.frame())))
+                    let own = subframe.has_npbch().then(|| content(origin.numbered(subframe).frame()));
+                    Carrier::unit(subframe, own.or(origin.other_traffic(subframe)))
                 })
                 .collect(),
         );
     }
     let calendar = Calendar { anchor: true, ..Calendar::default() };
-    let camping = Some(Camping::new(&grid, 1, Subframe::always_has_nrs));
+    let camping = Some(Camping::new(origin, &grid, 1, Subframe::always_has_nrs));
     Ok(RadioLink {
         carrier: Some((carrier, calendar)),
         camping,

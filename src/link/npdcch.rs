@@ -2,10 +2,11 @@
 
 use super::carrier::{self, Carrier, POWERS_OF_TWO};
 use super::compiled::{Link, Traffic};
-use super::link_type::{LinkType, Medium};
+use super::link_type::{LinkType, Medium, Reader};
+use super::origin::Origin;
 use super::rnti::{self, Addressee};
 use super::search_space::SearchSpace;
-use super::{bitmap, grant, origin, warm_up};
+use super::{bitmap, grant, interferer, origin, warm_up};
 use crate::Result;
 use crate::coding::{Code, Crc, Family};
 use crate::input::{Choice, Key, Settings, Whole, keys};
@@ -32,7 +33,7 @@ const N2: Dci = Dci { bits: 15, addressee: Addressee::Listeners, search_space: S
 
 pub(super) const NPDCCH: LinkType = LinkType {
     title: "NPDCCH",
-    read,
+    read: Reader::Planned(read),
     medium: Medium::Radio,
     groups: &[
         KEYS,
@@ -41,6 +42,8 @@ pub(super) const NPDCCH: LinkType = LinkType {
         bitmap::KEYS,
         origin::KEYS,
         rnti::KEYS,
+        interferer::KEYS,
+        interferer::IDENTITY_KEYS,
         warm_up::KEYS,
     ],
     start: &[(REPETITIONS.name, "[1, 16]")],
@@ -59,8 +62,8 @@ keys! {
     REPETITIONS: Whole<usize> = grant::REPETITIONS.among(&POWERS_OF_TWO);
 }
 
-fn read(settings: &mut Settings) -> Result<Link> {
-    let carrier = Carrier::read(settings)?;
+fn read(settings: &mut Settings, origin: Origin) -> Result<Link> {
+    let carrier = Carrier::read(settings, origin)?;
     carrier.check_calendar(settings)?;
     let dci = settings.get(DCI_FORMAT)?;
     let payload_bits = dci.bits + settings.get(EXTRA_BITS)?;
@@ -68,7 +71,8 @@ fn read(settings: &mut Settings) -> Result<Link> {
         settings.forbidden(EXTRA_BITS, "DCI N2 has no configured fields", "TS 36.212 6.4.3.3");
     }
     let rnti = dci.addressee.read_rnti(settings)?;
-    let code = Code { family: Family::TailBiting, payload_bits, crc: Some(Crc::Crc16), crc_mask: rnti };
+    let crc_mask = origin.rnti(rnti);
+    let code = Code { family: Family::TailBiting, payload_bits, crc: Some(Crc::Crc16), crc_mask };
     let data_subcarriers = settings.get(NCCE).map(|(low, high)| low..high)?;
     let repetitions = settings.get(REPETITIONS)?;
     if data_subcarriers.len() == 12 {
@@ -84,19 +88,20 @@ fn read(settings: &mut Settings) -> Result<Link> {
         carrier.grid.layout(),
         DownlinkGrid { data_subcarriers: data_subcarriers.clone(), ..carrier.grid.clone() },
     );
-    let mut plan = Plan::new(own.layout(), Modulation::Qpsk, code, carrier.origin.start.first_sample());
+    let mut plan = Plan::new(own.layout(), Modulation::Qpsk, code, origin.start.first_sample());
     // The quarter turns also count the elements of an unused NCCE.
     plan.turn_positions = Some(
         plan.layout.data.iter().map(|element| whole.data.partition_point(|other| other < element)).collect(),
     );
-    Carrier::add_pilots(&own, &mut plan);
-    let subframes: Vec<Subframe> =
-        carrier.calendar.usable_from(carrier.origin.start).take(repetitions).collect();
-    let cell_id = carrier.origin.cell_id;
+    Carrier::add_pilots(&origin, &own, &mut plan);
+    let subframes: Vec<Subframe> = carrier.calendar.usable_from(origin.start).take(repetitions).collect();
+    let cell_id = origin.cell_id;
     let unit = |(index, &subframe): (usize, &Subframe)| {
+        let [restart, own] =
+            [subframes[index - index % SCRAMBLING_SUBFRAMES], subframe].map(|at| origin.numbered(at));
         let content = Content {
-            c_init: (subframes[index - index % SCRAMBLING_SUBFRAMES].number() << 9) + cell_id,
-            turns: randomised.then(|| (((cell_id + 1) * (subframe.count() % 8192 + 1)) << 9) + cell_id),
+            c_init: (restart.number() << 9) + cell_id,
+            turns: randomised.then(|| (((cell_id + 1) * (own.count() % 8192 + 1)) << 9) + cell_id),
             ..Content::default()
         };
         Carrier::unit(subframe, Some(content))

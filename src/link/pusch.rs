@@ -3,14 +3,15 @@
 use super::compiled::{Link, RadioLink};
 use super::grant::{self, transport_code};
 use super::harq::{self, Harq};
-use super::link_type::{LinkType, Medium};
+use super::link_type::{LinkType, Medium, Reader};
 use super::ltem::{self, Cell, FIRST_PRB, Mode, Schedule};
+use super::origin::Origin;
 use super::rnti;
 use super::tbs::{self, Format};
 use super::uplink::{
     self, CYCLIC_SHIFT, Counter, GAP_CORRECTION, GAP_MS, PHASE_ROTATION, RUN_MS, SYMBOL_COUNTER,
 };
-use super::{bitmap, cycle, origin, termination};
+use super::{bitmap, cycle, interferer, origin, termination};
 use crate::Result;
 use crate::coding::Family;
 use crate::input::{Choice, Flag, Key, Settings, Whole, keys};
@@ -28,7 +29,7 @@ const PILOT_SYMBOL: usize = 3;
 
 pub(super) const PUSCH: LinkType = LinkType {
     title: "LTE-M PUSCH",
-    read,
+    read: Reader::Planned(read),
     medium: Medium::Radio,
     groups: &[
         KEYS,
@@ -40,6 +41,8 @@ pub(super) const PUSCH: LinkType = LinkType {
         bitmap::KEYS,
         origin::KEYS,
         rnti::KEYS,
+        interferer::KEYS,
+        interferer::IDENTITY_KEYS,
         harq::KEYS,
         termination::KEYS,
         cycle::KEYS,
@@ -74,8 +77,8 @@ keys! {
     UPLINK_GAPS: Flag = Key::flag("link.uplink_gaps");
 }
 
-fn read(settings: &mut Settings) -> Result<Link> {
-    let cell = Cell::read(settings, true)?;
+fn read(settings: &mut Settings, origin: Origin) -> Result<Link> {
+    let cell = Cell::read(settings, origin, true)?;
     let repetitions = cell.read_repetitions(settings)?;
     let mut link = match settings.optional(TONES)? {
         None => read_whole_prbs(settings, cell, repetitions),
@@ -126,7 +129,7 @@ fn read_whole_prbs(settings: &mut Settings, cell: Cell, repetitions: usize) -> R
     let chosen = tbs::choose_for_plan(settings, &formats, PRBS, coded_bits)?;
     let format = chosen.format;
     let first_prb = settings.get(FIRST_PRB.within(0..=6 - format.column))?;
-    let group = uplink::read_group(settings, cell.origin.cell_id, 12, true)?;
+    let group = uplink::read_group(settings, &cell.origin, 12, true)?;
     let sequence_hopping = settings.get(SEQUENCE_HOPPING)?;
     let shift = LTE_SHIFTS[settings.get(CYCLIC_SHIFT)?];
     let pilots: Vec<_> =
@@ -137,7 +140,7 @@ fn read_whole_prbs(settings: &mut Settings, cell: Cell, repetitions: usize) -> R
         check_mode_b(settings, &cell, table, &format, first_prb);
     }
     let link = finish(settings, new_plan(&cell, layout, format), &schedule, 3.0, |_, slot, _| {
-        subframe_pilots(&pilots, slot)
+        subframe_pilots(&pilots, &cell, slot)
     })?;
     chosen.check(settings, link)
 }
@@ -160,8 +163,13 @@ fn check_mode_b(settings: &mut Settings, cell: &Cell, table: Table, format: &For
     }
 }
 
-fn subframe_pilots(by_slot: &[Vec<Complex32>], slot: &Slot) -> Vec<Complex32> {
-    by_slot[2 * slot.subframe.number() as usize..][..2].concat()
+/// n_s of the first half of `slot`'s subframe.
+fn slot_number(cell: &Cell, slot: &Slot) -> usize {
+    2 * cell.origin.numbered(slot.subframe).number() as usize
+}
+
+fn subframe_pilots(by_slot: &[Vec<Complex32>], cell: &Cell, slot: &Slot) -> Vec<Complex32> {
+    by_slot[slot_number(cell, slot)..][..2].concat()
 }
 
 /// TS 36.213 8.6.2, with resource units as the column.
@@ -191,8 +199,8 @@ fn read_sub_prb(settings: &mut Settings, cell: Cell, repetitions: usize, tones: 
     let prb = settings.get(FIRST_PRB)?;
     let starts: Vec<usize> = (0..12).step_by(tones.max(3)).collect();
     let first_tone = settings.get(FIRST_TONE.among(&starts))?
-        + if tones == 2 { cell.origin.cell_id as usize % 2 } else { 0 };
-    let group = uplink::read_group(settings, cell.origin.cell_id, tones, false)?;
+        + if tones == 2 { cell.origin.placing_cell_id() as usize % 2 } else { 0 };
+    let group = uplink::read_group(settings, &cell.origin, tones, false)?;
     let schedule = Schedule::read(settings, cell, repetitions, format.column * unit_subframes, false)?;
     uplink::check_sub_prb_group(settings, &group);
     let mut plan = new_plan(&cell, layout(Numerology::Khz15, 12, first_tone, tones, &[PILOT_SYMBOL]), format);
@@ -202,8 +210,9 @@ fn read_sub_prb(settings: &mut Settings, cell: Cell, repetitions: usize, tones: 
         let shift_turns = uplink::read_narrowband_shift(settings, tones)?;
         let pilots: Vec<_> =
             (0..20).map(|slot| multi_tone_pilots(tones, group.in_slot(slot), 0, shift_turns)).collect();
-        let link =
-            finish(settings, plan, &schedule, centre_prbs, |_, slot, _| subframe_pilots(&pilots, slot))?;
+        let link = finish(settings, plan, &schedule, centre_prbs, |_, slot, _| {
+            subframe_pilots(&pilots, &cell, slot)
+        })?;
         return chosen.check(settings, link);
     }
     // 5.5.2.1A.2: after the DFT, the pilot is on the lower tone in even slots and the upper in odd ones.
@@ -220,7 +229,7 @@ fn read_sub_prb(settings: &mut Settings, cell: Cell, repetitions: usize, tones: 
     let link = finish(settings, plan, &schedule, centre_prbs, |position, slot, unit| {
         unit.counter = counter.at(position, slot.place);
         if slot.place.part.is_multiple_of(unit_subframes) {
-            sequence = group.in_slot(2 * slot.subframe.number() as usize);
+            sequence = group.in_slot(slot_number(&cell, slot));
         }
         [0, 1].map(|half| base.value(sequence, 2 * slot.place.index + half) * SQRT_2).to_vec()
     })?;

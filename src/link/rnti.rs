@@ -7,13 +7,13 @@ const LAST_C_RNTI: u32 = 0xfff3;
 /// That of multicast's control channel, SC-MCCH.
 pub(super) const SC_RNTI: u32 = 0xfffb;
 pub(super) const P_RNTI: u32 = 0xfffe;
-const SI_RNTI: u32 = 0xffff;
+pub(super) const SI_RNTI: u32 = 0xffff;
 
 keys! {
     pub(super) KEYS = "identity";
     /// The identity that scrambles the data or masks the CRC of the DCI: 1 to 65523 for a terminal, 65534 for
     /// paging, 65531 for SC-MCCH and 65535 for BCCH.
-    RNTI: Whole<u32> = Key::whole("link.rnti", 0..=0xffff).by_default("4096; 65535 for BCCH, 65534 for DCI N2");
+    pub(super) RNTI: Whole<u32> = Key::whole("link.rnti", 0..=0xffff).by_default("4096; 65535 for BCCH, 65534 for DCI N2");
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]

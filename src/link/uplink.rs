@@ -1,5 +1,6 @@
 //! What NPUSCH and LTE-M's PUSCH share: pilot choices, the symbol counter and transmission gaps.
 
+use super::origin::Origin;
 use crate::Result;
 use crate::input::{Choice, Flag, Key, Settings, Whole, keys};
 use crate::modem::uplink::{SequenceGroup, narrowband_shifts};
@@ -53,10 +54,13 @@ pub(super) const FIRST_TONE: Key<Whole<usize>> = Key::whole("link.first_tone", 0
 /// does on whole resource blocks.
 pub(super) fn read_group(
     settings: &mut Settings,
-    cell_id: u32,
+    origin: &Origin,
     tones: usize,
     shift_without_hopping: bool,
 ) -> Result<SequenceGroup> {
+    let cell_id = origin.cell_id;
+    // A given base sequence is that of the wanted cell.
+    let is_wanted_cell = cell_id == origin.placing_cell_id();
     let (count, hopping) = (SequenceGroup::count_for(tones), settings.get(GROUP_HOPPING)?);
     settings.ignore(&[DELTA_SS.name], "without link.group_hopping");
     settings.ignore(
@@ -65,7 +69,7 @@ pub(super) fn read_group(
     );
     let shift = if hopping || shift_without_hopping {
         cell_id as usize + settings.get(DELTA_SS)?
-    } else if tones > 2 {
+    } else if tones > 2 && is_wanted_cell {
         settings.get(BASE_SEQUENCE.within(0..=count - 1).or(cell_id as usize % count))?
     } else {
         cell_id as usize

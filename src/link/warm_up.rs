@@ -7,7 +7,7 @@ use crate::Result;
 use crate::input::{Key, Settings, Whole, keys};
 use crate::modem::SUBFRAME_SAMPLES;
 use crate::schedule::calendar::{Calendar, Subframe};
-use crate::schedule::{Content, Plan, Unit};
+use crate::schedule::{Plan, Transmission, Unit};
 use std::collections::HashMap;
 use std::sync::Arc;
 
@@ -50,8 +50,8 @@ impl RadioLink {
                  NRS any earlier before paging or SC-MCCH (TS 36.211 10.2.6)"
             ));
         }
-        for (number, (sender, cell)) in self.senders.iter_mut().zip(&camping.cells).enumerate() {
-            sender.plan = Arc::new(warmed(&sender.plan, cell, &heard, number > 0));
+        for (sender, cell) in self.senders.iter_mut().zip(&camping.cells) {
+            sender.plan = Arc::new(warmed(&sender.plan, cell, &heard));
         }
         Ok(())
     }
@@ -64,7 +64,7 @@ fn delayed(sample: u64) -> Subframe {
 /// For each attempt of `plan`, the delayed subframes whose pilots are heard before it.
 fn heard_subframes(plan: &Plan, camping: &Camping, longest_ms: u64) -> Vec<Vec<Subframe>> {
     let mut listens_from = 0;
-    let before = |attempt: &crate::schedule::Transmission| {
+    let before = |attempt: &Transmission| {
         let start = delayed(attempt.units[0].start).0;
         let window = listens_from.max(start - longest_ms)..start;
         listens_from = delayed(plan.end_of(attempt)).0 + camping.deaf_ms;
@@ -75,20 +75,22 @@ fn heard_subframes(plan: &Plan, camping: &Camping, longest_ms: u64) -> Vec<Vec<S
     plan.attempts.iter().map(before).collect()
 }
 
-/// `plan` with the pilots of `cell` in the subframes `heard`. A cell that `is_busy` serves others meanwhile:
-/// an interferer's data disturb those pilots as they do the later ones.
-fn warmed(plan: &Plan, cell: &CellPilots, heard: &[Vec<Subframe>], is_busy: bool) -> Plan {
+/// `plan` with the pilots of `cell` in the subframes `heard`.
+fn warmed(plan: &Plan, cell: &CellPilots, heard: &[Vec<Subframe>]) -> Plan {
     let (mut warm, mut pilot_sets) = (plan.without_attempts(), HashMap::new());
     warm.origin =
         heard[0].iter().map(|subframe| subframe.first_sample()).fold(plan.origin + DELAY_SAMPLES, u64::min);
     for (attempt, heard) in plan.attempts.iter().zip(heard) {
         let first = attempt.units[0];
         let unit = |subframe: &Subframe| {
-            let add = || warm.pilot_set(cell.values(&plan.layout, subframe.number(), first.narrowband));
+            let add = || warm.pilot_set(cell.values(&plan.layout, *subframe, first.narrowband));
             let pilots = *pilot_sets.entry((subframe.number(), first.narrowband)).or_insert_with(add);
-            // Any scrambling that changes with the subframe makes the data those of other terminals.
-            let others = Content { c_init: subframe.count() << 9 | cell.grid.cell_id, ..Content::default() };
-            Unit { start: subframe.first_sample(), content: is_busy.then_some(others), pilots, ..first }
+            Unit {
+                start: subframe.first_sample(),
+                content: cell.origin.other_traffic(*subframe),
+                pilots,
+                ..first
+            }
         };
         let granted = attempt.units.iter().map(|unit| Unit { start: unit.start + DELAY_SAMPLES, ..*unit });
         let units = heard.iter().map(unit).chain(granted).collect();
@@ -139,7 +141,7 @@ mod tests {
     fn every_sender_has_the_pilots_that_it_has_a_frame_later_and_only_an_interferer_has_data() {
         let links = [
             "link.type=npdsch link.tbs=16 link.carrier=non-anchor interferer.sir_db=0 interferer.subframe_offset=3",
-            "link.type=pdsch link.tbs=328 link.narrowband=5",
+            "link.type=pdsch link.tbs=328 link.narrowband=5 interferer.sir_db=0 interferer.subframe_offset=4",
         ];
         for keys in links {
             let link = link(&format!("{keys} link.repetitions=16 receiver.warm_up_ms=10"));

@@ -2,7 +2,7 @@
 
 use super::figure::{Axis, Figure, Guide, LinkedAxis, Point, Scale, Series, Style};
 use super::requirements::{REPETITIONS, families};
-use crate::link::{self, bare, carrier, ltem, npdsch, npusch, tbs, uplink};
+use crate::link::{self, bare, carrier, interferer, ltem, npusch, tbs, uplink};
 use crate::receiver::settings::{ESTIMATOR, WINDOW_MS};
 use crate::results::{Curve, Kind, Results};
 use crate::scenario::budget::{NOISE_FIGURE_DB, TX_POWER_DBM};
@@ -55,7 +55,7 @@ fn summary(results: &Results) -> String {
         (channel::DOPPLER_HZ.name, "{} Hz Doppler"),
         (channel::FREQUENCY_OFFSET_HZ.name, "\u{b1}{} Hz"),
         (channel::TIMING_OFFSET_US.name, "\u{b1}{} \u{b5}s"),
-        (npdsch::SIR_DB.name, "SIR {} dB"),
+        (interferer::SIR_DB.name, "SIR {} dB"),
         (ESTIMATOR.name, "{} receiver"),
         (WINDOW_MS.name, "{} ms window"),
         (TX_POWER_DBM.name, "{} dBm"),

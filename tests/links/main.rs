@@ -12,6 +12,7 @@ mod edges;
 #[cfg(feature = "cli")]
 mod guide;
 mod input;
+mod interferer;
 mod iq;
 #[cfg(feature = "cli")]
 mod keys;

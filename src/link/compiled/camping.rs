@@ -1,5 +1,6 @@
 //! The pilots that a cell sends whether or not it serves the link, which a camped device hears.
 
+use crate::link::origin::Origin;
 use crate::modem::Layout;
 use crate::modem::downlink::DownlinkGrid;
 use crate::schedule::calendar::Subframe;
@@ -18,33 +19,27 @@ pub(in crate::link) struct Camping {
 }
 
 pub(in crate::link) struct CellPilots {
+    pub origin: Origin,
     pub grid: DownlinkGrid,
     /// The width of the cell: 1 for an NB-IoT carrier.
     pub prbs: usize,
-    /// How far its subframe numbers are ahead.
-    pub subframe_offset: u64,
 }
 
 impl Camping {
     pub fn new(
+        origin: Origin,
         grid: &DownlinkGrid,
         prbs: usize,
         has_pilots: impl Fn(Subframe) -> bool + Send + Sync + 'static,
     ) -> Self {
-        let cells = vec![CellPilots { grid: grid.clone(), prbs, subframe_offset: 0 }];
+        let cells = vec![CellPilots { origin, grid: grid.clone(), prbs }];
         Self { cells, has_pilots: Box::new(has_pilots), most_subframes: None, deaf_ms: 0 }
     }
 }
 
 impl CellPilots {
-    /// Those of subframe `number` of a frame.
-    pub fn values(&self, layout: &Layout, number: u32, narrowband: usize) -> Vec<Complex32> {
+    pub fn values(&self, layout: &Layout, subframe: Subframe, narrowband: usize) -> Vec<Complex32> {
         let first_prb = if self.prbs == 1 { 0 } else { narrowband_start(self.prbs, narrowband) };
-        self.grid.pilots(
-            layout,
-            (Subframe(u64::from(number) + self.subframe_offset)).number(),
-            first_prb,
-            self.prbs,
-        )
+        self.grid.pilots(layout, self.origin.numbered(subframe).number(), first_prb, self.prbs)
     }
 }

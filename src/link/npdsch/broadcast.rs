@@ -43,7 +43,7 @@ pub(super) fn read(settings: &mut Settings, mut carrier: Carrier, carries: Carri
         settings
             .mark_idle(&[VALID_SUBFRAMES.name], "on SIB1-NB, whose subframes are fixed (TS 36.211 10.2.3.4)");
         let (format, repetitions) = read_sib1_format(settings, &carrier)?;
-        let sib1 = carrier::read_sib1(settings, carrier.origin.cell_id, repetitions as u32)?;
+        let sib1 = carrier::read_sib1(settings, carrier.origin.placing_cell_id(), repetitions as u32)?;
         carrier.calendar.sib1 = Some(sib1);
         parts_per_column += usize::from(sib1.additional);
         (format, repetitions)

@@ -2,19 +2,17 @@
 
 mod broadcast;
 mod early;
-mod interferer;
 mod plan;
-
-pub(crate) use interferer::SIR_DB;
 
 use super::carrier::{self, Carrier};
 use super::compiled::{Camping, Link};
 use super::grant::{self, BLOCKS, read_two_blocks};
 use super::harq::{self, Harq};
-use super::link_type::{LinkType, Medium};
+use super::link_type::{LinkType, Medium, Reader};
+use super::origin::Origin;
 use super::rnti::{self, Addressee};
 use super::tbs::{self, Format};
-use super::{bitmap, origin, power, warm_up};
+use super::{bitmap, interferer, origin, power, warm_up};
 use crate::Result;
 use crate::input::{Choice, Key, Settings, Whole, keys};
 use crate::modem::Modulation;
@@ -34,7 +32,7 @@ const NRS_BEFORE_PAGING: usize = 4;
 
 pub(super) const NPDSCH: LinkType = LinkType {
     title: "NPDSCH",
-    read,
+    read: Reader::Planned(read),
     medium: Medium::Radio,
     groups: &[
         KEYS,
@@ -48,9 +46,10 @@ pub(super) const NPDSCH: LinkType = LinkType {
         bitmap::KEYS,
         origin::KEYS,
         rnti::KEYS,
+        interferer::KEYS,
+        interferer::IDENTITY_KEYS,
         harq::KEYS,
         warm_up::KEYS,
-        interferer::KEYS,
     ],
     start: &[(tbs::TBS.name, "328"), (SUBFRAMES.name, "4"), (REPETITIONS.name, "[1, 16]")],
 };
@@ -72,8 +71,8 @@ keys! {
     );
 }
 
-fn read(settings: &mut Settings) -> Result<Link> {
-    let mut carrier = Carrier::read(settings)?;
+fn read(settings: &mut Settings, origin: Origin) -> Result<Link> {
+    let mut carrier = Carrier::read(settings, origin)?;
     let carries = settings.get(CARRIES)?;
     let (mut link, shortest_gap_ms) = if carries == Carries::Unicast {
         carrier.calendar.pauses.extend(early::read_discontinuity(settings)?);
@@ -85,11 +84,10 @@ fn read(settings: &mut Settings) -> Result<Link> {
     link.carrier.grid.power = power::read_npdsch(settings, &link.carrier.grid, is_dedicated)?;
     let harq = Harq::read(settings, shortest_gap_ms, "TS 36.213 16.4.1, 16.4.2, 16.6")?;
     link.carrier.check_calendar(settings)?;
-    let mut radio = link.carrier.link(link.plan(&harq), harq.traffic(), link.camping());
+    let radio = link.carrier.link(link.plan(&harq), harq.traffic(), link.camping());
     if carries == Carries::SystemInformation {
         broadcast::check_si_window(settings, &link, radio.plan());
     }
-    interferer::read(settings, &link, &mut radio)?;
     Ok(radio.into())
 }
 

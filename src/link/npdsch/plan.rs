@@ -39,22 +39,6 @@ impl Npdsch {
         plan
     }
 
-    /// The same kind of link from another cell, on air whenever `victim` is. That cell's subframe
-    /// numbers are `offset` ahead.
-    pub(super) fn interfering_plan(&self, victim: &Plan, cell_id: u32, rnti: u32, offset: u64) -> Plan {
-        let mut other = Self { rnti, ..self.clone() };
-        other.carrier.grid.cell_id = cell_id;
-        let mut plan = other.empty_plan();
-        for attempt in &victim.attempts {
-            let subframes: Vec<_> =
-                attempt.units.iter().map(|unit| Subframe(Subframe::at(unit.start).0 + offset)).collect();
-            let mut units = other.units(&plan, &subframes);
-            units.iter_mut().zip(&attempt.units).for_each(|(unit, victim)| unit.start = victim.start);
-            plan.push_attempt(units);
-        }
-        plan
-    }
-
     fn empty_plan(&self) -> Plan {
         let code = transport_code(Family::TailBiting, self.format.tbs);
         let plan = Plan::new(
@@ -64,7 +48,7 @@ impl Npdsch {
             self.carrier.origin.start.first_sample(),
         );
         let mut plan = Plan { blocks: self.order.blocks, parts: self.order.parts, ..plan };
-        Carrier::add_pilots(&self.carrier.grid, &mut plan);
+        Carrier::add_pilots(&self.carrier.origin, &self.carrier.grid, &mut plan);
         plan
     }
 
@@ -90,12 +74,13 @@ impl Npdsch {
         // Each sequence takes its start value from the first subframe that uses it.
         let mut c_inits = vec![None; order.blocks * order.repetitions];
         let unit = |(place, &subframe): (Place, &Subframe)| {
+            let numbered = self.carrier.origin.numbered(subframe);
             let sequence = (place.cycle * order.copies + place.index % order.copies) / self.scrambling_period;
             let c_init = *c_inits[place.block * order.repetitions + sequence]
-                .get_or_insert_with(|| self.c_init(subframe));
+                .get_or_insert_with(|| self.c_init(numbered));
             let part = if self.carries == Carries::Sib1 && order.parts == 16 {
                 // Subframe 3 continues the codeword of subframe 4.
-                place.part / 2 + if subframe.number() == 3 { 8 } else { 0 }
+                place.part / 2 + if numbered.number() == 3 { 8 } else { 0 }
             } else {
                 place.part
             };
@@ -104,7 +89,7 @@ impl Npdsch {
                 part,
                 c_init,
                 scrambling_offset: part * plan.unit_bits(),
-                turns: self.randomised.then(|| self.randomisation_c_init(subframe)),
+                turns: self.randomised.then(|| self.randomisation_c_init(numbered)),
                 ..Content::default()
             };
             Carrier::unit(subframe, Some(content))
@@ -114,17 +99,18 @@ impl Npdsch {
 
     /// 10.2.3.1.
     fn c_init(&self, subframe: Subframe) -> u32 {
-        let cell_id = self.carrier.grid.cell_id;
+        let (cell_id, rnti) = (self.carrier.grid.cell_id, self.carrier.origin.rnti(self.rnti));
         if self.bcch_scrambling {
-            (self.rnti << 15) + (cell_id + 1) * (subframe.frame() % 61 + 1)
+            (rnti << 15) + (cell_id + 1) * (subframe.frame() % 61 + 1)
         } else {
-            narrowband_c_init(self.rnti, subframe.frame(), subframe.number(), cell_id)
+            narrowband_c_init(rnti, subframe.frame(), subframe.number(), cell_id)
         }
     }
 
     /// 10.2.3.4.
     fn randomisation_c_init(&self, subframe: Subframe) -> u32 {
-        (((self.rnti + 1) * (subframe.count() % 61 + 1)) << 9) + self.carrier.grid.cell_id
+        let rnti = self.carrier.origin.rnti(self.rnti);
+        (((rnti + 1) * (subframe.count() % 61 + 1)) << 9) + self.carrier.grid.cell_id
     }
 }
 

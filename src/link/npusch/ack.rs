@@ -5,8 +5,9 @@ use crate::Result;
 use crate::coding::{Bits, Code, Family};
 use crate::input::{Choice, Flag, Key, Settings, Whole, keys};
 use crate::link::compiled::{Link, RadioLink, Traffic};
-use crate::link::link_type::{LinkType, Medium};
-use crate::link::{grant, origin, rnti, tbs, uplink};
+use crate::link::link_type::{LinkType, Medium, Reader};
+use crate::link::origin::Origin;
+use crate::link::{grant, interferer, origin, rnti, tbs, uplink};
 use crate::modem::ofdm::turn;
 use crate::modem::uplink::{SingleTonePilots, gold_byte};
 use crate::modem::{Modulation, Numerology};
@@ -17,9 +18,17 @@ const RESOURCE_UNIT_SLOTS: usize = 4;
 
 pub(in crate::link) const NPUSCH2: LinkType = LinkType {
     title: "NPUSCH format 2: missed ACKs at 1% false ACKs",
-    read,
+    read: Reader::Planned(read),
     medium: Medium::Radio,
-    groups: &[KEYS, allocation::KEYS, uplink::GAP_KEYS, origin::KEYS, rnti::KEYS],
+    groups: &[
+        KEYS,
+        allocation::KEYS,
+        uplink::GAP_KEYS,
+        origin::KEYS,
+        rnti::KEYS,
+        interferer::KEYS,
+        interferer::IDENTITY_KEYS,
+    ],
     start: &[(REPETITIONS.name, "[1, 16]"), (ACK_RESOURCE.name, "0")],
 };
 
@@ -43,8 +52,8 @@ keys! {
 }
 
 /// The allocation, on the tone that `link.ack_resource` or `link.first_tone` gives.
-fn read_allocation(settings: &mut Settings) -> Result<Allocation> {
-    let mut allocation = Allocation::read(settings, &[1])?;
+fn read_allocation(settings: &mut Settings, origin: Origin) -> Result<Allocation> {
+    let mut allocation = Allocation::read(settings, origin, &[1])?;
     let (tones, table) = match allocation.numerology {
         Numerology::Khz15 => (0..4, "TS 36.213 Table 16.4.2-2"),
         _ => (38..46, "TS 36.213 Table 16.4.2-1"),
@@ -66,10 +75,10 @@ fn read_allocation(settings: &mut Settings) -> Result<Allocation> {
     Ok(allocation)
 }
 
-fn read(settings: &mut Settings) -> Result<Link> {
-    let allocation = read_allocation(settings)?;
+fn read(settings: &mut Settings, origin: Origin) -> Result<Link> {
+    let allocation = read_allocation(settings, origin)?;
     let blocks = settings.get(BLOCKS)?;
-    let Allocation { numerology, origin, .. } = allocation;
+    let numerology = allocation.numerology;
     let repetitions = settings.get(REPETITIONS)?;
     let sends = settings.get(SENDS)?;
     settings.optional(MODULATION)?;
@@ -84,7 +93,8 @@ fn read(settings: &mut Settings) -> Result<Link> {
             layout.lowest_half_tone,
             Modulation::Bpsk,
         )?),
-        fixed_payload: Some(Bits::from_iter([sends == Some(true)])),
+        // An interferer sends ACKs and NACKs at random.
+        fixed_payload: origin.neighbour.is_none().then(|| Bits::from_iter([sends == Some(true)])),
         ..Plan::new(
             layout,
             Modulation::Bpsk,

@@ -36,15 +36,15 @@ pub(super) struct Allocation {
 
 impl Allocation {
     /// `widths` lists the tone counts that 15 kHz allows, the default first.
-    pub fn read(settings: &mut Settings, widths: &[usize]) -> Result<Self> {
+    pub fn read(settings: &mut Settings, origin: Origin, widths: &[usize]) -> Result<Self> {
         let numerology = settings.get(SPACING_KHZ)?;
         let widths = if numerology == Numerology::Khz15 { widths } else { &[1] };
         let tones = settings.get(TONES.among(widths).or(widths[0]))?;
         let starts: Vec<usize> = (0..carrier_tones(numerology)).step_by(tones).collect();
         let first_tone = settings.get(FIRST_TONE.among(&starts))?;
         Ok(Self {
-            origin: Origin::read(settings)?,
-            rnti: Addressee::Terminal.read_rnti(settings)?,
+            origin,
+            rnti: origin.rnti(Addressee::Terminal.read_rnti(settings)?),
             corrects_in_gaps: settings.get(GAP_CORRECTION)?,
             numerology,
             first_tone,
@@ -73,13 +73,18 @@ impl Allocation {
         (0..).map(move |unit| Subframe(start + unit * unit_ms + unit * unit_ms / RUN_MS * GAP_MS))
     }
 
+    pub fn slots_in_frame(&self) -> usize {
+        10 * SUBFRAME_SAMPLES / self.numerology.slot_samples()
+    }
+
     /// n_s of the first slot of the unit at `subframe`.
     pub fn slot_at(&self, subframe: Subframe) -> usize {
-        subframe.number() as usize * SUBFRAME_SAMPLES / self.numerology.slot_samples()
+        self.origin.numbered(subframe).number() as usize * SUBFRAME_SAMPLES / self.numerology.slot_samples()
     }
 
     pub fn c_init(&self, subframe: Subframe) -> u32 {
-        narrowband_c_init(self.rnti, subframe.frame(), self.slot_at(subframe) as u32 / 2, self.origin.cell_id)
+        let frame = self.origin.numbered(subframe).frame();
+        narrowband_c_init(self.rnti, frame, self.slot_at(subframe) as u32 / 2, self.origin.cell_id)
     }
 }
 

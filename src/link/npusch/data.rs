@@ -7,10 +7,11 @@ use crate::input::{Settings, Whole, keys};
 use crate::link::compiled::{Link, RadioLink};
 use crate::link::grant::{self, read_two_blocks, transport_code};
 use crate::link::harq::{self, Harq};
-use crate::link::link_type::{LinkType, Medium};
+use crate::link::link_type::{LinkType, Medium, Reader};
+use crate::link::origin::Origin;
 use crate::link::tbs::{self, Format};
 use crate::link::uplink::{self, Counter, PHASE_ROTATION, SYMBOL_COUNTER};
-use crate::link::{origin, rnti};
+use crate::link::{interferer, origin, rnti};
 use crate::modem::uplink::{SequenceGroup, SingleTonePilots, multi_tone_pilots};
 use crate::modem::{Modulation, Numerology};
 use crate::receiver::decoder;
@@ -25,7 +26,7 @@ const WIDTHS: [usize; 4] = [12, 6, 3, 1];
 
 pub(in crate::link) const NPUSCH: LinkType = LinkType {
     title: "NPUSCH format 1",
-    read,
+    read: Reader::Planned(read),
     medium: Medium::Radio,
     groups: &[
         KEYS,
@@ -36,6 +37,8 @@ pub(in crate::link) const NPUSCH: LinkType = LinkType {
         grant::TWO_BLOCK_KEYS,
         origin::KEYS,
         rnti::KEYS,
+        interferer::KEYS,
+        interferer::IDENTITY_KEYS,
         harq::KEYS,
         decoder::TURBO_KEYS,
     ],
@@ -95,9 +98,9 @@ fn formats(tones: usize) -> Vec<Format> {
     cells.filter_map(format).collect()
 }
 
-fn read(settings: &mut Settings) -> Result<Link> {
-    let allocation = Allocation::read(settings, &WIDTHS)?;
-    let Allocation { tones, numerology, origin, .. } = allocation;
+fn read(settings: &mut Settings, origin: Origin) -> Result<Link> {
+    let allocation = Allocation::read(settings, origin, &WIDTHS)?;
+    let Allocation { tones, numerology, .. } = allocation;
     let layout = allocation.layout(if numerology == Numerology::Khz15 { &[3] } else { &[4] });
     // TS 36.211 Table 10.1.2.3-1.
     let resource_unit = if tones == 1 { 16 } else { 24 / tones } / allocation.unit_slots();
@@ -140,7 +143,7 @@ fn read(settings: &mut Settings) -> Result<Link> {
         order,
         resource_unit,
         rv_dci: usize::from(settings.get(RV)? / 2),
-        group: uplink::read_group(settings, origin.cell_id, tones, false)?,
+        group: uplink::read_group(settings, &origin, tones, false)?,
         shift_turns: uplink::read_narrowband_shift(settings, tones)?,
         counter,
     };
@@ -154,7 +157,7 @@ impl Npusch {
     fn units(&self, plan: &mut Plan, attempt: usize, earliest: Subframe) -> Vec<Unit> {
         let (allocation, order, slots) = (&self.allocation, self.order, self.allocation.unit_slots());
         let single_tone = SingleTonePilots::new(order.blocks * order.block_units() * slots);
-        let frame_slots = 0..allocation.slot_at(Subframe(9)) + slots;
+        let frame_slots = 0..allocation.slots_in_frame();
         let groups: Vec<usize> = frame_slots.map(|slot| self.group.in_slot(slot)).collect();
         let multi_tone: Vec<_> = groups
             .iter()

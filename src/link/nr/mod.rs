@@ -3,7 +3,7 @@
 mod tbs;
 
 use super::compiled::{GroupHarq, Link, NrLink, Preemption, Slot};
-use super::link_type::{LinkType, Medium};
+use super::link_type::{LinkType, Medium, Reader};
 use super::{harq, npusch};
 use crate::Result;
 use crate::coding::NrSegmentation;
@@ -23,7 +23,7 @@ const SCHEMES: [(&str, Signalling); 5] = [
 
 pub(super) const NR: LinkType = LinkType {
     title: "NR transport channel",
-    read,
+    read: Reader::Unplanned(read),
     medium: Medium::Slot,
     groups: &[KEYS, decoder::LDPC_KEYS],
     start: &[(MCS.name, "13"), (PRBS.name, "54"), (MAX_TRANSMISSIONS.name, "4"), (GROUPS.name, "[1, 4]")],

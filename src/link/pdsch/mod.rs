@@ -4,11 +4,12 @@ mod plan;
 
 use super::compiled::{Camping, Link, RadioLink};
 use super::harq::{self, Harq};
-use super::link_type::{LinkType, Medium};
+use super::link_type::{LinkType, Medium, Reader};
 use super::ltem::{self, Cell, FIRST_PRB, Mode, Schedule};
+use super::origin::Origin;
 use super::rnti;
 use super::tbs::{self, Chosen, Format};
-use super::{bitmap, carrier, cycle, grant, origin, power, warm_up};
+use super::{bitmap, carrier, cycle, grant, interferer, origin, power, warm_up};
 use crate::Result;
 use crate::input::{Flag, Key, Settings, Whole, keys};
 use crate::modem::Modulation;
@@ -26,7 +27,7 @@ const GRANT_DELAY_MS: u64 = 2;
 
 pub(super) const PDSCH: LinkType = LinkType {
     title: "LTE-M PDSCH",
-    read,
+    read: Reader::Planned(read),
     medium: Medium::Radio,
     groups: &[
         KEYS,
@@ -37,6 +38,8 @@ pub(super) const PDSCH: LinkType = LinkType {
         bitmap::KEYS,
         origin::KEYS,
         rnti::KEYS,
+        interferer::KEYS,
+        interferer::IDENTITY_KEYS,
         harq::KEYS,
         warm_up::KEYS,
         cycle::KEYS,
@@ -153,11 +156,11 @@ fn camping(pdsch: &Pdsch) -> Camping {
     let has_crs =
         move |subframe: Subframe| [0, 4, 5, 9].contains(&subframe.number()) || valid.allows(subframe);
     let deaf_ms = shortest_harq_gap_ms(&pdsch.schedule) - GRANT_DELAY_MS;
-    Camping { deaf_ms, ..Camping::new(&pdsch.grid, pdsch.cell.prbs, has_crs) }
+    Camping { deaf_ms, ..Camping::new(pdsch.cell.origin, &pdsch.grid, pdsch.cell.prbs, has_crs) }
 }
 
-fn read(settings: &mut Settings) -> Result<Link> {
-    let cell = Cell::read(settings, false)?;
+fn read(settings: &mut Settings, origin: Origin) -> Result<Link> {
+    let cell = Cell::read(settings, origin, false)?;
     let ports = settings.get(TX_PORTS)?;
     let first_data_symbol =
         settings.get(CONTROL_SYMBOLS.within(if cell.prbs > 10 { 1..=3 } else { 2..=4 }))?;

@@ -47,7 +47,8 @@ impl Pdsch {
             unit.content
                 .iter_mut()
                 .for_each(|content| content.punctured = broadcast(cell.prbs, first_prb, number));
-            let add = || plan.pilot_set(grid.pilots(&plan.layout, number, first_prb, cell.prbs));
+            let own_number = cell.origin.numbered(Subframe::at(unit.start)).number();
+            let add = || plan.pilot_set(grid.pilots(&plan.layout, own_number, first_prb, cell.prbs));
             unit.pilots = *pilot_sets.entry((number, first_prb)).or_insert_with(add);
         }
         units

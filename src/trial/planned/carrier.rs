@@ -76,7 +76,12 @@ impl PlannedCarrier {
     /// Which attempt of the plan carries `burst`, and when.
     fn occasion(&self, burst: &Burst) -> Occasion {
         let (planned, first) = (Occasion::planned(burst.trial, burst.number), burst.blocks[0]);
-        let Traffic::Continuous { .. } = self.traffic else { return planned };
+        match self.traffic {
+            Traffic::Continuous { .. } => {}
+            // Each burst has grants of its own, and so an interferer has other payloads.
+            Traffic::Cycle(_) => return Occasion { grant: burst.number, ..planned },
+            _ => return planned,
+        }
         let sent = &self.plan.attempts[first.attempt];
         let moved_to = Some(self.plan.opportunity_start(burst.number) - sent.time_of(sent.warm_up));
         Occasion { grant: first.first_slot, attempt: first.attempt, moved_to, ..planned }

@@ -32,11 +32,9 @@ pub(super) fn fading_us(radio: &Radio) -> f64 {
 }
 
 pub(super) fn shared_bytes(radio: &Radio) -> usize {
-    let plan = radio.link.plan();
-    let scrambling_bytes = plan.unit_bits() / 8;
-    let bytes =
-        plan.attempts.iter().map(|sent| sent.units.len() * UNIT_BYTES + sent.groups.len() * scrambling_bytes);
-    radio.link.senders.len() * bytes.sum::<usize>()
+    let scrambling_bytes = radio.link.plan().unit_bits() / 8;
+    let attempts = radio.link.senders.iter().flat_map(|sender| &sender.plan.attempts);
+    attempts.map(|sent| sent.units.len() * UNIT_BYTES + sent.groups.len() * scrambling_bytes).sum()
 }
 
 pub(super) fn thread_bytes(radio: &Radio) -> usize {

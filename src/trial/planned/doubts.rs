@@ -140,7 +140,7 @@ fn leakage(radio: &Radio) -> Leakage {
 /// The likeliest reason for errors that more SNR does not remove.
 pub(super) fn floor_cause(radio: &Radio) -> Option<String> {
     let channel = &radio.channel;
-    if radio.link.senders[0].amplitude == 0.0 {
+    if radio.link.senders[0].amplitude == 0.0 && radio.link.senders.len() == 1 {
         return Some(
             "nothing is sent, so these are false alarms, whose rate is the same at any SNR".to_owned(),
         );
