@@ -156,7 +156,7 @@ mod tests {
     #[test]
     fn every_back_end_equals_the_plain_convolution() {
         let value = |n: usize| Complex32::new((n * n % 7) as f32 - 3.0, (n % 5) as f32 - 2.0);
-        let mut sent = [SampleBuffer::new(200), SampleBuffer::new(200)];
+        let mut sent = [SampleBuffer::zeros(200), SampleBuffer::zeros(200)];
         sent.iter_mut().flat_map(|sent| sent.iter_mut()).enumerate().for_each(|(n, x)| *x = value(n));
         let [coefficients, offsets, before] = [(1, 2 * 27), (2, 7 * RUN), (3, 7 * RUN)]
             .map(|(from, count)| Vec::from_iter((from..).take(count).map(value)));

@@ -9,9 +9,9 @@ use super::tilt::Modes;
 use super::{ChannelSettings, FadingModel};
 use crate::schedule::{Plan, Unit};
 use crate::simd::matrix::Transform;
-use crate::simd::{Elements, LANES, chunks_for, zeros};
+use crate::simd::{Elements, LANES, chunks_for, narrow, zeros};
 use nalgebra::DMatrix;
-use num_complex::{Complex32, Complex64};
+use num_complex::Complex64;
 use std::collections::{BTreeMap, BTreeSet};
 use std::f64::consts::TAU;
 
@@ -77,10 +77,6 @@ pub(crate) fn find_modes(
         steady: amplitudes,
         rest: rest.max(0.0),
     })
-}
-
-fn narrow(value: Complex64) -> Complex32 {
-    Complex32::new(value.re as f32, value.im as f32)
 }
 
 fn data_units(plan: &Plan) -> impl Iterator<Item = &Unit> {

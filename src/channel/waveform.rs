@@ -31,7 +31,7 @@ impl Sent {
         let layout = &path.model.plan.layout;
         let length = layout.numerology.unit_samples();
         let margin = length / 6;
-        let ports = vec![SampleBuffer::new(length + 2 * margin); layout.ports];
+        let ports = vec![SampleBuffer::zeros(length + 2 * margin); layout.ports];
         Self {
             backend,
             modulator: Modulator::new(layout, backend),
@@ -168,7 +168,7 @@ impl Arrival {
 }
 
 fn offset_phasors(turns_per_sample: f64, length: usize) -> SampleBuffer {
-    let mut phasors = SampleBuffer::new(length);
+    let mut phasors = SampleBuffer::zeros(length);
     for (n, phasor) in phasors.iter_mut().enumerate() {
         *phasor = turn(turns_per_sample * (n as f64 - GUARD_SAMPLES as f64));
     }

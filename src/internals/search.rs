@@ -163,10 +163,7 @@ fn radio_sizes(link: &RadioLink) -> Sizes {
     for (attempt, transmission) in plan.attempts.iter().enumerate() {
         for group in &transmission.groups {
             let Some(content) = group.content else { continue };
-            let arrives = |&&element: &&usize| {
-                content.muted >> layout.symbol_of(element) & 1 == 0
-                    && !content.punctured.takes(layout, element)
-            };
+            let arrives = |&&element: &&usize| !content.loses(layout, element);
             let is_whole = content.muted == 0 && content.punctured.symbols == 0;
             let elements =
                 if is_whole { layout.data.len() } else { layout.data.iter().filter(arrives).count() };

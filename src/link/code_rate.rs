@@ -28,11 +28,8 @@ fn distinct_bits<'a>(plan: &Plan, contents: impl Iterator<Item = &'a Content>) -
     let (layout, buffer_len) = (&plan.layout, plan.code.buffer_len());
     let (mut is_sent, mut count) = (vec![false; buffer_len], 0);
     for content in contents {
-        let arrives = |element: usize| {
-            content.muted >> layout.symbol_of(element) & 1 == 0 && !content.punctured.takes(layout, element)
-        };
         let symbols = plan.buffer_positions(content).zip(&layout.data);
-        for (first, _) in symbols.filter(|&(_, &element)| arrives(element)) {
+        for (first, _) in symbols.filter(|&(_, &element)| !content.loses(layout, element)) {
             for bit in first..first + plan.modulation.bits() {
                 count += usize::from(!std::mem::replace(&mut is_sent[bit % buffer_len], true));
             }

@@ -5,7 +5,7 @@
 use super::tones::{RADIX, Tones, ramp};
 use super::{Layout, Numerology, SAMPLE_RATE_HZ};
 use crate::simd::samples::{self, Factors, SampleBuffer};
-use crate::simd::{Backend, Chunk, Elements, LANES, dispatch, prefetch};
+use crate::simd::{Backend, Chunk, Elements, LANES, dispatch, narrow, prefetch};
 use fearless_simd::Simd;
 use num_complex::{Complex32, Complex64};
 use std::f64::consts::TAU;
@@ -15,8 +15,7 @@ const LOOK_AHEAD: usize = 1024;
 
 /// `exp(j 2 pi turns)`.
 pub(crate) fn turn(turns: f64) -> Complex32 {
-    let value = Complex64::cis(TAU * turns);
-    Complex32::new(value.re as f32, value.im as f32)
+    narrow(Complex64::cis(TAU * turns))
 }
 
 /// The factor of each symbol of the unit at sample `start`, once a signal that was built about 0 Hz has
@@ -55,8 +54,8 @@ impl Modulator {
         let size = layout.numerology.fft_size();
         let mut tones = Tones::new(size, bin_rows(layout), 1.0);
         tones.set_ramp((size as f64).sqrt().recip().into(), lowest_tone_turns_per_sample(layout));
-        let bins = SampleBuffer::new(layout.elements() / layout.width * bin_rows(layout) * RADIX);
-        Self { backend, tones, elements: SampleBuffer::new(layout.elements()), bins }
+        let bins = SampleBuffer::zeros(layout.elements() / layout.width * bin_rows(layout) * RADIX);
+        Self { backend, tones, elements: SampleBuffer::zeros(layout.elements()), bins }
     }
 
     /// Writes the symbols of `grid`, each turned by its entry of `phases`, into the unit's `samples`.
@@ -140,7 +139,7 @@ impl Demodulator {
             tones: Tones::new(layout.numerology.fft_size(), bin_rows(layout), -1.0),
             window: 0,
             slope: vec![Factors::from_fn(|_| Complex32::ONE); bin_rows(layout)],
-            elements: SampleBuffer::new(layout.elements() + RADIX),
+            elements: SampleBuffer::zeros(layout.elements() + RADIX),
         };
         demodulator.tune(layout, 0, 0.0);
         demodulator

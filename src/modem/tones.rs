@@ -9,8 +9,8 @@
 //! The first factor is an 8-point DFT and the second a twiddle, as in any FFT. The third is summed directly,
 //! over only the rows in use. Neighbouring places share a vector.
 
-use crate::simd::LANES;
 use crate::simd::samples::{self, Factors, SampleBuffer, join, load, splat, store, width};
+use crate::simd::{LANES, narrow};
 use fearless_simd::prelude::*;
 use num_complex::{Complex32, Complex64};
 use std::f32::consts::FRAC_1_SQRT_2;
@@ -35,17 +35,13 @@ pub(super) struct Tones {
     shares: SampleBuffer,
 }
 
-fn single(value: Complex64) -> Complex32 {
-    Complex32::new(value.re as f32, value.im as f32)
-}
-
 /// `first`, and on from there by `turns` at each call.
 pub(super) fn ramp(first: Complex64, turns: f64) -> impl FnMut(usize) -> Complex32 {
     let (mut next, step) = (first, Complex64::cis(TAU * turns));
     move |_| {
         let value = next;
         next *= step;
-        single(value)
+        narrow(value)
     }
 }
 
@@ -65,7 +61,7 @@ impl Tones {
             }
         };
         let places = (0..size / RADIX).step_by(LANES).map(places).collect();
-        Self { size, places, shares: SampleBuffer::new(size) }
+        Self { size, places, shares: SampleBuffer::zeros(size) }
     }
 
     /// Has sample `n` multiplied by `first * exp(j 2 pi turns n)`.
@@ -168,7 +164,7 @@ mod tests {
 
     #[test]
     fn both_directions_equal_the_plain_sums_on_every_back_end() {
-        let turn = |turns: f64| single(Complex64::cis(TAU * turns));
+        let turn = |turns: f64| narrow(Complex64::cis(TAU * turns));
         let values: Vec<_> = (0..512).map(|n| turn(f64::from(n * n) / 37.0) * (n % 5) as f32).collect();
         for backend in Backend::available() {
             for (size, rows) in [(128, 1), (128, 2), (128, 10), (512, 1), (512, 6)] {

@@ -136,7 +136,7 @@ impl FrontEnd {
             tuning: (0, 0.0),
             unit_length,
             kept_units,
-            samples: SampleBuffer::new((kept_units + 1) * unit_length),
+            samples: SampleBuffer::zeros((kept_units + 1) * unit_length),
             plan: Arc::clone(plan),
         }
     }

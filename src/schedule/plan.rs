@@ -49,13 +49,18 @@ impl Puncture {
         symbols.filter(move |symbol| self.symbols >> symbol & 1 == 1).map(row)
     }
 
-    pub fn takes(self, layout: &Layout, element: usize) -> bool {
+    fn takes(self, layout: &Layout, element: usize) -> bool {
         let subcarriers = usize::from(self.subcarriers.0)..usize::from(self.subcarriers.1);
         self.symbols >> layout.symbol_of(element) & 1 == 1 && subcarriers.contains(&(element % layout.width))
     }
 }
 
 impl Content {
+    /// Whether the data on `element` are muted or punctured, and so do not reach the receiver.
+    pub fn loses(&self, layout: &Layout, element: usize) -> bool {
+        self.muted >> layout.symbol_of(element) & 1 == 1 || self.punctured.takes(layout, element)
+    }
+
     /// This content from a grant whose redundancy version is `steps` further on.
     pub fn advanced(self, steps: usize) -> Self {
         Self { rv: rv_after(self.rv, steps), ..self }
@@ -201,14 +206,13 @@ impl Plan {
         for members in order.chunk_by(|&a, &b| units[a].content == units[b].content) {
             members.iter().for_each(|&unit| group_of[unit] = groups.len());
             let content = units[members[0]].content;
-            let Content { c_init, scrambling_offset, turns: turn_init, muted, punctured, .. } =
-                content.unwrap_or_default();
+            let own = content.unwrap_or_default();
+            let Content { c_init, scrambling_offset, turns: turn_init, muted, punctured, .. } = own;
             let mut scrambling = Bits::new();
             let sequence = gold_sequence(c_init, scrambling_offset + self.unit_bits());
             scrambling.extend_cyclic(&sequence, scrambling_offset, self.unit_bits());
             let turns = Arc::clone(turns.entry(turn_init).or_insert_with(|| self.turns(turn_init)));
-            let lost =
-                Arc::clone(lost.entry((muted, punctured)).or_insert_with(|| self.lost(muted, punctured)));
+            let lost = Arc::clone(lost.entry((muted, punctured)).or_insert_with(|| self.lost(&own)));
             let first_bit = |content: Content| {
                 self.buffer_positions(&content)
                     .next()
@@ -250,13 +254,10 @@ impl Plan {
         turns.into()
     }
 
-    fn lost(&self, muted: u16, punctured: Puncture) -> Arc<[Range<usize>]> {
+    fn lost(&self, content: &Content) -> Arc<[Range<usize>]> {
         let layout = &self.layout;
-        let is_lost = |&element: &usize| {
-            muted >> layout.symbol_of(element) & 1 == 1 || punctured.takes(layout, element)
-        };
         let symbols: Vec<usize> =
-            (0..layout.data.len()).filter(|&symbol| is_lost(&layout.data[symbol])).collect();
+            (0..layout.data.len()).filter(|&symbol| content.loses(layout, layout.data[symbol])).collect();
         symbols.chunk_by(|a, b| a + 1 == *b).map(|run| run[0]..run[0] + run.len()).collect()
     }
 

@@ -5,13 +5,15 @@ use bytemuck::Pod;
 use std::marker::PhantomData;
 use std::ops::{Deref, DerefMut};
 
-/// Items of one cache line each.
+/// Items that fill whole cache lines.
+#[derive(Clone)]
 pub(crate) struct Lines<T>(Vec<Chunk>, PhantomData<T>);
 
 impl<T: Pod> Lines<T> {
+    /// At least `count` zeros, up to the end of a line.
     pub fn zeros(count: usize) -> Self {
-        const { assert!(size_of::<T>() == size_of::<Chunk>()) };
-        Self(vec![Chunk::ZERO; count], PhantomData)
+        const { assert!(size_of::<Chunk>().is_multiple_of(size_of::<T>())) };
+        Self(vec![Chunk::ZERO; count.div_ceil(size_of::<Chunk>() / size_of::<T>())], PhantomData)
     }
 }
 

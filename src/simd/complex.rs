@@ -2,10 +2,15 @@
 
 use bytemuck::{Pod, Zeroable};
 use fearless_simd::{f32x8, prelude::*};
-use num_complex::Complex32;
+use num_complex::{Complex32, Complex64};
 
 /// Values in a chunk. Fixed, so that random draws fall on the same elements on every back end.
 pub(crate) const LANES: usize = 8;
+
+/// `value` in single precision.
+pub(crate) fn narrow(value: Complex64) -> Complex32 {
+    Complex32::new(value.re as f32, value.im as f32)
+}
 
 /// Eight complex values with their real and imaginary parts apart: one cache line.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Pod, Zeroable)]

@@ -1,36 +1,11 @@
 //! Complex samples with their real and imaginary parts side by side, in vectors of the CPU's own width.
 
-use super::{Chunk, LANES, Vector, zeros};
-use fearless_simd::{f32x8, prelude::*};
+use super::{Chunk, LANES, Lines, Packed};
+use fearless_simd::prelude::*;
 use num_complex::Complex32;
-use std::ops::{Deref, DerefMut};
 
 /// Samples that start on a cache line, so that whole vectors do not straddle two.
-#[derive(Clone)]
-pub(crate) struct SampleBuffer(Vec<Chunk>);
-
-impl SampleBuffer {
-    /// At least `length` zeros, up to a multiple of [`LANES`].
-    pub fn new(length: usize) -> Self {
-        Self(zeros(length))
-    }
-}
-
-impl Deref for SampleBuffer {
-    type Target = [Complex32];
-
-    #[inline(always)]
-    fn deref(&self) -> &[Complex32] {
-        bytemuck::cast_slice(&self.0)
-    }
-}
-
-impl DerefMut for SampleBuffer {
-    #[inline(always)]
-    fn deref_mut(&mut self) -> &mut [Complex32] {
-        bytemuck::cast_slice_mut(&mut self.0)
-    }
-}
+pub(crate) type SampleBuffer = Lines<Complex32>;
 
 /// Samples in a vector: 2, 4 or 8, so it divides [`LANES`].
 #[inline(always)]
@@ -131,21 +106,16 @@ impl Factors {
 /// Writes the values of `chunks` as samples.
 #[inline(always)]
 pub(crate) fn from_chunks<S: Simd>(simd: S, chunks: &[Chunk], out: &mut [Complex32]) {
-    for (chunk, out) in chunks.iter().zip(out.chunks_exact_mut(LANES)) {
-        let Vector { re, im } = Vector::load(simd, chunk);
-        let (low, high) = re.interleave(im);
-        low.store_slice(bytemuck::cast_slice_mut(&mut out[..LANES / 2]));
-        high.store_slice(bytemuck::cast_slice_mut(&mut out[LANES / 2..]));
+    for (chunk, out) in chunks.iter().zip(out.as_chunks_mut().0) {
+        Packed::load(simd, chunk).store_values(out);
     }
 }
 
 /// The inverse of [`from_chunks`].
 #[inline(always)]
 pub(crate) fn to_chunks<S: Simd>(simd: S, samples: &[Complex32], out: &mut [Chunk]) {
-    for (samples, out) in samples.chunks_exact(LANES).zip(out) {
-        let (low, high) = bytemuck::cast_slice(samples).split_at(LANES);
-        let (re, im) = f32x8::from_slice(simd, low).deinterleave(f32x8::from_slice(simd, high));
-        Vector { re, im }.store(out);
+    for (samples, out) in samples.as_chunks().0.iter().zip(out) {
+        Packed::load_values(simd, samples).store(out);
     }
 }
 
