@@ -29,6 +29,9 @@ pub(super) struct Args {
     /// The recording starts this many subframes after the scenario does
     #[arg(long, value_name = "N", default_value_t = 0)]
     start_ms: u64,
+    /// It starts this many subframes before the scenario does; receiver.warm_up_ms can use their pilots
+    #[arg(long, value_name = "N", default_value_t = 0, conflicts_with = "start_ms")]
+    early_ms: u64,
     /// Decode what there is of a transmission that the recording does not cover whole
     #[arg(long)]
     partial: bool,
@@ -41,7 +44,8 @@ pub(super) fn run(args: Args) -> Result<ExitCode> {
     let scenario = args.scenario.load()?;
     scenario.check()?;
     let mut recording = sigmf::read(&args.iq, args.format, args.rate)?;
-    (recording.start_ms, recording.partial) = (args.start_ms, args.partial);
+    (recording.start_ms, recording.early_ms) = (args.start_ms, args.early_ms);
+    recording.partial = args.partial;
     let reception = crate::decode(&scenario, &recording)?;
     let block = |block: &DecodedBlock| json!({ "crc_ok": block.crc_ok, "payload_hex": block.payload.to_hex(), "payload_bits": block.payload.to_string() });
     let crc_ok = reception.blocks.iter().all(|block| block.crc_ok);

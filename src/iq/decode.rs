@@ -27,7 +27,7 @@ use toml::Table;
 /// Starts that are tried after the stated one fails, in samples: up to 100 us either way.
 const SHIFTS: [i64; 17] = [0, 24, -24, 48, -48, 72, -72, 96, -96, 120, -120, 144, -144, 168, -168, 192, -192];
 /// A recording that starts late also ends early; this much may be missing.
-const SLACK_SAMPLES: u64 = 192;
+const SLACK_SAMPLES: i64 = 192;
 
 /// Samples to decode.
 #[derive(Clone, Debug)]
@@ -39,6 +39,8 @@ pub struct Recording {
     pub sample_rate_hz: f64,
     /// Subframes from the scenario's frame and subframe to the first sample.
     pub start_ms: u64,
+    /// Or from the first sample to them, if the recording starts earlier. `receiver.warm_up_ms` can use those.
+    pub early_ms: u64,
     /// Use what there is of a transmission that the recording does not cover whole.
     pub partial: bool,
     /// Whether the samples are those of [`Reception::legacy_signal`], if their file says.
@@ -48,7 +50,21 @@ pub struct Recording {
 impl Recording {
     /// A recording from one antenna that starts at the scenario's frame and subframe.
     pub fn new(samples: Vec<Complex32>, sample_rate_hz: f64) -> Self {
-        Self { antennas: vec![samples], sample_rate_hz, start_ms: 0, partial: false, legacy_signal: None }
+        Self {
+            antennas: vec![samples],
+            sample_rate_hz,
+            start_ms: 0,
+            early_ms: 0,
+            partial: false,
+            legacy_signal: None,
+        }
+    }
+
+    /// The time of the first sample, in samples from the scenario's start.
+    fn start(&self) -> i64 {
+        // No transmission lasts nearly as long, and the sums cannot overflow.
+        let samples = |ms: u64| ms.min(1 << 40) as i64 * SUBFRAME_SAMPLES as i64;
+        samples(self.start_ms) - samples(self.early_ms)
     }
 
     /// The samples at 1.92 Msps, scaled so that no gain can overflow the receiver.
@@ -179,24 +195,22 @@ fn decode_as(
     let edge_hz = layout.frequency_hz(0).abs().max(layout.frequency_hz(layout.width - 1).abs());
     let antennas = recording.prepare(2.0 * edge_hz + layout.numerology.spacing_hz())?;
     let granted = radio.link.granted_plan();
-    let first = granted.origin.saturating_add(recording.start_ms.saturating_mul(SUBFRAME_SAMPLES as u64));
-    let length = antennas.iter().map(Vec::len).min().unwrap_or(0) as u64;
-    let covered =
-        |plan, first: u64| covered_part(plan, first..first.saturating_add(length), recording.partial);
+    let first = granted.origin as i64 + recording.start();
+    let length = antennas.iter().map(Vec::len).min().unwrap_or(0) as i64;
+    let covered = |plan, first: i64| covered_part(plan, first..first + length, recording.partial);
     let plan = covered(granted, first)?;
     let sound = |unit: &crate::schedule::Unit| {
         let samples = antennas.iter().flat_map(|samples| {
-            samples.iter().skip((unit.start - first) as usize).take(layout.numerology.unit_samples())
+            samples.iter().skip((unit.start as i64 - first) as usize).take(layout.numerology.unit_samples())
         });
         unit.content.is_some() && samples.into_iter().any(|sample| *sample != Complex32::ZERO)
     };
     if !plan.attempts[0].units.iter().any(sound) {
         return Err(Error::Invalid("the recording is silent where the transmission should be".into()));
     }
-    let read_from = |plan: Plan, first: u64| {
+    let read_from = |plan: Plan, first: i64| {
         let read_as = |plan: Plan| {
-            Ok(Receiver::new(&Arc::new(plan), &radio, antennas.len(), backend)
-                .search(&antennas, first as i64))
+            Ok(Receiver::new(&Arc::new(plan), &radio, antennas.len(), backend).search(&antennas, first))
         };
         match tuned(&plan) {
             None => read_as(plan),
@@ -209,7 +223,7 @@ fn decode_as(
         return Ok(cold);
     }
     // The recording may lack the pilots of the warm-up, so they only count if they bring more blocks.
-    let first = first + warm_up::DELAY_SAMPLES;
+    let first = first + warm_up::DELAY_SAMPLES as i64;
     let warm = read_from(covered(radio.link.plan(), first)?, first)?;
     Ok(if warm.passed() > cold.passed() { warm } else { cold })
 }
@@ -233,12 +247,12 @@ fn widen_defaults(limits: &mut Limits, settings: &Settings, layout: &Layout) {
 }
 
 /// The attempts that `samples` cover whole, or what they cover of each if `partial`.
-fn covered_part(plan: &Plan, samples: std::ops::Range<u64>, partial: bool) -> Result<Plan> {
-    let length = plan.layout.numerology.unit_samples() as u64;
+fn covered_part(plan: &Plan, samples: std::ops::Range<i64>, partial: bool) -> Result<Plan> {
+    let length = plan.layout.numerology.unit_samples() as i64;
     let mut covered = Plan { attempts: Vec::new(), ..plan.clone() };
     for attempt in &plan.attempts {
         let inside = |unit: &&crate::schedule::Unit| {
-            unit.start >= samples.start && unit.start + length <= samples.end.saturating_add(SLACK_SAMPLES)
+            (samples.start..=samples.end + SLACK_SAMPLES - length).contains(&(unit.start as i64))
         };
         let units: Vec<_> = attempt.units.iter().filter(inside).copied().collect();
         let with_data =
@@ -249,14 +263,14 @@ fn covered_part(plan: &Plan, samples: std::ops::Range<u64>, partial: bool) -> Re
         }
     }
     if covered.attempts.is_empty() {
-        let ms = |sample: u64| (sample - plan.origin) as f64 * 1e3 / SAMPLE_RATE_HZ;
+        let ms = |sample: i64| (sample - plan.origin as i64) as f64 * 1e3 / SAMPLE_RATE_HZ;
         let sent = &plan.attempts[0];
         return Err(Error::Invalid(format!(
             "the recording is too short: it covers {:.1} to {:.1} ms after the scenario's start, and the transmission lasts from {} to {} ms{}",
             ms(samples.start),
             ms(samples.end),
-            ms(sent.units[0].start),
-            ms(plan.end_of(sent)),
+            ms(sent.units[0].start as i64),
+            ms(plan.end_of(sent) as i64),
             if partial { "" } else { "; --partial decodes what there is" }
         )));
     }

@@ -77,21 +77,23 @@ fn a_warm_up_that_cannot_be_had_is_reported() {
 
 #[test]
 fn decode_uses_earlier_pilots_and_does_not_need_them() {
-    // The waveform has NRS from its start, and the bitmap postpones the DCI by 39 ms.
-    let bitmap = format!("\"{}1\"", "0".repeat(39));
-    let link = format!(
-        "link.type=npdcch link.mode=in-band link.tx_ports=2 link.valid_subframes={bitmap} channel.model=awgn receiver.max_frequency_offset_hz=20"
-    );
-    let decoded = |warm_up_ms: u32, silent_samples: usize| {
+    let link = "link.type=npdcch link.mode=in-band link.tx_ports=2 channel.model=awgn receiver.max_frequency_offset_hz=20";
+    // This waveform has NRS from its start, and its bitmap postpones the DCI by 39 ms.
+    let sent = format!("{link} link.frame=1020 link.valid_subframes='{}1'", "0".repeat(39));
+    let decoded = |warm_up_ms: u32, silent_ms: usize| {
+        let expected = scenario(&format!(
+            "{link} link.frame=1023 link.subframe=9 link.valid_subframes='0000000001' receiver.warm_up_ms={warm_up_ms}"
+        ));
         let passes = |seed: &u32| {
-            let link = scenario(&format!("{link} run.seed={seed} receiver.warm_up_ms={warm_up_ms}"));
-            let mut recording = received(&Waveform::new(&link, &[]).unwrap(), Some(-5.0));
-            recording.antennas[0][..silent_samples].fill(Complex32::ZERO);
-            nblink::decode(&link, &recording).unwrap().blocks[0].crc_ok
+            let waveform = Waveform::new(&scenario(&format!("{sent} run.seed={seed}")), &[]).unwrap();
+            let mut recording = received(&waveform, Some(-5.0));
+            recording.antennas[0][..silent_ms * 1920].fill(Complex32::ZERO);
+            recording.early_ms = 39;
+            nblink::decode(&expected, &recording).unwrap().blocks[0].crc_ok
         };
         (0..40).filter(passes).count()
     };
     let cold = decoded(0, 0);
-    assert!(decoded(100, 0) >= cold + 4, "{cold}");
-    assert!(decoded(100, 38 * 1920) >= cold);
+    assert!(cold > 0 && decoded(100, 0) >= cold + 4, "{cold}");
+    assert!(decoded(100, 38) >= cold);
 }
