@@ -93,7 +93,17 @@ fn qam_with_unequal_symbols_is_decoded_from_its_waveform() {
         let waveform = Waveform::new(&link, &[]).unwrap();
         let reception = nblink::decode(&link, &received(&waveform, Some(30.0))).unwrap();
         assert!(reception.blocks[0].crc_ok && reception.blocks[0].payload == waveform.blocks()[0].payload);
-        assert!((reception.snr_db - 30.0).abs() < 4.0, "{}", reception.snr_db);
+    }
+}
+
+#[test]
+fn decode_reports_the_snr_of_the_data() {
+    for ratio_db in [-6, 3] {
+        let link =
+            scenario(&format!("link.type=pdsch link.tbs=56 link.repetitions=32 link.p_a_db={ratio_db}"));
+        let reception =
+            nblink::decode(&link, &received(&Waveform::new(&link, &[]).unwrap(), Some(5.0))).unwrap();
+        assert!((reception.snr_db - 5.0).abs() < 0.5, "{ratio_db}: {}", reception.snr_db);
     }
 }
 

@@ -33,6 +33,8 @@ struct DataChunk {
     /// Where it adds among the tiles of the first link. A chunk across two looks goes with its middle.
     tile_place: usize,
     look: usize,
+    /// The mean energy of the data on each element.
+    energies: [f32; LANES],
 }
 
 /// The data of one group in one look, for each pilot of a link.
@@ -76,7 +78,10 @@ impl DataLooks {
         });
         let data_chunk = |chunk: usize| {
             let look = look_within_unit(layout, (chunk * LANES + LANES / 2).min(layout.elements() - 1));
-            DataChunk { chunk, tile_place: look * links * tile + chunk % tile, look }
+            let energies = std::array::from_fn(|lane| {
+                layout.data_energy((chunk * LANES + lane).min(layout.elements() - 1))
+            });
+            DataChunk { chunk, tile_place: look * links * tile + chunk % tile, look, energies }
         };
         let (looks, grid_lanes) = (layout.snapshots.len(), layout.chunks() * LANES);
         let mut lanes = Vec::new();
@@ -154,18 +159,19 @@ impl DataLooks {
         multiply_rows(self.backend, &mut self.sent, &response.element_phasors, false);
         let per_pilot = (self.pilots_with_data * self.layout.ports as f32).recip();
         dispatch!(self.backend, simd => {
-            for own in self.data_chunks.chunk_by(|a, b| a.look == b.look) {
-                let (mut energy, mut count) = (Packed::zero(simd), f32x8::splat(simd, 0.0));
-                for data in own {
-                    count += f32x8::load_array_ref(simd, &self.mask[data.chunk]);
-                    for value in self.sent[data.chunk..].iter().step_by(self.mask.len()) {
-                        energy = Packed::load(simd, value).square_add(energy);
+                    for own in self.data_chunks.chunk_by(|a, b| a.look == b.look) {
+                        let (mut energy, mut count) = (Packed::zero(simd), f32x8::splat(simd, 0.0));
+                        for data in own {
+                            let mask = f32x8::load_array_ref(simd, &self.mask[data.chunk]);
+        count += mask * f32x8::load_array_ref(simd, &data.energies);
+                            for value in self.sent[data.chunk..].iter().step_by(self.mask.len()) {
+                                energy = Packed::load(simd, value).square_add(energy);
+                            }
+                        }
+                        let variance = count.reduce_sum() * soft.variance * per_pilot;
+                        self.shares[own[0].look] = Share { weight: energy.0.reduce_sum() * per_pilot, variance };
                     }
-                }
-                let variance = count.reduce_sum() * soft.variance * per_pilot;
-                self.shares[own[0].look] = Share { weight: energy.0.reduce_sum() * per_pilot, variance };
-            }
-        })
+                })
     }
 
     /// Works out `gains` and `folded` for `unit`, and returns the energy that the estimate leaves unexplained.
