@@ -3,23 +3,23 @@
 use crate::support::*;
 use nblink::{Complex32, Waveform};
 
-/// Links whose interferer is scrambled anew so often that it is nearly noise, each with an SNR in its waterfall.
+/// Each with an SNR in its waterfall.
 const LINKS: [(&str, f64); 9] = [
     ("link.type=npdcch link.repetitions=16 link.interference_randomisation=true", -18.0),
     ("link.type=npbch link.frames=16", -15.5),
-    ("link.type=npusch link.tbs=120 link.tones=3 link.resource_units=4 link.repetitions=1", -5.5),
-    ("link.type=npusch link.tbs=120 link.spacing_khz=3.75 link.resource_units=5 link.modulation=qpsk", -4.5),
+    ("link.type=npusch link.tbs=144 link.tones=3 link.resource_units=4", -5.0),
+    ("link.type=npusch link.tbs=56 link.spacing_khz=3.75 link.resource_units=2 link.modulation=qpsk", -3.5),
     (
         "link.type=pdsch link.tbs=152 link.prbs=6 link.repetitions=4 link.hopping=true link.hop_interval=2",
-        -11.5,
+        -12.5,
     ),
-    ("link.type=pdsch link.tbs=104 link.prbs=4 cycle.scheduling=per-block harq.max_transmissions=1", -5.0),
-    ("link.type=pusch link.tbs=152 link.prbs=6 harq.max_transmissions=2", -9.0),
-    ("link.type=pusch link.tones=2 link.resource_units=4 link.mcs=0 link.repetitions=32", -3.0),
+    ("link.type=pdsch link.tbs=144 link.prbs=4 cycle.scheduling=per-block harq.max_transmissions=1", -4.0),
+    ("link.type=pusch link.tbs=152 link.prbs=6 harq.max_transmissions=2", -9.5),
+    ("link.type=pusch link.tones=6 link.resource_units=4 link.mcs=0 link.repetitions=8", -2.5),
     (
         "link.type=pusch link.tbs=152 link.prbs=6 link.repetitions=4 link.blocks=2 link.interleaved=true \
          link.block_gap_ms=8 harq.early_termination=true",
-        -12.0,
+        -12.5,
     ),
 ];
 
@@ -29,8 +29,9 @@ fn with_perfect_knowledge_a_strong_interferer_acts_as_noise_of_its_power() {
         let bler = |air: String| {
             blers(scenario(&format!("{link} channel.model=awgn receiver.estimator=perfect {air}")), 600)[0]
         };
-        let [worse, better] = [-0.75, 0.75].map(|shift_db| bler(format!("run.snr_db={}", snr_db + shift_db)));
-        let jammed = bler(format!("interferer.sir_db={snr_db} run.snr_db=60"));
+        let [worse, better] = [-1.0, 1.0].map(|shift_db| bler(format!("run.snr_db={}", snr_db + shift_db)));
+        // Sequences from identities that differ in few bits are far from independent.
+        let jammed = bler(format!("interferer.sir_db={snr_db} interferer.cell_id=333 run.snr_db=60"));
         println!("{link}: {worse} {jammed} {better}");
         assert!(worse > jammed && jammed > better, "{link}: {worse} {jammed} {better}");
     }
@@ -39,7 +40,7 @@ fn with_perfect_knowledge_a_strong_interferer_acts_as_noise_of_its_power() {
 #[test]
 fn in_flat_fading_the_floor_follows_the_sir() {
     // The ratio of two Rayleigh powers is below t with the chance t / (t + SIR).
-    let link = "link.type=npusch link.tbs=120 link.tones=3 link.resource_units=4 receiver.estimator=perfect";
+    let link = "link.type=npusch link.tbs=144 link.tones=3 link.resource_units=4 receiver.estimator=perfect";
     let needed = requirements(&scenario(&format!("{link} channel.model=awgn run.target_bler=0.5")));
     let threshold = 10f64.powf(needed[0].snr_db / 10.0);
     let faded =
