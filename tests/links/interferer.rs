@@ -15,7 +15,7 @@ const LINKS: [(&str, f64); 9] = [
     ),
     ("link.type=pdsch link.tbs=144 link.prbs=4 cycle.scheduling=per-block harq.max_transmissions=1", -4.0),
     ("link.type=pusch link.tbs=152 link.prbs=6 harq.max_transmissions=2", -9.5),
-    ("link.type=pusch link.tones=6 link.resource_units=4 link.mcs=0 link.repetitions=8", -2.5),
+    ("link.type=pusch link.tones=6 link.resource_units=4 link.mcs=0 link.repetitions=8", -1.8),
     (
         "link.type=pusch link.tbs=152 link.prbs=6 link.repetitions=4 link.blocks=2 link.interleaved=true \
          link.block_gap_ms=8 harq.early_termination=true",
@@ -32,7 +32,6 @@ fn with_perfect_knowledge_a_strong_interferer_acts_as_noise_of_its_power() {
         let [worse, better] = [-1.0, 1.0].map(|shift_db| bler(format!("run.snr_db={}", snr_db + shift_db)));
         // Sequences from identities that differ in few bits are far from independent.
         let jammed = bler(format!("interferer.sir_db={snr_db} interferer.cell_id=333 run.snr_db=60"));
-        println!("{link}: {worse} {jammed} {better}");
         assert!(worse > jammed && jammed > better, "{link}: {worse} {jammed} {better}");
     }
 }

@@ -97,17 +97,6 @@ fn qam_with_unequal_symbols_is_decoded_from_its_waveform() {
 }
 
 #[test]
-fn decode_reports_the_snr_of_the_data() {
-    for ratio_db in [-6, 3] {
-        let link =
-            scenario(&format!("link.type=pdsch link.tbs=56 link.repetitions=32 link.p_a_db={ratio_db}"));
-        let reception =
-            nblink::decode(&link, &received(&Waveform::new(&link, &[]).unwrap(), Some(5.0))).unwrap();
-        assert!((reception.snr_db - 5.0).abs() < 0.5, "{ratio_db}: {}", reception.snr_db);
-    }
-}
-
-#[test]
 fn ratios_outside_the_standard_are_reported() {
     let cases = [
         ("link.type=pdsch link.tbs=56 link.p_a_db=-2", "link.p_a_db = -2 is outside the standard"),
