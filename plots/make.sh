@@ -28,6 +28,7 @@ figure early_scrambling coverage coverage examples/early_scrambling.toml
 figure npusch_coverage coverage coverage examples/npusch_coverage.toml --mcl 164
 figure npusch_rotation papr waveform examples/npusch_rotation.toml
 figure npusch_counter papr waveform examples/npusch_counter.toml
+figure npusch_amplifier out_of_band waveform examples/npusch_amplifier.toml
 figure ltem_hopping coverage coverage examples/ltem_hopping.toml
 figure ltem_interleaving coverage coverage examples/ltem_interleaving.toml
 figure ltem_hopping_mends bler run examples/ltem_hopping_mends.toml

@@ -1,17 +1,101 @@
 //! The tapped delay line: each tap is a Lagrange interpolator, and together they make one filter.
 
 use super::path::PathModel;
-use crate::modem::SAMPLE_RATE_HZ;
+use crate::modem::{Layout, SAMPLE_RATE_HZ};
 use crate::simd::matrix::Transform;
 use crate::simd::samples::{self, SampleBuffer, width};
 use fearless_simd::prelude::*;
 use num_complex::Complex32;
 use std::f64::consts::PI;
+use std::ops::RangeInclusive;
 
 /// The filter makes a multiple of this many samples.
 pub(super) const RUN: usize = 16;
 /// The mean power that may be cut from either end of the filter: -70 dB.
 const CUT_POWER: f64 = 1e-7;
+
+/// Delays a signal by a fraction of a sample.
+#[derive(Clone, Copy)]
+struct Interpolator {
+    /// Nodes on either side.
+    half: isize,
+}
+
+impl Interpolator {
+    fn new(layout: &Layout) -> Self {
+        // Symbol edges spread the spectrum a little past the outermost subcarrier.
+        let edge = (layout.edge_hz() + 30e3) / SAMPLE_RATE_HZ;
+        // The interpolation error at the band edge stays below -60 dB.
+        let half = (1..16).find(|&half| 0.4 * (PI * edge).sin().powi(2 * half) < 1e-3).unwrap_or(16);
+        Self { half: half as isize }
+    }
+
+    /// The whole delays from which it makes `delay`.
+    fn nodes(self, delay: f64) -> RangeInclusive<isize> {
+        delay.floor() as isize + 1 - self.half..=delay.floor() as isize + self.half
+    }
+}
+
+/// The weight of `node` in interpolating `nodes` at `delay`.
+fn lagrange(nodes: RangeInclusive<isize>, node: isize, delay: f64) -> f64 {
+    if !nodes.contains(&node) {
+        return 0.0;
+    }
+    nodes.filter(|&other| other != node).map(|other| (delay - other as f64) / (node - other) as f64).product()
+}
+
+/// A delay that changes with time: one more interpolator, which is merged into the line's filter.
+pub(super) struct Slide {
+    interpolator: Interpolator,
+    /// Samples by which it can look back or ahead.
+    pub reach: usize,
+    nodes: RangeInclusive<isize>,
+    /// Latest first.
+    weights: Vec<f32>,
+    merged: Vec<Complex32>,
+}
+
+impl Slide {
+    /// `None` if the delay of `model` is steady.
+    pub fn new(model: &PathModel) -> Option<Self> {
+        let wander = model.channel.impairments.wander().delay_s() * SAMPLE_RATE_HZ;
+        let interpolator = Interpolator::new(&model.plan.layout);
+        let reach = wander.ceil() as usize + interpolator.half as usize;
+        (wander > 0.0).then(|| Self {
+            interpolator,
+            reach,
+            nodes: 0..=0,
+            weights: Vec::new(),
+            merged: Vec::new(),
+        })
+    }
+
+    /// Prepares for delays near `delay_s`. Returns what it adds to the `latest` and the `length` of a line.
+    pub fn centre(&mut self, delay_s: f64) -> (isize, usize) {
+        self.nodes = self.interpolator.nodes(delay_s * SAMPLE_RATE_HZ);
+        (*self.nodes.end(), self.nodes.clone().count() - 1)
+    }
+
+    /// Delays each filter of `length` coefficients in `filters` by `delay_s`.
+    pub fn apply(&mut self, delay_s: f64, length: usize, filters: &mut Vec<Complex32>) {
+        let weight = |node| lagrange(self.nodes.clone(), node, delay_s * SAMPLE_RATE_HZ) as f32;
+        self.weights.clear();
+        self.weights.extend(self.nodes.clone().rev().map(weight));
+        let merged_length = length + self.weights.len() - 1;
+        self.merged.clear();
+        self.merged.resize(filters.len() / length * merged_length, Complex32::ZERO);
+        for (merged, filter) in self.merged.chunks_exact_mut(merged_length).zip(filters.chunks_exact(length))
+        {
+            for (lag, weight) in self.weights.iter().enumerate() {
+                merged[lag..]
+                    .iter_mut()
+                    .zip(filter)
+                    .for_each(|(sum, coefficient)| *sum += coefficient * weight);
+            }
+        }
+        filters.clone_from(&self.merged);
+    }
+}
 
 pub(super) struct DelayLine {
     /// The delay of the first coefficient, in samples. Each further one is a sample earlier.
@@ -26,19 +110,9 @@ impl DelayLine {
     pub fn new(model: &PathModel, delay_s: f64) -> Self {
         let (layout, taps) = (&model.plan.layout, &model.channel.taps);
         let delays: Vec<f64> = taps.iter().map(|tap| (tap.delay_s + delay_s) * SAMPLE_RATE_HZ).collect();
-        // Symbol edges spread the spectrum a little past the outermost subcarrier.
-        let edge_hz = layout.frequency_hz(0).abs().max(layout.frequency_hz(layout.width - 1).abs()) + 30e3;
-        let edge = edge_hz / SAMPLE_RATE_HZ;
-        // The interpolation error at the band edge stays below -60 dB.
-        let half = (1..16).find(|&half| 0.4 * (PI * edge).sin().powi(2 * half) < 1e-3).unwrap_or(16) as isize;
-        let nodes = |delay: f64| delay.floor() as isize + 1 - half..=delay.floor() as isize + half;
-        let weight = |tap: usize, node: isize| {
-            let delay = delays[tap];
-            let factors = nodes(delay)
-                .filter(|&other| other != node)
-                .map(|other| (delay - other as f64) / (node - other) as f64);
-            if nodes(delay).contains(&node) { factors.product::<f64>() } else { 0.0 }
-        };
+        let interpolator = Interpolator::new(layout);
+        let nodes = |delay: f64| interpolator.nodes(delay);
+        let weight = |tap: usize, node: isize| lagrange(nodes(delays[tap]), node, delays[tap]);
         let first = delays.iter().map(|&delay| *nodes(delay).start()).min().unwrap_or(0);
         let last = delays.iter().map(|&delay| *nodes(delay).end()).max().unwrap_or(0);
         // Long interpolators have tails that cost time and carry nothing.

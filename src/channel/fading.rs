@@ -327,7 +327,8 @@ mod tests {
 
     fn channel(model: &str, doppler_hz: f64, rx_antennas: usize, correlation: (f64, f64)) -> ChannelSettings {
         let taps = Profile::built_in(model).unwrap().1.taps(1.0);
-        ChannelSettings { taps, doppler_hz, rx_antennas, correlation, impairments: Default::default() }
+        let (impairments, distortions) = Default::default();
+        ChannelSettings { taps, doppler_hz, rx_antennas, correlation, impairments, distortions }
     }
 
     fn correlation(draws: &[Vec<Vec<Chunk>>], a: (usize, usize), b: (usize, usize)) -> Complex32 {

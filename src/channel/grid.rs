@@ -42,7 +42,8 @@ impl GridEngine {
         mut noise: Option<(Gaussian, f32)>,
         received: &mut Received,
     ) {
-        let (transmitter, path, amplitude) = (&mut source.transmitter, &source.path, source.amplitude);
+        let Source { transmitter, emitter, path, amplitude, .. } = source;
+        let (amplitude, repeats) = (*amplitude, emitter.repeats);
         let response = path.response();
         let (chunks, period) = (self.turned.len() / PORTS, response.pieces.period());
         let mut stale = true;
@@ -50,9 +51,11 @@ impl GridEngine {
         for Group { units, .. } in &path.model.plan.attempts[path.attempt].groups {
             for (place, &unit) in units.iter().enumerate() {
                 received.look_ahead(units, place);
-                if transmitter.select(path.attempt, unit) | std::mem::take(&mut stale) {
+                if transmitter.select(path.attempt, unit) | std::mem::replace(&mut stale, !repeats) {
+                    let sent =
+                        if repeats { transmitter.grid() } else { emitter.elements(transmitter.grid(), unit) };
                     let phasors = response.element_phasors.iter().cycle();
-                    for ((out, sent), phasor) in self.turned.iter_mut().zip(transmitter.grid()).zip(phasors) {
+                    for ((out, sent), phasor) in self.turned.iter_mut().zip(sent).zip(phasors) {
                         Factor::load(simd, phasor)
                             .times(Packed::load(simd, sent).scale(amplitude))
                             .store(out);

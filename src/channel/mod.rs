@@ -2,6 +2,7 @@
 
 mod air;
 mod delay_line;
+mod emitter;
 mod energy;
 mod fading;
 pub(crate) mod grid;
@@ -20,11 +21,15 @@ pub(crate) mod validity;
 mod waveform;
 
 pub(crate) use air::{Air, AirDesign, Source, draw_payloads};
+pub(crate) use emitter::{Emitter, EmitterDesign};
 pub(crate) use energy::{Energy, Mixture};
 pub(crate) use fading::{Fading, FadingModel};
 #[cfg(test)]
 pub(crate) use impairments::Impairment;
-pub(crate) use impairments::{FREQUENCY_OFFSET_HZ, Impairments, Offsets, TIMING_OFFSET_US};
+pub(crate) use impairments::{
+    BACKOFF_DB, Distortions, EVM_PERCENT, FREQUENCY_DRIFT_HZ_PER_S, FREQUENCY_OFFSET_HZ, Impairments,
+    LINEWIDTH_HZ, Offsets, TIMING_DRIFT_US_PER_S, TIMING_OFFSET_US, TransmitFilter,
+};
 pub(crate) use modes::find_modes;
 pub(crate) use path::{Path, PathModel};
 pub(crate) use profile::{Profile, Tap};

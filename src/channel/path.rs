@@ -9,7 +9,7 @@ use crate::modem::ofdm::turn;
 use crate::schedule::Plan;
 use crate::signal::{Piece, Pieces, Response};
 use crate::simd::matrix::{Transform, mix_rows, multiply_rows};
-use crate::simd::{Backend, Chunk, pack, zeros};
+use crate::simd::{Backend, Chunk, math, pack, zeros};
 use std::collections::BTreeMap;
 use std::sync::{Arc, OnceLock};
 
@@ -18,11 +18,15 @@ pub(crate) struct PathModel {
     pub channel: ChannelSettings,
     pub plan: Arc<Plan>,
     pub fading: Arc<FadingModel>,
+    /// What the transmitter leaves of an element. Its samples have that factor already, but the response must get it.
+    pub sent_gain: f32,
     pieces: Vec<Arc<Pieces>>,
     /// [`Pieces::fit`] of each attempt, row by row.
     fits: Vec<Vec<f32>>,
     /// The phase of each tap at the centre of each narrowband.
     tap_phases: BTreeMap<usize, Vec<Chunk>>,
+    /// The frequency of each element of a tile, if the delay changes with time.
+    sliding_tile_hz: Option<Vec<f64>>,
     span: f64,
     /// Worked out when the fading is first tilted.
     modes: OnceLock<Option<Arc<Modes>>>,
@@ -30,7 +34,7 @@ pub(crate) struct PathModel {
 
 impl PathModel {
     /// The fading lasts for `span` samples from the origin.
-    pub fn new(plan: &Arc<Plan>, channel: &ChannelSettings, span: f64) -> Self {
+    pub fn new(plan: &Arc<Plan>, channel: &ChannelSettings, span: f64, sent_gain: f32) -> Self {
         let layout = &plan.layout;
         let pieces = |attempt| Arc::new(Pieces::new(layout, attempt, channel.fastest_hz(), f64::INFINITY));
         let pieces: Vec<_> = plan.attempts.iter().map(pieces).collect();
@@ -46,9 +50,12 @@ impl PathModel {
                 .map(|pieces| pieces.fit.transpose().iter().map(|&entry| entry as f32).collect())
                 .collect(),
             channel: channel.clone(),
+            sent_gain,
             plan: Arc::clone(plan),
             pieces,
             tap_phases,
+            sliding_tile_hz: (channel.impairments.wander().delay_us > 0.0)
+                .then(|| (0..layout.tile()).map(|element| layout.frequency_hz(element)).collect()),
             span,
             modes: OnceLock::new(),
         }
@@ -58,7 +65,7 @@ impl PathModel {
     fn steering(&self, delay_s: f64) -> Transform {
         let (taps, layout) = (&self.channel.taps, &self.plan.layout);
         Transform::new(taps.len(), layout.tile(), |tap, element| {
-            turn(-layout.frequency_hz(element) * (taps[tap].delay_s + delay_s))
+            turn(-layout.frequency_hz(element) * (taps[tap].delay_s + delay_s)) * self.sent_gain
         })
     }
 
@@ -90,12 +97,16 @@ pub(crate) struct Path {
     at_nodes: Vec<Chunk>,
     terms: Vec<Chunk>,
     tiles: Vec<Chunk>,
+    /// For a delay that changes: the tiles at each node, and what it turns one of them by.
+    node_tiles: Vec<Chunk>,
+    slide: Vec<Chunk>,
 }
 
 impl Path {
     pub fn new(model: &Arc<PathModel>, backend: Backend) -> Self {
         let terms = model.pieces.iter().map(|pieces| pieces.terms()).max().unwrap_or(1);
         let rows = vec![Chunk::ZERO; terms * model.fading.row_chunks()];
+        let tiles = zeros(terms * model.links() * model.plan.layout.tile());
         Self {
             fading: Fading::new(&model.fading, backend),
             attempt: 0,
@@ -106,7 +117,9 @@ impl Path {
             response: Response::new(Arc::clone(&model.pieces[0]), model.links()),
             at_nodes: rows.clone(),
             terms: rows,
-            tiles: zeros(terms * model.links() * model.plan.layout.tile()),
+            node_tiles: model.sliding_tile_hz.as_ref().map_or(Vec::new(), |_| tiles.clone()),
+            slide: zeros(model.plan.layout.tile()),
+            tiles,
             model: Arc::clone(model),
             backend,
         }
@@ -156,6 +169,11 @@ impl Path {
         }
     }
 
+    /// What is added there to the delay of [`Self::offsets`].
+    pub fn delay_s_at(&self, dwell: usize, time: f64) -> f64 {
+        self.impairments.delay_s_at(dwell, time)
+    }
+
     /// Works out the gain of every element of the attempt.
     pub fn compute_response(&mut self) {
         self.response.reshape(&self.model.pieces[self.attempt]);
@@ -168,19 +186,40 @@ impl Path {
                 let time = centre + self.response.pieces.nodes[node] * half_length;
                 self.gains_at(dwell, time, &mut at_nodes[node * width..][..width]);
             }
-            let (of_taps, tiles) = (&mut self.terms[..terms * width], &mut self.tiles[..piece_chunks]);
-            mix_rows(
-                self.backend,
-                &self.model.fits[self.attempt],
-                &at_nodes[..terms * width],
-                width,
-                of_taps,
-            );
-            self.steering.get(delay_s, || self.model.steering(delay_s)).apply(self.backend, of_taps, tiles);
+            let (fit, at_nodes) = (&self.model.fits[self.attempt], &at_nodes[..terms * width]);
+            let steering = self.steering.get(delay_s, || self.model.steering(delay_s));
+            let tiles = &mut self.tiles[..piece_chunks];
+            if let Some(tile_hz) = &self.model.sliding_tile_hz {
+                // Each subcarrier turns at its own rate, so it needs a fit of its own.
+                let (node_tiles, row) = (&mut self.node_tiles[..piece_chunks], piece_chunks / terms);
+                steering.apply(self.backend, at_nodes, node_tiles);
+                for (tiles, node) in node_tiles.chunks_exact_mut(row).zip(&self.response.pieces.nodes) {
+                    let slide_s = self.impairments.delay_s_at(dwell, centre + node * half_length);
+                    math::phasors(self.backend, -slide_s, tile_hz, &mut self.slide);
+                    multiply_rows(self.backend, tiles, &self.slide, false);
+                }
+                mix_rows(self.backend, fit, node_tiles, row, tiles);
+            } else {
+                let of_taps = &mut self.terms[..terms * width];
+                mix_rows(self.backend, fit, at_nodes, width, of_taps);
+                steering.apply(self.backend, of_taps, tiles);
+            }
             self.response.set_pieces(self.backend, index, tiles, None);
         }
         self.at_nodes = at_nodes;
         self.response.set_offset(self.backend, self.offsets.frequency_hz);
+    }
+
+    /// The power gain of that response without the transmitter's: the mean over the transmission and the ports,
+    /// summed over the antennas.
+    pub fn power_gain(&self) -> f32 {
+        let (pieces, terms) = (&self.response.pieces.pieces, self.response.pieces.terms());
+        let power = |chunk: &Chunk| chunk.re.iter().chain(&chunk.im).map(|part| part * part).sum::<f32>();
+        let at_centre =
+            |piece: usize| self.response.piece(piece).iter().step_by(terms).map(power).sum::<f32>();
+        let layout = &self.model.plan.layout;
+        let count = (pieces.len() * layout.ports * layout.tile()) as f32;
+        (0..pieces.len()).map(at_centre).sum::<f32>() / (count * self.model.sent_gain.powi(2))
     }
 
     /// The result of [`Self::compute_response`].

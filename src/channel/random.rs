@@ -22,6 +22,9 @@ pub(crate) enum Purpose {
     Preemption = 17,
     /// Which tilt of the mixture a trial gets.
     Tilt = 32,
+    Drift = 48,
+    Evm = 49,
+    PhaseNoise = 50,
 }
 
 /// One trial of one run.
@@ -73,6 +76,22 @@ impl Occasion {
     /// A stream for `purpose` that no other burst has.
     pub fn stream(&self, purpose: Purpose) -> Stream {
         self.trial.stream(purpose, self.burst)
+    }
+
+    /// Streams for `purpose` that no other burst has, nor any sender but `number`.
+    pub fn streams(&self, purpose: Purpose, number: usize) -> Streams {
+        Streams(self.trial.fork(number).stream(purpose, self.burst).0.next_u64())
+    }
+}
+
+/// One stream for each unit of a burst, since the engines take units in different orders, and some twice.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Streams(u64);
+
+impl Streams {
+    pub fn of(self, index: usize) -> Stream {
+        let key = SplitMix64::seed_from_u64(self.0 ^ index as u64).next_u64();
+        Stream(SplitMix64::seed_from_u64(key))
     }
 }
 

@@ -1,11 +1,16 @@
 //! The `[channel]` section.
 
 use super::profile::MAX_DELAY_NS;
-use super::{Impairments, Profile, Tap};
+use super::{Distortions, Impairments, Profile, Tap};
 use crate::Result;
 use crate::input::{Choice, Key, Number, Settings, Text, Whole, keys, suggestion, text};
+use crate::modem::SAMPLE_RATE_HZ;
+use crate::schedule::Plan;
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
+
+/// A Lorentzian line has no edge. From -18 to 3 dB SNR, this many of its widths came within 0.2 dB of the best limit.
+const TRACKED_LINEWIDTHS: f64 = 2.0;
 
 keys! {
     pub(crate) KEYS = "channel";
@@ -54,6 +59,7 @@ pub(crate) struct ChannelSettings {
     /// The correlation parameter of the transmitter's and of the receiver's antennas.
     pub correlation: (f64, f64),
     pub impairments: Impairments,
+    pub distortions: Distortions,
 }
 
 impl ChannelSettings {
@@ -80,7 +86,21 @@ impl ChannelSettings {
             rx_antennas: settings.get(RX_ANTENNAS)?,
             correlation: settings.get(CORRELATION)?,
             impairments: Impairments::read(settings)?,
+            distortions: Distortions::default(),
         })
+    }
+
+    /// The channel of the sender of `plan`, with all that its radio does to the signal.
+    pub fn read_planned(settings: &mut Settings, profiles: &Profiles, plan: &Plan) -> Result<Self> {
+        let mut channel = Self::read(settings, profiles)?.synchronised();
+        let fastest_hz = 2.0 * SAMPLE_RATE_HZ / plan.layout.numerology.unit_samples() as f64;
+        if channel.doppler_hz > fastest_hz {
+            return Err(settings
+                .refuse(DOPPLER_HZ, format!("must be at most {fastest_hz} at this subcarrier spacing")));
+        }
+        channel.impairments.read_planned(settings, plan, fastest_hz - channel.doppler_hz)?;
+        channel.distortions = Distortions::read(settings, &plan.layout)?;
+        Ok(channel)
     }
 
     /// This channel with its delays counted from [`Tap::time_origin_s`], so that a common one changes nothing.
@@ -90,8 +110,24 @@ impl ChannelSettings {
         self
     }
 
+    /// The RMS spread of the delays that a receiver meets in one transmission.
+    pub fn delay_spread_s(&self) -> f64 {
+        let of_ramp_s = self.impairments.wander().delay_s() / 3f64.sqrt();
+        Tap::moments(&self.taps).1.hypot(of_ramp_s)
+    }
+
     /// The highest frequency at which fading and impairments change the gain.
     pub fn fastest_hz(&self) -> f64 {
         self.doppler_hz + self.impairments.fastest_hz()
+    }
+
+    /// The band of Doppler frequencies that phase noise is worth to a receiver.
+    pub fn phase_noise_hz(&self) -> f64 {
+        self.distortions.phase_noise.map_or(0.0, |noise| TRACKED_LINEWIDTHS * noise.linewidth_hz)
+    }
+
+    /// The band that a receiver must be built for, if it removes only a steady offset.
+    pub fn tracked_hz(&self) -> f64 {
+        self.doppler_hz + (10.0 * (self.impairments.fastest_hz() + self.phase_noise_hz())).ceil() / 10.0
     }
 }

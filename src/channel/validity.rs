@@ -6,6 +6,8 @@ use std::f64::consts::PI;
 
 /// The error, in dB of SNR, from which a run warns.
 const TOLERATED_DB: f64 = 0.15;
+/// A ramp of the delay is averaged over this many places.
+const RAMP_PLACES: usize = 16;
 
 /// The shape of the OFDM symbols, and where the receiver puts its FFT window.
 #[derive(Clone, Copy, Debug)]
@@ -46,13 +48,21 @@ impl Leakage {
         let offset_hz = if offset_removed { 0.0 } else { offsets.frequency_hz };
         let shift_squared = offset_hz.powi(2) + channel.fastest_hz().powi(2) / 2.0;
         let carriers = ((PI / spacing_hz).powi(2) * shift_squared / 3.0).min(0.9);
+        let jitter = channel.distortions.phase_noise.map_or(0.0, |noise| noise.leakage(spacing_hz)).min(0.9);
         // One tone cannot tell it the timing offset.
         let unknown_s = if subcarriers == 1 { offsets.delay_s() } else { 0.0 };
         let (mut lost, mut interference) = (carriers, if subcarriers > 1 { carriers } else { 0.0 });
-        for tap in &channel.taps {
-            let overrun_s = (tap.delay_s - centre_s).abs() + unknown_s - prefix_s / 2.0;
+        // One tone has no neighbours, but its symbols' true phases stray from those on the grid by half as much.
+        lost += jitter;
+        interference += if subcarriers > 1 { jitter } else { jitter / 2.0 };
+        // The window stays where it is while a drifting delay moves through it.
+        let wander_s = channel.impairments.wander().delay_s();
+        let places = if wander_s > 0.0 { RAMP_PLACES } else { 1 };
+        for (tap, place) in channel.taps.iter().flat_map(|tap| (0..places).map(move |place| (tap, place))) {
+            let slide_s = wander_s * ((2 * place + 1) as f64 / places as f64 - 1.0);
+            let overrun_s = (tap.delay_s + slide_s - centre_s).abs() + unknown_s - prefix_s / 2.0;
             let outside = (overrun_s * spacing_hz).clamp(0.0, 1.0);
-            let missed = tap.power * outside * (2.0 - outside);
+            let missed = tap.power / places as f64 * outside * (2.0 - outside);
             lost += missed;
             // A short glitch is wide, and mostly falls outside a narrow grid.
             interference += missed * (outside * subcarriers as f64).min(1.0);

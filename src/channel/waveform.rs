@@ -1,11 +1,11 @@
 //! One sender's samples at 1.92 Msps, through a tapped delay line.
 
-use super::Path;
 use super::air::Source;
-use super::delay_line::{DelayLine, Filters, RUN};
+use super::delay_line::{DelayLine, Filters, RUN, Slide};
 use super::memo::Memo;
+use super::{Emitter, Path};
 use crate::modem::SAMPLE_RATE_HZ;
-use crate::modem::ofdm::{Modulator, turn};
+use crate::modem::ofdm::turn;
 use crate::signal::{GUARD_SAMPLES, Transmitter};
 use crate::simd::samples::SampleBuffer;
 use crate::simd::{Backend, Chunk, Elements, dispatch};
@@ -18,8 +18,6 @@ const STRAIGHT_PERIODS: f64 = 0.016;
 
 /// The transmitter's samples: for each port one unit, between margins that hold the ends of its neighbours.
 struct Sent {
-    backend: Backend,
-    modulator: Modulator,
     present: Vec<SampleBuffer>,
     next: Vec<SampleBuffer>,
     /// No tap reaches further than this into a neighbour.
@@ -27,50 +25,28 @@ struct Sent {
 }
 
 impl Sent {
-    fn new(path: &Path, backend: Backend) -> Self {
+    fn new(path: &Path) -> Self {
         let layout = &path.model.plan.layout;
         let length = layout.numerology.unit_samples();
         let margin = length / 6;
         let ports = vec![SampleBuffer::zeros(length + 2 * margin); layout.ports];
-        Self {
-            backend,
-            modulator: Modulator::new(layout, backend),
-            present: ports.clone(),
-            next: ports,
-            margin,
-        }
-    }
-
-    fn modulate_next(&mut self, transmitter: &mut Transmitter, path: &Path, unit: usize) {
-        let plan = &path.model.plan;
-        transmitter.select(path.attempt, unit);
-        let phases = plan.symbol_phases(self.backend, &plan.attempts[path.attempt].units[unit]);
-        for (sent, grid) in self.next.iter_mut().zip(transmitter.grid().chunks_exact(plan.layout.chunks())) {
-            self.modulator.modulate(&plan.layout, grid, &phases, &mut sent[self.margin..]);
-        }
+        Self { present: ports.clone(), next: ports, margin }
     }
 
     /// Moves on to `unit`, with `reach` samples of each neighbour. A neighbour is silent unless it touches
     /// this unit on the same frequency.
-    fn advance(&mut self, transmitter: &mut Transmitter, path: &Path, unit: usize, reach: usize) {
-        let plan = &path.model.plan;
-        let (units, length) = (&plan.attempts[path.attempt].units, plan.layout.numerology.unit_samples());
-        let joined = |next: usize| {
-            let pair = next.checked_sub(1).and_then(|previous| units.get(previous..=next));
-            pair.is_some_and(|pair| {
-                pair[0].start + length as u64 == pair[1].start && pair[0].narrowband == pair[1].narrowband
-            })
-        };
+    fn advance(&mut self, transmitter: &mut Transmitter, emitter: &mut Emitter, unit: usize, reach: usize) {
+        let length = self.present[0].len() - 2 * self.margin;
         let (start, end, reach) = (self.margin, self.margin + length, reach.min(self.margin));
-        if !joined(unit) {
-            self.modulate_next(transmitter, path, unit);
+        if !emitter.joins_previous(unit) {
+            emitter.samples(transmitter, unit, (&mut self.next, start));
             self.next.iter_mut().for_each(|sent| sent[start - reach..start].fill(Complex32::ZERO));
         }
         std::mem::swap(&mut self.present, &mut self.next);
-        if !joined(unit + 1) {
+        if !emitter.joins_previous(unit + 1) {
             return self.present.iter_mut().for_each(|sent| sent[end..][..reach].fill(Complex32::ZERO));
         }
-        self.modulate_next(transmitter, path, unit + 1);
+        emitter.samples(transmitter, unit + 1, (&mut self.next, start));
         for (present, next) in self.present.iter_mut().zip(&mut self.next) {
             present[end..][..reach].copy_from_slice(&next[start..][..reach]);
             next[start - reach..start].copy_from_slice(&present[end - reach..end]);
@@ -83,6 +59,7 @@ pub(super) struct Arrival {
     backend: Backend,
     sent: Sent,
     lines: Memo<DelayLine>,
+    slide: Option<Slide>,
     /// The frequency offset's phasor over one unit and its guards.
     offsets: Memo<SampleBuffer>,
     gains: Vec<Chunk>,
@@ -100,8 +77,9 @@ impl Arrival {
         let held_samples = RUN * ((HELD_PERIODS * period / RUN as f64) as usize).clamp(1, length / RUN);
         Self {
             backend,
-            sent: Sent::new(path, backend),
+            sent: Sent::new(path),
             lines: Memo::new(),
+            slide: Slide::new(&path.model),
             offsets: Memo::new(),
             gains: vec![Chunk::ZERO; path.row_chunks()],
             coefficients: Vec::new(),
@@ -123,21 +101,31 @@ impl Arrival {
         let phase = turn(frequency * start) * source.amplitude;
         let offsets = self.offsets.get(frequency, || offset_phasors(frequency, length));
         let line = self.lines.get(delay_s, || DelayLine::new(&path.model, delay_s));
-        self.sent.advance(&mut source.transmitter, path, unit, GUARD_SAMPLES + line.reach());
+        let (mut latest, mut filter_length, mut reach) = (line.latest, line.length, line.reach());
+        if let Some(slide) = &mut self.slide {
+            let (later, longer) =
+                slide.centre(path.delay_s_at(dwell, start + (length / 2 - GUARD_SAMPLES) as f64));
+            (latest, filter_length, reach) = (latest + later, filter_length + longer, reach + slide.reach);
+        }
+        self.sent.advance(&mut source.transmitter, &mut source.emitter, unit, GUARD_SAMPLES + reach);
         self.coefficients.resize(path.model.links() * line.filter.width(), Chunk::ZERO);
 
         let samples_of = |hold: usize| hold * held..length.min((hold + 1) * held);
         let middle_of = |hold: usize| (samples_of(hold).start + samples_of(hold).end - 1) as f64 / 2.0;
         let mut work_out = |hold: usize, filters: &mut Vec<Complex32>| {
-            path.gains_at(dwell, start + middle_of(hold) - GUARD_SAMPLES as f64, &mut self.gains);
+            let time = start + middle_of(hold) - GUARD_SAMPLES as f64;
+            path.gains_at(dwell, time, &mut self.gains);
             line.filter.apply(backend, &self.gains, &mut self.coefficients);
             filters.clear();
             for link in self.coefficients.chunks_exact(line.filter.width()) {
                 filters.extend((0..line.length).map(|index| link.at(index) * phase));
             }
+            if let Some(slide) = &mut self.slide {
+                slide.apply(path.delay_s_at(dwell, time), line.length, filters);
+            }
         };
         let (sent, [from, to, between]) = (&self.sent.present, &mut self.filters);
-        let first_input = (self.sent.margin - GUARD_SAMPLES).saturating_add_signed(-line.latest);
+        let first_input = (self.sent.margin - GUARD_SAMPLES).saturating_add_signed(-latest);
         let last_hold = (length - 1) / held;
         let mut line_holds = 0..0;
         work_out(0, to);
@@ -156,9 +144,9 @@ impl Arrival {
                     interpolate(from, to, ((middle_of(hold) - first) / (last - first)) as f32, between);
                     &*between
                 };
-                let (samples, antenna_length) = (samples_of(hold), sent.len() * line.length);
+                let (samples, antenna_length) = (samples_of(hold), sent.len() * filter_length);
                 for (antenna, out) in out.chunks_exact_mut(length).enumerate() {
-                    let filters = Filters { coefficients: &filters[antenna * antenna_length..], length: line.length };
+                    let filters = Filters { coefficients: &filters[antenna * antenna_length..], length: filter_length };
                     let (offsets, out) = (&offsets[samples.clone()], &mut out[samples.clone()]);
                     filters.add(simd, sent, first_input + samples.start, offsets, out);
                 }

@@ -9,13 +9,14 @@ use crate::report::{plots, stages};
 use crate::{Error, Result, Scenario, Waveform, files};
 use std::path::PathBuf;
 
-const MAX_WAVEFORMS: usize = 16;
+const MAX_WAVEFORMS: usize = 32;
 
 /// Write the signal as SigMF, with the bits after every stage
 ///
 /// Writes waveform.sigmf-data and waveform.sigmf-meta at 1.92 Msps, with one channel for each port
-/// or antenna, and stages.json. Prints the transmitter's peak-to-average ratio and phase steps, and
-/// plots them with its spectrum. A scenario with several curves gives numbered files and joint plots.
+/// or antenna, and stages.json. The signal has the scenario's impairments section. Prints its
+/// peak-to-average ratio, phase steps and out-of-band power, and plots them with its spectrum. A scenario
+/// with several curves gives numbered files and joint plots.
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
   nblink waveform examples/npdsch_tu.toml --set link.repetitions=4
@@ -39,7 +40,8 @@ pub(super) struct Args {
     /// Put every resource element in stages.json too
     #[arg(long)]
     grid: bool,
-    /// The width of the filter before the peak-to-average ratio [default: the grid and 3 subcarriers]
+    /// The width of the filter before the peak-to-average ratio [default: the grid and 3 subcarriers;
+    /// none after an amplifier]
     #[arg(long, value_name = "KHZ")]
     filter_khz: Option<f64>,
 }

@@ -3,12 +3,11 @@
 use super::tuning::tuned;
 use crate::channel::random::{Occasion, Purpose, Trial};
 use crate::channel::samples::WaveformEngine;
-use crate::channel::{Air, draw_payloads, noise_variance};
+use crate::channel::{Air, Distortions, Emitter, EmitterDesign, draw_payloads, noise_variance};
 use crate::coding::Bits;
 use crate::input::Settings;
 use crate::link::npusch::SENDS;
 use crate::modem::SUBFRAME_SAMPLES;
-use crate::modem::ofdm::Modulator;
 use crate::scenario::{SNR_RANGE_DB, Scenario, only_curve};
 use crate::schedule::Plan;
 use crate::schedule::calendar::Subframe;
@@ -108,6 +107,10 @@ impl Waveform {
         &self.plan
     }
 
+    pub(crate) fn distortions(&self) -> Distortions {
+        self.radio.channel.distortions
+    }
+
     /// Transmit ports: the channels of [`Self::transmit`].
     pub fn ports(&self) -> usize {
         self.plan.layout.ports
@@ -188,25 +191,23 @@ impl Waveform {
         })
     }
 
-    /// Hands the transmitted samples to `sink` a run at a time, the ports interleaved.
+    /// Hands the transmitted samples to `sink` a run at a time, the ports interleaved. They have the
+    /// scenario's `[impairments]`, and nothing of its `[channel]`.
     pub fn transmit(&self, mut sink: impl FnMut(&[Complex32]) -> Result<()>) -> Result<()> {
         let (layout, mut transmitter) = (&self.plan.layout, self.transmitter());
         let length = layout.numerology.unit_samples();
-        let mut modulator = Modulator::new(layout, self.backend);
-        let (mut samples, silence) = (
-            vec![Complex32::ZERO; layout.ports * length],
-            vec![Complex32::ZERO; layout.ports * SUBFRAME_SAMPLES],
-        );
+        let mut emitter = Emitter::new(&EmitterDesign::new(&self.plan, self.distortions()), self.backend);
+        let mut samples = vec![Complex32::ZERO; layout.ports * length];
+        let silence = vec![Complex32::ZERO; layout.ports * SUBFRAME_SAMPLES];
         let mut now = self.plan.origin;
         for (attempt, index) in Self::places(&self.plan) {
             let unit = &self.plan.attempts[attempt].units[index];
             (now..unit.start).step_by(SUBFRAME_SAMPLES).try_for_each(|_| sink(&silence))?;
-            transmitter.select(attempt, index);
-            for (grid, samples) in
-                transmitter.grid().chunks_exact(layout.chunks()).zip(samples.chunks_exact_mut(length))
-            {
-                modulator.modulate(layout, grid, &self.plan.symbol_phases(self.backend, unit), samples);
+            if index == 0 {
+                emitter.draw(&Occasion::planned(self.trial, attempt), 0);
             }
+            let mut ports: Vec<_> = samples.chunks_exact_mut(length).collect();
+            emitter.samples(&mut transmitter, index, (&mut ports, 0));
             sink(&interleave(&samples, layout.ports, 0..length))?;
             now = unit.start + length as u64;
         }

@@ -261,8 +261,10 @@ fn finish(
     if gaps && schedule.cell.mode == Mode::A {
         return Err(settings.refuse(UPLINK_GAPS, "needs link.ce_mode = \"b\""));
     }
-    settings.ignore(&[GAP_CORRECTION.name], "without link.uplink_gaps");
-    let corrects_in_gaps = gaps && settings.get(GAP_CORRECTION)?;
+    let corrects_in_gaps = settings.get(GAP_CORRECTION)? && gaps;
+    if !gaps {
+        settings.mark_idle(&[GAP_CORRECTION.name], "without link.uplink_gaps");
+    }
     let mut units = |plan: &mut Plan, attempt, earliest| {
         let slots = schedule.grant.slots(earliest);
         let mut units = schedule.units(&slots, attempt, plan.unit_bits(), centre_prbs);

@@ -116,6 +116,11 @@ impl Layout {
         (f64::from(self.lowest_half_tone) / 2.0 + tones_up as f64) * self.numerology.spacing_hz()
     }
 
+    /// How far the outermost subcarrier lies from the centre of the sampled band.
+    pub fn edge_hz(&self) -> f64 {
+        self.frequency_hz(0).abs().max(self.frequency_hz(self.width - 1).abs())
+    }
+
     /// This grid with half of its subcarriers on either side of an unused one at the centre.
     pub fn around_dc(&self) -> Self {
         Self { skips_dc: true, lowest_half_tone: -(self.width as i32), ..self.clone() }

@@ -51,6 +51,11 @@ impl Numerology {
         symbol / 7 * self.slot_samples() + self.prefix(0) + symbol % 7 * (self.fft_size() + self.prefix(1))
     }
 
+    /// The samples of `symbol` with its prefix, counted from the start of the unit.
+    pub fn symbol_samples(self, symbol: usize) -> std::ops::Range<usize> {
+        self.body_start(symbol) - self.prefix(symbol)..self.body_start(symbol) + self.fft_size()
+    }
+
     /// The middle of `symbol` without its prefix, in samples from the start of the unit.
     pub fn symbol_centre(self, symbol: usize) -> f64 {
         self.body_start(symbol) as f64 + (self.fft_size() - 1) as f64 / 2.0

@@ -1,8 +1,9 @@
-//! What a transmitter's amplifier sees: peak-to-average ratio, spectrum and phase steps.
+//! What an amplifier would see, or gives out: peak-to-average ratio, spectrum and phase steps.
 
 use super::figure::{Axis, Figure, Point, Scale, Series, Style};
 use super::plots::axis;
 use super::table::{Cell, Row, row};
+use crate::channel::{BACKOFF_DB, TransmitFilter};
 use crate::modem::SAMPLE_RATE_HZ;
 use crate::schedule::Plan;
 use crate::{Complex32, Error, Result, Waveform};
@@ -13,7 +14,6 @@ use std::ops::Range;
 /// Only so much of a long transmission is looked at.
 const MOST_SAMPLES: usize = 1 << 22;
 const OVERSAMPLING: usize = 4;
-const ROLL_OFF: f64 = 0.25;
 /// The filter works on blocks whose outer eighths are thrown away.
 const BLOCK: usize = 1 << 15;
 const LEVEL_STEP_DB: f64 = 0.02;
@@ -22,6 +22,9 @@ const LEVELS: usize = 1000;
 /// Measurements on the first port, over the symbols that carry the link.
 pub(crate) struct Quality {
     filter_hz: f64,
+    backoff_db: Option<f64>,
+    /// The share of the power that lies where the filter passes nothing, if the samples have room for that.
+    out_of_band_db: Option<f64>,
     /// The share of samples above each step of power over the mean.
     above: Vec<f64>,
     /// (kHz, dB from the peak)
@@ -39,8 +42,9 @@ fn symbols(plan: &Plan) -> Vec<(Range<usize>, usize)> {
         let Some(content) = unit.content else { continue };
         let first = layout.symbol_of(layout.data[0]);
         for symbol in (first..numerology.unit_symbols()).filter(|symbol| content.muted >> symbol & 1 == 0) {
-            let body = (unit.start - plan.origin) as usize + numerology.body_start(symbol);
-            symbols.push((body - numerology.prefix(symbol)..body + numerology.fft_size(), content.block));
+            let (start, Range { start: first, end }) =
+                ((unit.start - plan.origin) as usize, numerology.symbol_samples(symbol));
+            symbols.push((start + first..start + end, content.block));
         }
     }
     symbols
@@ -48,7 +52,7 @@ fn symbols(plan: &Plan) -> Vec<(Range<usize>, usize)> {
 
 impl Quality {
     /// `filter_hz` is the width of the transmit filter at -6 dB; by default three subcarriers more
-    /// than the grid's.
+    /// than the grid's. An amplifier has its own filter, and its output is by default taken as it is.
     pub fn measure(waveform: &Waveform, filter_hz: Option<f64>) -> Result<Self> {
         let (plan, layout) = (waveform.plan(), &waveform.plan().layout);
         let mut symbols = symbols(plan);
@@ -62,15 +66,22 @@ impl Quality {
             if samples.len() < MOST_SAMPLES { Ok(()) } else { Err(Error::Interrupted) }
         });
         outcome.or_else(|error| if matches!(error, Error::Interrupted) { Ok(()) } else { Err(error) })?;
-        let spacing_hz = layout.numerology.spacing_hz();
-        let filter_hz = filter_hz.unwrap_or((layout.width + 3) as f64 * spacing_hz);
-        let centre_hz = (layout.frequency_hz(0) + layout.frequency_hz(layout.width - 1)) / 2.0;
-        let shown_hz = (3.0 * filter_hz).min(SAMPLE_RATE_HZ / 2.0);
+        let amplifier = waveform.distortions().amplifier;
+        let usual_hz = (layout.width + 3) as f64 * layout.numerology.spacing_hz();
+        let own = TransmitFilter::new(layout, filter_hz.unwrap_or(usual_hz));
+        let filter = amplifier.map_or(own, |amplifier| amplifier.filter);
+        let applied = (amplifier.is_none() || filter_hz.is_some()).then_some(own);
+        let spectrum =
+            spectrum(&samples, 8 * layout.numerology.fft_size(), filter.centre_hz, amplifier.is_some());
+        let has_steps = plan.rotation.is_some() && amplifier.is_none();
         Ok(Self {
-            filter_hz,
-            above: distribution(&filtered_powers(&samples, centre_hz, filter_hz), &symbols),
-            spectrum: spectrum(&samples, 8 * layout.numerology.fft_size(), centre_hz, shown_hz),
-            steps: if plan.rotation.is_some() { phase_steps(&samples, &symbols) } else { Vec::new() },
+            filter_hz: applied.unwrap_or(filter).width_hz,
+            backoff_db: amplifier.map(|amplifier| amplifier.backoff_db),
+            out_of_band_db: (filter.stop_hz() <= SAMPLE_RATE_HZ / 4.0)
+                .then(|| share_beyond_db(&spectrum, filter.stop_hz())),
+            above: distribution(&filtered_powers(&samples, applied), &symbols),
+            spectrum: from_peak(&spectrum, (3.0 * filter.width_hz).min(SAMPLE_RATE_HZ / 2.0)),
+            steps: if has_steps { phase_steps(&samples, &symbols) } else { Vec::new() },
         })
     }
 
@@ -93,18 +104,19 @@ impl Quality {
             ("papr_peak_db", Cell::Decibels(self.papr_db(0.0))),
             ("largest_step_deg", largest(false)),
             ("step_between_blocks_deg", largest(true)),
+            ("out_of_band_db", self.out_of_band_db.map_or(Cell::Empty, Cell::Decibels)),
         ])
     }
 }
 
-/// The power of each oversampled sample after a raised-cosine filter.
-fn filtered_powers(samples: &[Complex32], centre_hz: f64, width_hz: f64) -> Vec<f32> {
+/// The power of each oversampled sample after `filter`.
+fn filtered_powers(samples: &[Complex32], filter: Option<TransmitFilter>) -> Vec<f32> {
     let mut planner = FftPlanner::new();
     let (forward, inverse) =
         (planner.plan_fft_forward(BLOCK), planner.plan_fft_inverse(OVERSAMPLING * BLOCK));
     let gain = |bin: isize| {
-        let distance = (bin as f64 * SAMPLE_RATE_HZ / BLOCK as f64 - centre_hz).abs() / (width_hz / 2.0);
-        (0.5 - 0.5 * (PI / 2.0 * ((distance - 1.0) / ROLL_OFF).clamp(-1.0, 1.0)).sin()) as f32 / BLOCK as f32
+        let frequency_hz = bin as f64 * SAMPLE_RATE_HZ / BLOCK as f64;
+        filter.map_or(1.0, |filter| filter.gain(frequency_hz)) as f32 / BLOCK as f32
     };
     let bins = -(BLOCK as isize) / 2..BLOCK as isize / 2;
     let (gains, margin): (Vec<f32>, _) = (bins.clone().map(gain).collect(), BLOCK / 8);
@@ -143,23 +155,34 @@ fn distribution(powers: &[f32], symbols: &[(Range<usize>, usize)]) -> Vec<f64> {
     counts.into_iter().map(|above| above / count).collect()
 }
 
-/// Welch's estimate before the filter, within `reach_hz` of `centre_hz`.
-fn spectrum(samples: &[Complex32], size: usize, centre_hz: f64, reach_hz: f64) -> Vec<(f64, f64)> {
+/// Welch's estimate: (Hz from `centre_hz`, power). If `is_gated` it leaves out where the transmitter is switched
+/// on or off, whose splatter would hide that of a good amplifier.
+fn spectrum(samples: &[Complex32], size: usize, centre_hz: f64, is_gated: bool) -> Vec<(f64, f64)> {
     let fft = FftPlanner::new().plan_fft_forward(size);
     let hann: Vec<f32> = (0..size).map(|n| (PI * n as f64 / size as f64).sin().powi(2) as f32).collect();
     let mut powers = vec![0.0; size];
-    for segment in samples.windows(size).step_by(size / 2) {
+    let counts = |segment: &&[Complex32]| !is_gated || !segment.contains(&Complex32::ZERO);
+    for segment in samples.windows(size).step_by(size / 2).filter(counts) {
         let mut bins: Vec<Complex32> =
             segment.iter().zip(&hann).map(|(sample, weight)| sample * weight).collect();
         fft.process(&mut bins);
         powers.iter_mut().zip(bins).for_each(|(power, bin)| *power += f64::from(bin.norm_sqr()));
     }
-    let peak = powers.iter().copied().fold(0.0, f64::max);
-    let bins = (-(size as isize) / 2..size as isize / 2)
-        .map(|bin| (bin as f64 * SAMPLE_RATE_HZ / size as f64 - centre_hz, powers[bin as usize % size]));
-    bins.filter(|(hz, _)| hz.abs() <= reach_hz)
-        .map(|(hz, power)| (hz / 1e3, 10.0 * (power / peak).log10()))
-        .collect()
+    let point =
+        |bin: isize| (bin as f64 * SAMPLE_RATE_HZ / size as f64 - centre_hz, powers[bin as usize % size]);
+    (-(size as isize) / 2..size as isize / 2).map(point).collect()
+}
+
+/// `spectrum` within `reach_hz`, as (kHz, dB from the peak).
+fn from_peak(spectrum: &[(f64, f64)], reach_hz: f64) -> Vec<(f64, f64)> {
+    let peak = spectrum.iter().map(|point| point.1).fold(0.0, f64::max);
+    let shown = spectrum.iter().filter(|(hz, _)| hz.abs() <= reach_hz);
+    shown.map(|(hz, power)| (hz / 1e3, 10.0 * (power / peak).log10())).collect()
+}
+
+fn share_beyond_db(spectrum: &[(f64, f64)], edge_hz: f64) -> f64 {
+    let beyond: f64 = spectrum.iter().filter(|(hz, _)| hz.abs() > edge_hz).map(|point| point.1).sum();
+    10.0 * (beyond / spectrum.iter().map(|point| point.1).sum::<f64>()).log10()
 }
 
 /// How far each symbol starts from where the last one's tone would have gone on. Silence between the
@@ -190,9 +213,15 @@ pub(crate) fn figures(title: &str, measured: &[(String, Quality)]) -> Vec<(&'sta
     widths.sort_by(f64::total_cmp);
     widths.dedup();
     let filter = format!(
-        "raised-cosine filter, {} kHz wide, roll-off {ROLL_OFF}, sampled at 7.68 Msps",
-        crate::input::describe(&widths)
+        "raised-cosine filter, {} kHz wide, roll-off {}, sampled at 7.68 Msps",
+        crate::input::describe(&widths),
+        TransmitFilter::ROLL_OFF
     );
+    let is_amplified = measured.iter().any(|(_, quality)| quality.backoff_db.is_some());
+    let (filter, place) = match is_amplified {
+        true => (format!("{filter}; after the amplifier where there is one"), "at the transmit port"),
+        false => (filter, "before the transmit filter"),
+    };
     let above = |quality: &Quality| {
         (0..)
             .map(|level| f64::from(level) * LEVEL_STEP_DB)
@@ -216,7 +245,7 @@ pub(crate) fn figures(title: &str, measured: &[(String, Quality)]) -> Vec<(&'sta
         (
             "spectrum",
             figure(
-                "before the transmit filter".to_owned(),
+                place.to_owned(),
                 axis("Frequency from the centre of the grid (kHz)", Scale::Linear),
                 axis("Power density (dB from its peak)", Scale::Linear),
                 Style::Line,
@@ -242,7 +271,33 @@ pub(crate) fn figures(title: &str, measured: &[(String, Quality)]) -> Vec<(&'sta
             figure("before the transmit filter".to_owned(), x, y, Style::Line, &up_to),
         ));
     }
+    figures.extend(out_of_band(title, measured).map(|figure| ("out_of_band", figure)));
     figures
+}
+
+/// Out-of-band power against back-off, if several were measured.
+fn out_of_band(title: &str, measured: &[(String, Quality)]) -> Option<Figure> {
+    let backoff_name = BACKOFF_DB.name.split_once('.')?.1;
+    let mut series: Vec<Series> = Vec::new();
+    for (label, quality) in measured {
+        let Some((x, y)) = quality.backoff_db.zip(quality.out_of_band_db) else { continue };
+        let label =
+            Vec::from_iter(label.split(", ").filter(|part| !part.starts_with(backoff_name))).join(", ");
+        let point = Point { x, y, ..Point::default() };
+        match series.iter_mut().find(|series| series.label == label) {
+            Some(series) => series.points.push(point),
+            None => series.push(Series { label, points: vec![point], style: Style::Measured }),
+        }
+    }
+    series.iter_mut().for_each(|series| series.points.sort_by(|a, b| a.x.total_cmp(&b.x)));
+    series.iter().any(|series| series.points.len() > 1).then(|| Figure {
+        title: title.to_owned(),
+        subtitle: "what the amplifier puts where the filter before it passes nothing".to_owned(),
+        x: axis("Output back-off (dB)", Scale::Linear),
+        y: axis("Out-of-band power (dB from the total)", Scale::Linear),
+        series,
+        ..Figure::default()
+    })
 }
 
 #[cfg(test)]
@@ -261,6 +316,20 @@ mod tests {
         assert!((quality.papr_db(1e-2) - 6.63).abs() < 0.2);
         let level_at = |khz: f64| quality.spectrum.iter().find(|point| point.0 >= khz).unwrap().1;
         assert!(level_at(-500.0) > -6.0 && level_at(700.0) < -20.0);
+    }
+
+    #[test]
+    fn only_a_driven_amplifier_puts_power_out_of_band_and_least_with_half_pi_bpsk() {
+        let out_of_band_db = |link: &str, backoff_db: f64| {
+            let link = format!("type = 'npusch', tones = 1, resource_units = 10, repetitions = 4, {link}");
+            let text = format!("link = {{ {link} }}\nimpairments.amplifier_backoff_db = {backoff_db}");
+            let waveform = Waveform::new(&crate::Scenario::from_toml(&text).unwrap(), &[]).unwrap();
+            Quality::measure(&waveform, None).unwrap().out_of_band_db.unwrap()
+        };
+        assert!(out_of_band_db("mcs = 0", 40.0) < -65.0);
+        let [rotated, plain] =
+            ["mcs = 0", "mcs = 0, phase_rotation = false"].map(|link| out_of_band_db(link, 1.0));
+        assert!(rotated > -45.0 && plain > rotated + 3.0, "{rotated} and {plain}");
     }
 
     #[test]

@@ -33,7 +33,7 @@ impl ChainDesign {
     pub fn new(radio: &Radio) -> Self {
         let (plan, antennas) = (radio.link.plan(), radio.channel.rx_antennas);
         Self {
-            air: radio.air(),
+            air: radio.air_as_received(),
             estimators: EstimatorDesigns::new(plan, antennas, &radio.receiver),
             front_end: (radio.engine == Engine::Waveform)
                 .then(|| FrontEndDesign::new(plan, antennas, &radio.receiver)),
@@ -172,6 +172,7 @@ impl Chain {
                 front_end.receive(occasion.attempt, &mut samples, received, estimator);
             }
         }
+        self.noise += self.air.wanted().distortion_as_noise();
     }
 
     /// Has the receiver work on the pilots, unless it has perfect knowledge.

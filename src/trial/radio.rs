@@ -2,11 +2,12 @@
 
 use crate::Result;
 use crate::channel::shortcut::Shortcut;
-use crate::channel::{AirDesign, ChannelSettings, DOPPLER_HZ, Profiles, Tap};
+use crate::channel::{AirDesign, BACKOFF_DB, ChannelSettings, Profiles};
 use crate::coding::DecoderSettings;
 use crate::input::{Choice, Key, Settings, keys};
 use crate::link::RadioLink;
 use crate::link::warm_up::WARM_UP_MS;
+use crate::receiver::settings::MAX_DOPPLER_HZ;
 use crate::receiver::{Combiner, Limits, ReceiverSettings, read_decoder};
 
 keys! {
@@ -14,7 +15,8 @@ keys! {
     /// `grid` applies the channel to each resource element, which is fast. `waveform` applies it to samples,
     /// and so includes leakage between subcarriers and symbols.
     pub(crate) ENGINE: Choice<Engine> =
-        Key::choice("run.engine", &[("grid", Engine::Grid), ("waveform", Engine::Waveform)]);
+        Key::choice("run.engine", &[("grid", Engine::Grid), ("waveform", Engine::Waveform)])
+            .by_default("`grid`; `waveform` with an amplifier");
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -31,19 +33,28 @@ pub(crate) struct Radio {
     pub engine: Engine,
 }
 
+fn read_engine(settings: &mut Settings, channel: &ChannelSettings) -> Result<Engine> {
+    if channel.distortions.amplifier.is_none() {
+        return settings.get(ENGINE);
+    }
+    if settings.optional(ENGINE)? == Some(Engine::Grid) {
+        let reason =
+            format!("must be waveform with {BACKOFF_DB}, since an amplifier acts on the filtered samples");
+        return Err(settings.refuse(ENGINE, reason));
+    }
+    settings.record(ENGINE, "waveform");
+    Ok(Engine::Waveform)
+}
+
 impl Radio {
     pub fn read(settings: &mut Settings, mut link: RadioLink, profiles: &Profiles) -> Result<Self> {
-        let (plan, channel) = (link.plan(), ChannelSettings::read(settings, profiles)?.synchronised());
-        let fastest_hz = 2.0 * crate::modem::SAMPLE_RATE_HZ / plan.layout.numerology.unit_samples() as f64;
-        if channel.doppler_hz > fastest_hz {
-            return Err(settings
-                .refuse(DOPPLER_HZ, format!("must be at most {fastest_hz} at this subcarrier spacing")));
-        }
+        let plan = link.plan();
+        let channel = ChannelSettings::read_planned(settings, profiles, plan)?;
         // A receiver is designed for the class of channel, with room to spare around the offsets.
         let offsets = channel.impairments.reach();
         let defaults = Limits {
-            doppler_hz: channel.doppler_hz.max(1.0),
-            delay_spread_us: ((Tap::moments(&channel.taps).1 * 1e7).ceil() / 10.0).max(0.1),
+            doppler_hz: channel.tracked_hz().clamp(1.0, MAX_DOPPLER_HZ.max()),
+            delay_spread_us: ((channel.delay_spread_s() * 1e7).ceil() / 10.0).max(0.1),
             frequency_offset_hz: (2.0 * offsets.frequency_hz).max(20.0),
             timing_offset_us: (2.0 * offsets.delay_us).max(1.0),
             window_ms: f64::INFINITY,
@@ -55,7 +66,7 @@ impl Radio {
         } else {
             link.read_warm_up(settings)?;
         }
-        Ok(Self { receiver, decoder, engine: settings.get(ENGINE)?, channel, link })
+        Ok(Self { receiver, decoder, engine: read_engine(settings, &channel)?, channel, link })
     }
 
     /// Whether the receiver tries again after a failed CRC.
@@ -69,13 +80,27 @@ impl Radio {
         self.engine == Engine::Grid
             && self.link.senders.len() == 1
             && !self.receiver.is_adaptive()
+            && self.channel.distortions.repeat()
             && Shortcut::serves(plan)
             && Combiner::needs_only_sums(plan)
     }
 
     /// Every sender gets a path of its own, drawn from the scenario's channel.
     pub fn air(&self) -> AirDesign {
-        let senders = self.link.senders.iter().map(|sender| (sender, &self.channel));
-        AirDesign::new(senders, self.link.traffic.span(self.link.plan()))
+        self.air_with(&self.channel)
+    }
+
+    /// The same without the phase noise that a receiver with perfect knowledge would turn back.
+    pub fn air_as_received(&self) -> AirDesign {
+        let mut wanted = self.channel.clone();
+        if let Some(noise) = &mut wanted.distortions.phase_noise {
+            noise.is_known = !self.receiver.estimates();
+        }
+        self.air_with(&wanted)
+    }
+
+    fn air_with(&self, wanted: &ChannelSettings) -> AirDesign {
+        let channels = std::iter::once(wanted).chain(std::iter::repeat(&self.channel));
+        AirDesign::new(self.link.senders.iter().zip(channels), self.link.traffic.span(self.link.plan()))
     }
 }

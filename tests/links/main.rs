@@ -11,6 +11,7 @@ mod downlink;
 mod edges;
 #[cfg(feature = "cli")]
 mod guide;
+mod impairments;
 mod input;
 mod interferer;
 mod iq;

@@ -63,7 +63,12 @@ impl Cost {
         // A receiver goes through a long, weak signal several times.
         let passes = if is_practical && units > 128.0 { 2.5 } else { 1.0 };
         let samples = passes * sizes.unit_ms * (antennas * 9.0 + paths * (4.0 + 0.15 * taps));
+        // An amplifier runs at up to four times the samples' rate.
+        let amplifying = outline.number("impairments.amplifier_filter_khz").map_or(0.0, |filter_khz| {
+            (sizes.ports * sizes.senders) as f64 * sizes.unit_ms * (30.0 + 0.12 * filter_khz)
+        });
         let unit = grid
+            + passes * amplifying
             + following
             + if is_practical { estimating } else { 0.0 }
             + if outline.is("run.engine", "waveform") { samples } else { 0.0 };

@@ -1,6 +1,6 @@
 //! The terms in which an impairment is described. The engines know nothing else about it.
 
-use crate::channel::random::Occasion;
+use crate::channel::random::{Occasion, Stream};
 use crate::schedule::Transmission;
 use num_complex::Complex32;
 
@@ -15,6 +15,13 @@ impl Offsets {
     pub fn delay_s(self) -> f64 {
         self.delay_us * 1e-6
     }
+
+    /// These magnitudes, each with a sign from `signs`.
+    pub(super) fn with_signs(self, mut signs: Stream) -> Self {
+        let mut signed = |magnitude: f64| if signs.coin() { magnitude } else { -magnitude };
+        let delay_us = signed(self.delay_us);
+        Self { frequency_hz: signed(self.frequency_hz), delay_us }
+    }
 }
 
 impl std::iter::Sum for Offsets {
@@ -26,7 +33,7 @@ impl std::iter::Sum for Offsets {
     }
 }
 
-/// Steady offsets, and a gain that may change with time. Each thread and sender has its own copy.
+/// Steady offsets, and a gain and a delay that may change with time. Each thread and sender has its own copy.
 pub(crate) trait Impairment: std::fmt::Debug + Send + Sync {
     fn boxed(&self) -> Box<dyn Impairment>;
 
@@ -35,7 +42,13 @@ pub(crate) trait Impairment: std::fmt::Debug + Send + Sync {
         Offsets::default()
     }
 
-    /// The highest frequency in [`Self::gain_at`] within a dwell. The engines sample it accordingly.
+    /// How far frequency and delay move to either side of what [`Self::draw`] returns.
+    fn wander(&self) -> Offsets {
+        Offsets::default()
+    }
+
+    /// The highest frequency at which the gain of a subcarrier changes within a dwell. The engines sample
+    /// [`Self::gain_at`] and [`Self::delay_s_at`] accordingly.
     fn fastest_hz(&self) -> f64 {
         0.0
     }
@@ -46,5 +59,10 @@ pub(crate) trait Impairment: std::fmt::Debug + Send + Sync {
     /// The factor on the signal in `dwell`, at `time` samples into the transmission; `None` stands for 1.
     fn gain_at(&self, _dwell: usize, _time: f64) -> Option<Complex32> {
         None
+    }
+
+    /// What is added to the steady delay there. It stays within [`Self::wander`].
+    fn delay_s_at(&self, _dwell: usize, _time: f64) -> f64 {
+        0.0
     }
 }

@@ -37,9 +37,6 @@ impl Impairment for SteadyOffsets {
     }
 
     fn draw(&mut self, occasion: &Occasion, _: &Transmission) -> Offsets {
-        let mut signs = occasion.trial.stream(Purpose::Offsets, 0);
-        let mut signed = |magnitude: f64| if signs.coin() { magnitude } else { -magnitude };
-        let delay_us = signed(self.0.delay_us);
-        Offsets { frequency_hz: signed(self.0.frequency_hz), delay_us }
+        self.0.with_signs(occasion.trial.stream(Purpose::Offsets, 0))
     }
 }

@@ -17,6 +17,8 @@ pub(super) fn groups_of(link: &LinkType) -> Vec<&'static Group> {
         (&[trial::BARE_KEYS], &[Awgn]),
         (&[channel::KEYS], &[Radio, Slot]),
         (&channel::Impairments::groups(), &[Radio, Slot]),
+        (channel::Impairments::PLANNED_GROUPS, &[Radio]),
+        (channel::Distortions::GROUPS, &[Radio]),
         (&[receiver::settings::KEYS], &[Radio]),
         (&[receiver::decoder::KEYS], ANY),
         (&[trial::ENGINE_KEYS], &[Radio]),

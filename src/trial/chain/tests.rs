@@ -1,5 +1,6 @@
 //! The chain below the decoder, against theory and engine against engine.
 
+mod impairments;
 mod power;
 mod shortcut;
 

@@ -1,6 +1,6 @@
 //! Where a channel is more than the basic receiver's fixed design can follow.
 
-use crate::channel::{DOPPLER_HZ, FREQUENCY_OFFSET_HZ, MODEL, TIMING_OFFSET_US, Tap};
+use crate::channel::{DOPPLER_HZ, FREQUENCY_OFFSET_HZ, MODEL, Offsets, TIMING_OFFSET_US, Tap};
 use crate::receiver::{BasicReach, ReceiverSettings};
 use crate::trial::radio::Radio;
 
@@ -21,25 +21,30 @@ fn demands(radio: &Radio) -> Vec<Demand> {
     if !matches!(radio.receiver, ReceiverSettings::Basic) {
         return Vec::new();
     }
-    let (plan, doppler_hz) = (radio.link.plan(), radio.channel.doppler_hz);
-    let (reach, offsets) = (BasicReach::of(&plan.layout), radio.channel.impairments.reach());
-    let (mean_s, spread_s) = Tap::moments(&radio.channel.taps);
+    let (plan, channel) = (radio.link.plan(), &radio.channel);
+    // The loops must follow a drift to its end.
+    let wander = channel.impairments.wander();
+    let offsets: Offsets = [channel.impairments.reach(), wander].into_iter().sum();
+    let (reach, (mean_s, spread_s)) = (BasicReach::of(&plan.layout), Tap::moments(&channel.taps));
     let (delay_us, spread_us) = (offsets.delay_us + mean_s * 1e6, spread_s * 1e6);
-    let offset_hz = offsets.frequency_hz;
+    let (doppler_hz, offset_hz) = (channel.doppler_hz + channel.phase_noise_hz(), offsets.frequency_hz);
+    let doppler = match channel.distortions.phase_noise {
+        None => format!("{DOPPLER_HZ} = {doppler_hz}"),
+        Some(_) => format!("{DOPPLER_HZ} with phase noise, {doppler_hz:.1} Hz in all,"),
+    };
+    let offset = match wander.frequency_hz > 0.0 {
+        false => format!("{FREQUENCY_OFFSET_HZ} = {offset_hz}"),
+        true => format!("{FREQUENCY_OFFSET_HZ} with its drift, {offset_hz:.1} Hz in all,"),
+    };
     let demand = |words, value, most, unit, is_tracked| Demand { words, value, most, unit, is_tracked };
     let mut demands = vec![
-        demand(format!("{DOPPLER_HZ} = {doppler_hz}"), doppler_hz, reach.doppler_hz, "Hz", false),
-        demand(
-            format!("{FREQUENCY_OFFSET_HZ} = {offset_hz}"),
-            offset_hz,
-            reach.offset_hz_on(plan),
-            "Hz",
-            true,
-        ),
+        demand(doppler, doppler_hz, reach.doppler_hz, "Hz", false),
+        demand(offset, offset_hz, reach.offset_hz_on(plan), "Hz", true),
     ];
     if plan.layout.width > 1 {
+        let drift = if wander.delay_us > 0.0 { "its drift and " } else { "" };
         let delay =
-            format!("{TIMING_OFFSET_US} with the profile's mean delay, {delay_us:.1} \u{b5}s in all,");
+            format!("{TIMING_OFFSET_US} with {drift}the profile's mean delay, {delay_us:.1} \u{b5}s in all,");
         let spread = format!("{MODEL}, with a delay spread of {spread_us:.2} \u{b5}s,");
         demands.push(demand(delay, delay_us, reach.delay_us, "\u{b5}s", true));
         demands.push(demand(spread, spread_us, reach.delay_spread_us, "\u{b5}s", false));

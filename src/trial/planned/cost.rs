@@ -1,6 +1,6 @@
 //! Roughly how much time and memory a planned link takes, worked out before any of it is spent.
 
-use crate::channel::{FadingModel, PathModel};
+use crate::channel::{Distortions, EmitterDesign, FadingModel, PathModel};
 use crate::receiver::{EstimatorDesigns, FrontEndDesign};
 use crate::simd::Chunk;
 use crate::trial::BATCH;
@@ -22,7 +22,14 @@ pub(super) fn burst_us(radio: &Radio) -> f64 {
         Engine::Grid => 0.06 + chunks / 80.0,
         Engine::Waveform => 5.0 + chunks / 20.0,
     };
-    3.0 + grids as f64 * grid_us + (plan.blocks * plan.code.block_bits()) as f64 * 0.005
+    let unit_us = match (radio.engine, radio.channel.distortions) {
+        (_, Distortions { amplifier: Some(_), .. }) => 30.0 + chunks,
+        (Engine::Waveform, Distortions { phase_noise: Some(_), .. }) => 10.0,
+        (_, distortions) if !distortions.repeat() => 0.1 + chunks / 80.0,
+        _ => 0.0,
+    };
+    let distortions_us = plan.attempts[0].units.len() as f64 * unit_us;
+    3.0 + distortions_us + grids as f64 * grid_us + (plan.blocks * plan.code.block_bits()) as f64 * 0.005
 }
 
 /// The fading that is drawn once in a trial.
@@ -51,5 +58,6 @@ pub(super) fn thread_bytes(radio: &Radio) -> usize {
         Engine::Grid => 0,
         Engine::Waveform => WAVEFORM_BYTES + FrontEndDesign::thread_bytes(plan, antennas, &radio.receiver),
     };
-    radio.link.senders.len() * path + received + estimators + soft + engine
+    let emitter = EmitterDesign::thread_bytes(plan, radio.channel.distortions);
+    radio.link.senders.len() * (emitter + path) + received + estimators + soft + engine
 }

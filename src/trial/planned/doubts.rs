@@ -2,7 +2,11 @@
 
 use super::basic_doubts;
 use crate::channel::validity::{Leakage, Symbols};
-use crate::channel::{DOPPLER_HZ, FREQUENCY_OFFSET_HZ, TIMING_OFFSET_US, Tap};
+use crate::channel::{
+    BACKOFF_DB, DOPPLER_HZ, EVM_PERCENT, FREQUENCY_DRIFT_HZ_PER_S, FREQUENCY_OFFSET_HZ, LINEWIDTH_HZ,
+    TIMING_DRIFT_US_PER_S, TIMING_OFFSET_US, Tap,
+};
+use crate::input::{Key, Number};
 use crate::link::Traffic;
 use crate::modem::SAMPLE_RATE_HZ;
 use crate::receiver::Limits;
@@ -22,18 +26,27 @@ const SCANT_PILOT_SNR: f64 = 10.0;
 /// Each way in which the channel is worse than the receiver is built for.
 pub(super) fn beyond_limits(radio: &Radio) -> Vec<String> {
     let Some(limits) = radio.receiver.practical_limits() else { return basic_doubts::beyond_reach(radio) };
-    let offsets = radio.channel.impairments.reach();
-    let pairs = [
-        (DOPPLER_HZ, radio.channel.doppler_hz, MAX_DOPPLER_HZ, limits.doppler_hz),
-        (FREQUENCY_OFFSET_HZ, offsets.frequency_hz, MAX_FREQUENCY_OFFSET_HZ, limits.frequency_offset_hz),
-        (TIMING_OFFSET_US, offsets.delay_us, MAX_TIMING_OFFSET_US, limits.timing_offset_us),
+    let (channel, offsets) = (&radio.channel, radio.channel.impairments.reach());
+    let (wander, tracked_hz) = (channel.impairments.wander(), channel.tracked_hz().min(MAX_DOPPLER_HZ.max()));
+    let doppler_additions = (tracked_hz > channel.doppler_hz).then_some("drift and phase noise");
+    let drift = |wander: f64| (wander > 0.0).then_some("half of its drift");
+    let beyond =
+        |(key, value, additions): (Key<Number>, f64, Option<&str>), limit_key: Key<Number>, limit: f64| {
+            (value > limit).then(|| match additions {
+                None => format!("{key} = {value} is beyond {limit_key} = {limit}"),
+                Some(words) => {
+                    format!("{key} comes to {value:.1} with {words}, which is beyond {limit_key} = {limit}")
+                }
+            })
+        };
+    let frequency = (FREQUENCY_OFFSET_HZ, offsets.frequency_hz, drift(wander.frequency_hz));
+    let timing = (TIMING_OFFSET_US, offsets.delay_us, drift(wander.delay_us));
+    let doubts = [
+        beyond((DOPPLER_HZ, tracked_hz, doppler_additions), MAX_DOPPLER_HZ, limits.doppler_hz),
+        beyond(frequency, MAX_FREQUENCY_OFFSET_HZ, limits.frequency_offset_hz),
+        beyond(timing, MAX_TIMING_OFFSET_US, limits.timing_offset_us),
     ];
-    let beyond = pairs.into_iter().filter(|(_, value, _, limit)| value > limit);
-    let mut doubts: Vec<String> = beyond
-        .map(|(key, value, limit_key, limit)| format!("{key} = {value} is beyond {limit_key} = {limit}"))
-        .collect();
-    doubts.extend(beyond_pilots(radio, limits));
-    doubts
+    doubts.into_iter().flatten().chain(beyond_pilots(radio, limits)).collect()
 }
 
 /// Each way in which the channel, or what the receiver is built for, is more than the pilots can sample.
@@ -41,7 +54,8 @@ fn beyond_pilots(radio: &Radio, limits: &Limits) -> impl Iterator<Item = String>
     let layout = &radio.link.plan().layout;
     let (mean_s, spread_s) = Tap::moments(&radio.channel.taps);
     let offsets = radio.channel.impairments.reach();
-    let latest_us = offsets.delay_us + (mean_s + spread_s) * 1e6;
+    let latest_us =
+        offsets.delay_us + radio.channel.impairments.wander().delay_us + (mean_s + spread_s) * 1e6;
     let (largest_us, largest_hz) = (Limits::largest_delay_us(layout), Limits::largest_doppler_hz(layout));
     let widest_us = largest_us / 2.0;
     // The offset has an alias one pilot rate away, which the Doppler band at the end of the search must not reach.
@@ -137,6 +151,22 @@ fn leakage(radio: &Radio) -> Leakage {
     Leakage::new(Symbols::of(&radio.link.plan().layout, &radio.channel.taps), &radio.channel, offset_removed)
 }
 
+/// The first of the radio's impairments that is on. None of them falls with the noise.
+fn impairment_at_fault(radio: &Radio) -> Option<String> {
+    let (distortions, wander) = (radio.channel.distortions, radio.channel.impairments.wander());
+    // On the grid, perfect knowledge undoes these entirely.
+    let must_follow = radio.receiver.estimates() || radio.engine == Engine::Waveform;
+    let suspects = [
+        (distortions.amplifier.is_some(), BACKOFF_DB, "the amplifier's distortion"),
+        (distortions.evm.is_some(), EVM_PERCENT, "the transmitter's error vector"),
+        (must_follow && distortions.phase_noise.is_some(), LINEWIDTH_HZ, "phase noise"),
+        (must_follow && wander.frequency_hz > 0.0, FREQUENCY_DRIFT_HZ_PER_S, "the drift of frequency"),
+        (must_follow && wander.delay_us > 0.0, TIMING_DRIFT_US_PER_S, "the drift of timing"),
+    ];
+    let (_, key, what) = suspects.into_iter().find(|(is_on, ..)| *is_on)?;
+    Some(format!("{what}, from {key}, which more SNR does not lessen"))
+}
+
 /// The likeliest reason for errors that more SNR does not remove.
 pub(super) fn floor_cause(radio: &Radio) -> Option<String> {
     let channel = &radio.channel;
@@ -150,7 +180,7 @@ pub(super) fn floor_cause(radio: &Radio) -> Option<String> {
     };
     let receiver = || {
         let limits = radio.receiver.practical_limits()?;
-        let spread_us = Tap::moments(&channel.taps).1 * 1e6;
+        let spread_us = channel.delay_spread_s() * 1e6;
         let pilot_rate_hz = pilot_rate_hz(radio);
         if spread_us > limits.delay_spread_us {
             let limit = limits.delay_spread_us;
@@ -185,6 +215,7 @@ pub(super) fn floor_cause(radio: &Radio) -> Option<String> {
     let cause = unsent_block(radio)
         .or(beyond_limits(radio).into_iter().next())
         .or_else(interferer)
+        .or_else(|| impairment_at_fault(radio))
         .or_else(receiver)
         .or_else(|| basic_doubts::rough_estimates(radio))
         .or_else(leaks);

@@ -1,6 +1,6 @@
 //! Changes that must help, or at least do no harm.
 
-use super::{estimating, is_beyond_receiver, on_awgn};
+use super::{AMPLIFIER, estimating, is_beyond_receiver, on_awgn};
 use crate::comparison::{Claim, Comparison, FEWEST_TRIALS};
 use crate::draft::{Draft, Resolved};
 use crate::lab::{Lab, Stop, Verdict, applies_if, valid};
@@ -76,7 +76,7 @@ pub fn none_beats_perfect(draft: &Draft, lab: &mut Lab) -> Verdict {
     applies_if(outline.settings.contains_key(ESTIMATOR) && !outline.is(ESTIMATOR, "perfect"))?;
     let perfect = drawn.with(ESTIMATOR, "perfect");
     // Perfect knowledge is that of each element's own gain. It leaves out leakage, which pilots do see.
-    let on_grid = perfect.with("run.engine", "grid").scenario();
+    let on_grid = perfect.without(&[AMPLIFIER]).with("run.engine", "grid").scenario();
     let leaks = |snr_db| {
         outline.is("run.engine", "waveform") && search::caveat(&on_grid, snr_db).is_ok_and(|it| it.is_some())
     };

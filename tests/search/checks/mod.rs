@@ -73,6 +73,9 @@ pub const CHECKS: &[Check] = &[
     },
 ];
 
+/// The keys that `grid` refuses.
+const AMPLIFIER: &str = "impairments.amplifier";
+
 /// Whether the scenario is warned that its channel is beyond what the receiver can follow, or the receiver
 /// beyond what its pilots can.
 fn is_beyond_receiver(outline: &Outline) -> bool {
@@ -94,7 +97,14 @@ fn on_awgn(draft: &Draft) -> Draft {
 
 /// Without the causes of errors that do not fall with the noise.
 fn undisturbed(draft: &Draft) -> Draft {
-    draft.without(&["interferer.", "preemption.", "harq.missed_grant_rate"])
+    draft.without(&[
+        "interferer.",
+        "preemption.",
+        "harq.missed_grant_rate",
+        "impairments.",
+        "channel.frequency_drift",
+        "channel.timing_drift",
+    ])
 }
 
 /// A receiver that expects the channel to change between its pilots cannot interpolate them, and takes the

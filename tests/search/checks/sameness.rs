@@ -1,6 +1,6 @@
 //! Changes that must not matter.
 
-use super::{estimating, is_beyond_receiver, on_awgn};
+use super::{AMPLIFIER, estimating, is_beyond_receiver, on_awgn};
 use crate::comparison::{Claim, Comparison, FEWEST_TRIALS, Measure};
 use crate::cost::Cost;
 use crate::draft::{Draft, Resolved, Tap};
@@ -25,6 +25,7 @@ fn redrawn(draft: &Draft, key: &str, lab: &mut Lab) -> Draft {
 }
 
 pub fn engines_agree(draft: &Draft, lab: &mut Lab) -> Verdict {
+    let draft = draft.without(&[AMPLIFIER]);
     // The trials on the grid cost next to nothing.
     let (waveform, outline) = lab.afford(&draft.with(ENGINE, "waveform"), FEWEST_TRIALS / 2, &[ENGINE])?;
     applies_if(outline.is(ENGINE, "waveform") && !is_beyond_receiver(&outline))?;

@@ -1,0 +1,83 @@
+//! The linear part of a transmitter: elements with their errors, and the samples that they make.
+
+use crate::channel::impairments::Evm;
+use crate::channel::random::{Occasion, Purpose, Streams};
+use crate::modem::ofdm::Modulator;
+use crate::schedule::Plan;
+use crate::signal::Transmitter;
+use crate::simd::{Backend, Chunk};
+use num_complex::Complex32;
+use std::sync::Arc;
+
+pub(super) struct Baseband {
+    pub plan: Arc<Plan>,
+    backend: Backend,
+    evm: Option<Evm>,
+    streams: Streams,
+    pub attempt: usize,
+    modulator: Modulator,
+    /// The grids of all ports with their errors.
+    grids: Vec<Chunk>,
+}
+
+impl Baseband {
+    pub fn new(plan: &Arc<Plan>, evm: Option<Evm>, backend: Backend) -> Self {
+        Self {
+            plan: Arc::clone(plan),
+            backend,
+            evm,
+            streams: Streams::default(),
+            attempt: 0,
+            modulator: Modulator::new(&plan.layout, backend),
+            grids: vec![Chunk::ZERO; plan.layout.ports * plan.layout.chunks()],
+        }
+    }
+
+    /// Begins a burst of sender `number`.
+    pub fn draw(&mut self, occasion: &Occasion, number: usize) {
+        self.attempt = occasion.attempt;
+        if self.evm.is_some() {
+            self.streams = occasion.streams(Purpose::Evm, number);
+        }
+    }
+
+    /// The `ideal` grids of `unit` with their errors.
+    pub fn elements(&mut self, ideal: &[Chunk], unit: usize) -> &mut [Chunk] {
+        let place = (&self.plan.layout, &self.plan.attempts[self.attempt].units[unit]);
+        match self.evm {
+            Some(evm) => evm.add(self.backend, place, (self.streams, unit), ideal, &mut self.grids),
+            None => self.grids.copy_from_slice(ideal),
+        }
+        &mut self.grids
+    }
+
+    /// Writes the symbols of `unit` for each port, and leaves alone what lies outside them.
+    pub fn modulate<'a>(
+        &mut self,
+        transmitter: &mut Transmitter,
+        unit: usize,
+        ports: impl Iterator<Item = &'a mut [Complex32]>,
+    ) {
+        transmitter.select(self.attempt, unit);
+        let mut grids = transmitter.grid();
+        if self.evm.is_some() {
+            self.elements(grids, unit);
+            grids = &self.grids;
+        }
+        let plan = &self.plan;
+        let phases = plan.symbol_phases(self.backend, &plan.attempts[self.attempt].units[unit]);
+        for (samples, grid) in ports.zip(grids.chunks_exact(plan.layout.chunks())) {
+            self.modulator.modulate(&plan.layout, grid, &phases, samples);
+        }
+    }
+
+    /// Whether there is a `unit`, and it touches the one before on the same frequency.
+    pub fn joins_previous(&self, unit: usize) -> bool {
+        let (units, length) =
+            (&self.plan.attempts[self.attempt].units, self.plan.layout.numerology.unit_samples());
+        let pair = unit.checked_sub(1).and_then(|previous| units.get(previous..=unit));
+        pair.is_some_and(|pair| {
+            pair[0].start + length as u64 == pair[1].start && pair[0].narrowband == pair[1].narrowband
+        })
+    }
+}
