@@ -110,4 +110,6 @@ fn basic_warns_of_what_it_ignores_and_of_what_it_cannot_follow() {
     ] {
         assert!(warnings(settings).contains(expected), "{settings}: {}", warnings(settings));
     }
+    let late = "link.type=npdcch receiver.estimator=basic channel.timing_offset_us=6 run.snr_db=-10 run.max_blocks=20";
+    assert!(run(&scenario(late)).warnings().iter().any(|warning| warning.contains("no FFT window")));
 }

@@ -23,7 +23,7 @@ const LINKS: [&str; 7] = [
     "type = 'npusch', tones = 12, mcs = 4, repetitions = 8",
     "type = 'npusch2', repetitions = 4",
     "type = 'pusch', tones = 2, resource_units = 1, mcs = 5",
-    "type = 'pusch', tbs = 104, prbs = 3, repetitions = 16, hopping = true, hop_interval = 2",
+    "type = 'pusch', tbs = 144, prbs = 3, repetitions = 16, hopping = true, hop_interval = 2",
     "type = 'pdsch', mcs = 2, prbs = 3, repetitions = 16, hopping = true, hop_interval = 4, tx_ports = 2",
 ];
 

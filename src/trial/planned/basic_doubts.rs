@@ -7,6 +7,9 @@ use crate::trial::radio::Radio;
 /// From this share of its reach on, the error of the estimate is over about -30 dB, and may leave a floor.
 const ROUGH_FROM: f64 = 0.15;
 
+/// A signal this far from the nominal FFT window's middle lies 1.2 µs outside the prefix, and loses 0.15 dB.
+const OUTSIDE_WINDOW_US: f64 = 3.5;
+
 /// Something about the channel, in words and as a number, and the most of it that the receiver follows.
 struct Demand {
     words: String,
@@ -66,4 +69,18 @@ pub(super) fn rough_estimates(radio: &Radio) -> Option<String> {
     let rough = demands(radio).into_iter().filter(|demand| !demand.is_tracked && share(demand) > ROUGH_FROM);
     let Demand { words, .. } = rough.max_by(|a, b| share(a).total_cmp(&share(b)))?;
     Some(format!("{words} leaves the basic receiver's fixed filters too rough for this modulation and rate"))
+}
+
+/// What the `grid` engine leaves out because the timing loop does not lock on a weak signal. A single tone has
+/// no such loop, and its leakage is that of any receiver.
+pub(super) fn unmoved_window(radio: &Radio) -> Option<String> {
+    let delay_us = radio.channel.impairments.reach().delay_us + Tap::moments(&radio.channel.taps).0 * 1e6;
+    let has_timing_loop =
+        matches!(radio.receiver, ReceiverSettings::Basic) && radio.link.plan().layout.width > 1;
+    (has_timing_loop && delay_us > OUTSIDE_WINDOW_US).then(|| {
+        format!(
+            "the grid engine has no FFT window to misplace, but in a weak signal the basic receiver would leave its own \
+             {delay_us:.1} \u{b5}s off, which may cost over half a dB"
+        )
+    })
 }

@@ -123,7 +123,10 @@ pub(super) fn left_out_of_grid(radio: &Radio, snr_db: f64) -> Option<String> {
             )
         })
     };
-    leakage(radio).warning("the grid engine", snr_db).or_else(misplaced_window)
+    leakage(radio)
+        .warning("the grid engine", snr_db)
+        .or_else(misplaced_window)
+        .or_else(|| basic_doubts::unmoved_window(radio))
 }
 
 /// A warning if a block of the grant gets no subframe at all.

@@ -60,7 +60,9 @@ pub fn traffic_does_not_matter(draft: &Draft, lab: &mut Lab) -> Verdict {
     let measure = lab.random.pick(&[Measure::Bler, Measure::Waste]);
     // The sign of an offset holds for a whole trial, so it is a frozen channel, whose states the traffic weighs.
     let frozen = ["channel.frequency_offset_hz", "channel.timing_offset_us"];
-    let mut continuous = on_awgn(draft).without(&frozen).without(&["cycle."]).with(TRAFFIC, "continuous");
+    // Continuous traffic leaves less time for a warm-up, and a run warns of that.
+    let others = ["cycle.", "receiver.warm_up_ms"];
+    let mut continuous = on_awgn(draft).without(&frozen).without(&others).with(TRAFFIC, "continuous");
     if valid(&continuous)?.sizes.transmissions == 1 {
         continuous = redrawn(&continuous, TRANSMISSIONS, lab);
     }
