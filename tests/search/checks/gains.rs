@@ -53,7 +53,8 @@ pub fn more_antennas(draft: &Draft, lab: &mut Lab) -> Verdict {
 }
 
 pub fn more_transmissions(draft: &Draft, lab: &mut Lab) -> Verdict {
-    more_does_no_harm(draft, "harq.max_transmissions", lab)
+    // Retransmissions make traffic continuous, if it asks for that, and so cut a warm-up short.
+    more_does_no_harm(&draft.without(&["receiver.warm_up_ms"]), "harq.max_transmissions", lab)
 }
 
 /// Two copies of a signal, each with its own noise, are worth one copy with half the noise.
