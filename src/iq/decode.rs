@@ -1,31 +1,26 @@
 //! Decodes a recording with a receiver that simulations use.
 
 use super::legacy::legacy_settings;
+use super::reception::{Receiver, Reception};
 use super::resample::resample;
 use super::tuning::tuned;
 use crate::channel::{DOPPLER_HZ, FREQUENCY_OFFSET_HZ, MODEL, TIMING_OFFSET_US};
-use crate::coding::{Bits, BlockDecoder, Decoded};
 use crate::input::Settings;
 use crate::link::warm_up;
 use crate::modem::{Layout, SAMPLE_RATE_HZ, SUBFRAME_SAMPLES};
 use crate::receiver::settings::{
     ESTIMATOR, Kind, MAX_DELAY_SPREAD_US, MAX_DOPPLER_HZ, MAX_FREQUENCY_OFFSET_HZ, MAX_TIMING_OFFSET_US,
 };
-use crate::receiver::{
-    Combiner, EstimatorDesigns, Estimators, FrontEnd, FrontEndDesign, Limits, ReceiverSettings,
-};
+use crate::receiver::{Limits, ReceiverSettings};
 use crate::scenario::{Scenario, only_curve};
-use crate::schedule::{Plan, Transmission};
-use crate::signal::{GUARD_SAMPLES, Received, SampleSource};
+use crate::schedule::Plan;
 use crate::simd::Backend;
-use crate::trial::{Radio, compile_radio};
+use crate::trial::compile_radio;
 use crate::{Error, Result};
 use num_complex::Complex32;
 use std::sync::Arc;
 use toml::Table;
 
-/// Starts that are tried after the stated one fails, in samples: up to 100 us either way.
-const SHIFTS: [i64; 17] = [0, 24, -24, 48, -48, 72, -72, 96, -96, 120, -120, 144, -144, 168, -168, 192, -192];
 /// A recording that starts late also ends early; this much may be missing.
 const SLACK_SAMPLES: i64 = 192;
 
@@ -101,39 +96,6 @@ impl Recording {
             }
         };
         Ok(self.antennas.iter().map(prepare).collect())
-    }
-}
-
-/// One transport block out of a recording.
-#[derive(Clone, Debug)]
-#[non_exhaustive]
-pub struct DecodedBlock {
-    /// Whether the CRC holds. NPUSCH format 2 has none; there, whether an ACK was detected.
-    pub crc_ok: bool,
-    /// The decoder's best guess, whether or not it does.
-    pub payload: Bits,
-}
-
-/// What the receiver made of a recording.
-#[derive(Clone, Debug)]
-#[non_exhaustive]
-pub struct Reception {
-    /// The blocks of the grant.
-    pub blocks: Vec<DecodedBlock>,
-    /// The estimated SNR per resource element. The estimate ends at about 50 dB.
-    pub snr_db: f64,
-    /// The estimated frequency offset.
-    pub frequency_offset_hz: f64,
-    /// How late the signal is. A single tone gives it only roughly.
-    pub timing_offset_us: f64,
-    /// Whether the samples were read as the signal that nblink first wrote. In LTE-M that lacks the standard's
-    /// DC gap and its phase from symbol to symbol; in NB-IoT it differs for paging and SIB1-NB.
-    pub legacy_signal: bool,
-}
-
-impl Reception {
-    fn passed(&self) -> usize {
-        self.blocks.iter().filter(|block| block.crc_ok).count()
     }
 }
 
@@ -275,111 +237,4 @@ fn covered_part(plan: &Plan, samples: std::ops::Range<i64>, partial: bool) -> Re
         )));
     }
     Ok(covered)
-}
-
-struct Playback<'a> {
-    antennas: &'a [Vec<Complex32>],
-    transmission: &'a Transmission,
-    /// The plan's time of the recording's first sample.
-    first: i64,
-}
-
-impl SampleSource for Playback<'_> {
-    fn read_unit(&mut self, unit: usize, out: &mut [Complex32]) {
-        let start = self.transmission.units[unit].start as i64 - self.first - GUARD_SAMPLES as i64;
-        let length = out.len() / self.antennas.len();
-        for (samples, out) in self.antennas.iter().zip(out.chunks_exact_mut(length)) {
-            for (index, out) in (start..).zip(out) {
-                *out = usize::try_from(index)
-                    .ok()
-                    .and_then(|index| samples.get(index))
-                    .copied()
-                    .unwrap_or_default();
-            }
-        }
-    }
-}
-
-struct Receiver {
-    plan: Arc<Plan>,
-    front_end: FrontEnd,
-    received: Received,
-    estimators: Estimators,
-    combiner: Combiner,
-    decoder: BlockDecoder,
-}
-
-impl Receiver {
-    fn new(plan: &Arc<Plan>, radio: &Radio, antennas: usize, backend: Backend) -> Self {
-        Self {
-            front_end: FrontEnd::new(
-                plan,
-                &FrontEndDesign::new(plan, antennas, &radio.receiver),
-                antennas,
-                backend,
-            ),
-            received: Received::new(plan, antennas),
-            estimators: Estimators::new(&EstimatorDesigns::new(plan, antennas, &radio.receiver), backend),
-            combiner: Combiner::new(plan, antennas, backend).for_receiver(&radio.receiver),
-            decoder: BlockDecoder::new(plan.code, radio.decoder, backend),
-            plan: Arc::clone(plan),
-        }
-    }
-
-    /// Receives from the stated start `first`, or else from the nearest at which a block passes.
-    fn search(&mut self, antennas: &[Vec<Complex32>], first: i64) -> Reception {
-        // Without a CRC, each further try would add false ACKs.
-        let others = if self.plan.code.crc.is_some() { &SHIFTS[1..] } else { &[] };
-        let mut at = |shift: i64| self.receive(antennas, first - shift, shift);
-        let stated = at(SHIFTS[0]);
-        if stated.passed() > 0 {
-            return stated;
-        }
-        others.iter().map(|&shift| at(shift)).find(|reception| reception.passed() > 0).unwrap_or(stated)
-    }
-
-    /// Takes attempts until every block passes its CRC. The measurements are those of the last.
-    fn receive(&mut self, antennas: &[Vec<Complex32>], first: i64, shift: i64) -> Reception {
-        let plan = &*self.plan;
-        let (mut soft, mut decoded) =
-            (vec![0.0; plan.blocks * plan.code.buffer_len()], vec![Decoded::default(); plan.blocks]);
-        let blocks = vec![DecodedBlock { crc_ok: false, payload: Bits::new() }; plan.blocks];
-        let mut reception = Reception {
-            blocks,
-            snr_db: 0.0,
-            frequency_offset_hz: 0.0,
-            timing_offset_us: 0.0,
-            legacy_signal: false,
-        };
-        for (attempt, transmission) in plan.attempts.iter().enumerate() {
-            let estimator =
-                self.estimators.get(attempt).expect("a recording is never read with perfect knowledge");
-            self.front_end.receive(
-                attempt,
-                &mut Playback { antennas, transmission, first },
-                &mut self.received,
-                Some(estimator),
-            );
-            let found = estimator.estimate(&self.received);
-            if !plan.combine_attempts {
-                soft.fill(0.0);
-            }
-            self.combiner.add(attempt, &self.received, estimator.response(), found.noise, &mut soft);
-            self.decoder.decode(&soft, &mut decoded);
-            for (block, decoded) in
-                reception.blocks.iter_mut().zip(&decoded).filter(|(block, _)| !block.crc_ok)
-            {
-                let detected = plan.code.crc.is_some() || !decoded.payload.is_zero();
-                *block =
-                    DecodedBlock { crc_ok: decoded.crc_ok && detected, payload: decoded.payload.clone() };
-            }
-            reception.snr_db = 10.0 * f64::from(found.snr()).log10();
-            reception.frequency_offset_hz = found.offset_hz;
-            reception.timing_offset_us = (found.delay_s + shift as f64 / SAMPLE_RATE_HZ) * 1e6;
-            if reception.blocks.iter().all(|block| block.crc_ok) {
-                break;
-            }
-        }
-        reception
-    }
 }

@@ -2,11 +2,13 @@
 
 mod decode;
 mod legacy;
+mod reception;
 mod resample;
 #[cfg(feature = "cli")]
 pub(crate) mod sigmf;
 mod tuning;
 mod waveform;
 
-pub use decode::{DecodedBlock, Reception, Recording, decode};
+pub use decode::{Recording, decode};
+pub use reception::{DecodedBlock, Reception};
 pub use waveform::{BlockStages, UnitStages, Waveform};

@@ -192,6 +192,23 @@ mod tests {
     }
 
     #[test]
+    fn soft_points_equal_sums_over_all_points() {
+        for modulation in [Bpsk, Qpsk, Qam16, Qam64, Qam256] {
+            let signs = &[0.3, -0.9, 0.5, 0.0, -0.2, 1.0, 0.7, -0.6][..modulation.bits()];
+            let of_bit =
+                |label: usize, bit: usize| (1.0 + signs[bit] * (1.0 - 2.0 * (label >> bit & 1) as f32)) / 2.0;
+            let chance = |label: usize| (0..signs.len()).map(|bit| of_bit(label, bit)).product::<f32>();
+            let points = || modulation.points().into_iter().enumerate();
+            let mean: Complex32 = points().map(|(label, point)| point * chance(label)).sum();
+            let variance: f32 =
+                points().map(|(label, point)| (point - mean).norm_sqr() * chance(label)).sum();
+            let mut found = [Complex32::ZERO];
+            assert!((modulation.mean_points(signs, &mut found) - variance).abs() < 1e-5, "{modulation:?}");
+            assert!((found[0] - mean).norm() < 1e-5, "{modulation:?}");
+        }
+    }
+
+    #[test]
     fn quarter_turns_follow_the_bit_pairs() {
         // c_init = 35 starts 10 11 10 10 01 10 11 10 10 10 01 01 00.
         let (j, one) = (Complex32::I, Complex32::ONE);

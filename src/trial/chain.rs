@@ -6,7 +6,7 @@ use crate::channel::random::{Occasion, Purpose};
 use crate::channel::samples::WaveformEngine;
 use crate::channel::shortcut::{Sent, Shortcut};
 use crate::channel::{Air, AirDesign, Source, Tap, noise_variance};
-use crate::coding::Bits;
+use crate::coding::{Bits, DecoderSettings};
 use crate::receiver::{
     AckSearch, AckSearchDesign, Combiner, EstimatorDesigns, Estimators, FrontEnd, FrontEndDesign,
     Measurement, Memory, Pass, ReceiverSettings, SecondPass,
@@ -25,7 +25,7 @@ pub(crate) struct ChainDesign {
     takes_shortcut: bool,
     /// The adaptive receiver has one of these, by whether a CRC tells it when it has failed.
     ack_search: Option<Arc<AckSearchDesign>>,
-    has_second_pass: bool,
+    second_pass: Option<DecoderSettings>,
     receiver: ReceiverSettings,
 }
 
@@ -38,9 +38,8 @@ impl ChainDesign {
             front_end: (radio.engine == Engine::Waveform)
                 .then(|| FrontEndDesign::new(plan, antennas, &radio.receiver)),
             takes_shortcut: radio.takes_shortcut(),
-            ack_search: (radio.receiver.is_adaptive() && !radio.has_second_pass())
-                .then(|| Arc::new(AckSearchDesign::new(plan, antennas))),
-            has_second_pass: radio.has_second_pass(),
+            ack_search: radio.searches_for_ack().then(|| Arc::new(AckSearchDesign::new(plan, antennas))),
+            second_pass: radio.has_second_pass().then_some(radio.decoder),
             receiver: radio.receiver,
         }
     }
@@ -96,7 +95,7 @@ impl Chain {
             medium,
             estimators: Estimators::new(&design.estimators, backend),
             ack_search: design.ack_search.as_ref().map(AckSearch::new),
-            second_pass: design.has_second_pass.then(|| SecondPass::new(plan, antennas, backend)),
+            second_pass: design.second_pass.map(|decoder| SecondPass::new(plan, antennas, decoder, backend)),
             combiner: Combiner::new(plan, antennas, backend).for_receiver(&design.receiver),
             noise: 0.0,
         }

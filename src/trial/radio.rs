@@ -74,6 +74,11 @@ impl Radio {
         self.receiver.is_adaptive() && self.link.plan().code.crc.is_some()
     }
 
+    /// Whether the receiver detects an ACK without estimating the channel.
+    pub fn searches_for_ack(&self) -> bool {
+        self.receiver.is_adaptive() && !self.has_second_pass()
+    }
+
     /// Whether the air can form the receiver's sums without making the elements.
     pub fn takes_shortcut(&self) -> bool {
         let plan = self.link.plan();

@@ -5,6 +5,7 @@ mod common;
 
 mod accuracy;
 #[cfg(feature = "cli")]
+mod adaptive;
 mod command;
 mod coverage;
 mod downlink;

@@ -3,7 +3,7 @@
 use crate::support::*;
 use nblink::{Waveform, decode};
 
-const UNTOLD: &[&str] = &["basic"];
+const UNTOLD: &[&str] = &["basic", "adaptive"];
 
 const LINKS: [&str; 9] = [
     "link.type=npdsch link.tbs=328 link.mode=in-band link.tx_ports=2 link.repetitions=4 link.blocks=2",

@@ -30,6 +30,8 @@ const MODE_FLOOR: f64 = 1e-5;
 const LEADING_FLOOR: f32 = 0.15;
 /// A signal too weak to see is still there: its level is at least this many standard errors.
 const LEAST_LEVEL: f32 = 0.7;
+/// Too flat a class costs more than too wide a one, so each must earn this much more evidence than the last.
+const FLATTER: f64 = 0.2;
 const LEVEL_ITERATIONS: usize = 4;
 
 pub(super) struct Class {
@@ -211,7 +213,9 @@ impl DelayFinder {
             projector.project(backend, map, &bins.rows, profile.delay_s, &class.analysis);
             self.measure(&projector.modes, class.analysis.width(), map.links as f32 * sum);
             let (evidence, level) = pool.fit(&class.powers, self.energies.as_flattened());
-            (evidence + f64::from(peak.map_or(0.0, |peak| peak.plausibility)), (profile, level))
+            let plausibility =
+                f64::from(peak.map_or(0.0, |peak| peak.plausibility)) - FLATTER * f64::from(scale);
+            (evidence + plausibility, (profile, level))
         })
     }
 

@@ -3,6 +3,7 @@
 use super::delay::{LARGEST_DELAY_S, Ladder};
 use super::doppler::{FASTEST_SCALE, Motion};
 use super::looks::Schedule;
+use super::memory::Memory;
 use super::spectrum::FINEST_SCALE;
 use crate::modem::{Layout, SAMPLE_RATE_HZ};
 use crate::receiver::Limits;
@@ -62,7 +63,7 @@ impl Design {
         let response_chunks = pieces(layout, transmission, FASTEST_SCALE).chunks(links);
         (PILOT_COPIES * pilot_chunks + response_chunks) * size_of::<Chunk>()
             + looks * LOOK_BYTES
-            + 4 * super::Memory::BYTES
+            + 2 * Memory::BYTES
     }
 
     pub(super) fn pieces(&self, scale: u32) -> &Arc<Pieces> {

@@ -12,7 +12,8 @@ const DOPPLER_AT_SCALE_0: f64 = 0.6;
 pub(super) const FASTEST_SCALE: u32 = 2;
 /// A dwell cannot show fading that takes more than this many times its length.
 const SLOWEST_IN_DWELLS: u32 = 32;
-const TYPICAL_OFFSET_HZ: f64 = 20.0;
+/// Beyond this, each octave of the offset is as likely as any other.
+const TYPICAL_OFFSET_HZ: f64 = 2.0;
 
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Motion {

@@ -22,8 +22,9 @@ use std::sync::Arc;
 const LEAKAGE: f32 = 0.03;
 /// With less evidence than this for a signal at the usual delay, the second pass also tries others.
 const CLEAR_EVIDENCE: f64 = 25.0;
-/// Those are this far apart.
+/// Those are this far apart. Each is one more chance for noise to win, so it must do so by a margin.
 const DELAY_STEP_S: f64 = 4.5e-6;
+const FAR_DELAY_MARGIN: f64 = 1.0;
 
 /// What the channel is taken to be like.
 #[derive(Clone, Copy, Debug)]
@@ -144,6 +145,7 @@ impl Adaptive {
             if best.0 < CLEAR_EVIDENCE { (ladder.largest_delay_s() / DELAY_STEP_S) as i32 } else { 0 };
         for step in (-steps..=steps).filter(|&step| step != 0) {
             let tried = self.sketch(ladder.unsynchronised(USUAL_DELAY_S + f64::from(step) * DELAY_STEP_S));
+            let tried = (tried.0 - FAR_DELAY_MARGIN, tried.1);
             best = if tried.0 > best.0 { tried } else { best };
         }
         let (_, model) = self.sketch(best.1.profile);
@@ -178,8 +180,7 @@ impl Adaptive {
 
     fn look_at_pilots(&mut self) {
         self.reset_looks();
-        self.powers =
-            noise::measure(self.backend, &self.looks, self.recalled, self.design.map.lane_times.len());
+        self.powers = noise::measure(self.backend, &self.looks, self.recalled, &self.design.map);
     }
 
     /// A rough model and its log-probability: the motion as seen through `start`, and then the profile.

@@ -23,6 +23,8 @@ pub(crate) struct Memory {
     after: Looks,
     /// When that began, in samples.
     pub(super) origin: f64,
+    /// Whether no other follows, so that nothing need be kept.
+    is_last: bool,
 }
 
 impl Memory {
@@ -34,9 +36,9 @@ impl Memory {
     }
 
     /// Goes on to a transmission that begins at sample `origin`.
-    pub fn advance(&mut self, origin: f64) {
+    pub fn advance(&mut self, origin: f64, is_last: bool) {
         std::mem::swap(&mut self.before, &mut self.after);
-        self.origin = origin;
+        (self.origin, self.is_last) = (origin, is_last);
     }
 
     /// Makes `looks` those to go by in a transmission that has `own`. The first pass saves time by taking few.
@@ -46,6 +48,7 @@ impl Memory {
     }
 
     pub(super) fn keep(&mut self, looks: &Looks) {
-        self.after.copy_tail(looks, ROW_BYTES / (looks.width * size_of::<Chunk>()));
+        let most = if self.is_last { 0 } else { ROW_BYTES / (looks.width * size_of::<Chunk>()) };
+        self.after.copy_tail(looks, most);
     }
 }

@@ -27,3 +27,6 @@ pub(super) use design::{Design, search_range};
 pub(crate) use estimator::Adaptive;
 pub(crate) use memory::{Memory, Pass};
 pub(crate) use second_pass::SecondPass;
+
+#[cfg(test)]
+mod tests;

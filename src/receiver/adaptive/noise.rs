@@ -1,15 +1,22 @@
 //! A first estimate of the noise, which needs no model of the channel.
 //!
 //! Once their common turn is taken out, neighbouring looks differ by little but noise. A second difference
-//! also cancels the slope of the fading.
+//! also cancels the slope of the fading. What a strong signal still leaves is alike on neighbouring pilots, and
+//! a difference across them removes it.
 
 use super::looks::Looks;
-use crate::simd::{Backend, Factor, Packed, dispatch};
+use crate::signal::PilotMap;
+use crate::simd::{Backend, Elements, Factor, Packed, dispatch};
 use fearless_simd::prelude::*;
-use num_complex::{Complex32, Complex64};
+use num_complex::Complex32;
 
 /// The most that the received power exceeds the noise. Beyond this, single precision would show.
 const LARGEST_SNR: f32 = 1e5;
+/// The total's excess over the noise is believed from this many standard errors on.
+const SIGNIFICANT: f32 = 2.0;
+/// Differences across pilots have fewer values to go by. They count if they are below this share of the others.
+const CLEARLY_LESS: f32 = 0.5;
+const MOST_PAIRS_ACROSS: usize = 32;
 
 /// Per resource element.
 #[derive(Clone, Copy, Debug)]
@@ -25,63 +32,117 @@ impl Powers {
     }
 }
 
-/// From the looks from `first` on, which begin a dwell and have `lanes` values each.
-pub(super) fn measure(backend: Backend, looks: &Looks, first: usize, lanes: usize) -> Powers {
-    let own_dwells = || looks.dwells.iter().filter(|dwell| dwell.looks.start >= first);
-    let follows = |look: usize| {
-        looks.ticks[look] == looks.ticks[look - 1] + 1 && looks.weights[look] == looks.weights[look - 1]
-    };
-    // Each has its energy, and what noise of power 1 would give a lane.
-    let (mut all, mut pairs, mut triples) = ((0.0, 0.0), (0.0, 0.0), (0.0, 0.0));
-    let add = |sums: &mut (f64, f64), energy: f32, gain: f32| {
-        *sums = (sums.0 + f64::from(energy), sums.1 + f64::from(gain));
-    };
-    dispatch!(backend, simd => {
-        let mut turn = Complex64::ZERO;
-        for dwell in own_dwells() {
-            let (mut products, mut squares) = (Packed::zero(simd), Packed::zero(simd));
-            for look in dwell.looks.clone() {
-                for value in looks.row(look) {
-                    squares = Packed::load(simd, value).square_add(squares);
-                }
-                if look > dwell.looks.start && follows(look) {
-                    for (early, late) in looks.row(look - 1).iter().zip(looks.row(look)) {
-                        products = Factor::load(simd, early).conj().times_add(Packed::load(simd, late), products);
-                    }
-                }
-            }
-            let products = products.halves();
-            turn += Complex64::new(products.re.reduce_sum().into(), products.im.reduce_sum().into());
-            add(&mut all, squares.0.reduce_sum(), looks.weights[dwell.looks.clone()].iter().sum());
-        }
-        let forward = Factor::splat(simd, Complex32::cis(turn.arg() as f32));
-        for dwell in own_dwells() {
-            let (mut of_pairs, mut of_triples) = ((Packed::zero(simd), 0.0), (Packed::zero(simd), 0.0));
-            for column in 0..looks.width {
-                let (mut last_difference, is_counted) = (None, f32::from(column == 0));
-                for look in dwell.looks.start + 1..dwell.looks.end {
-                    if !follows(look) {
-                        last_difference = None;
-                        continue;
-                    }
-                    let (early, late) = (&looks.row(look - 1)[column], &looks.row(look)[column]);
-                    let difference = Packed::load(simd, late).minus(forward.times(Packed::load(simd, early)));
-                    let weight = is_counted * looks.weights[look];
-                    of_pairs = (difference.square_add(of_pairs.0), of_pairs.1 + 2.0 * weight);
-                    if let Some(last) = last_difference.replace(difference) {
-                        let second = difference.minus(forward.times(last));
-                        of_triples = (second.square_add(of_triples.0), of_triples.1 + 6.0 * weight);
-                    }
-                }
-            }
-            add(&mut pairs, of_pairs.0.0.reduce_sum(), of_pairs.1);
-            add(&mut triples, of_triples.0.0.reduce_sum(), of_triples.1);
-        }
-    });
-    let power = |(energy, gain): (f64, f64)| (gain > 0.0).then(|| (energy / gain / lanes as f64) as f32);
-    let total = power(all).unwrap_or(0.0);
+/// An energy, and what noise of the power 1 would have given.
+#[derive(Clone, Copy, Default)]
+struct Tally {
+    energy: f32,
+    gain: f32,
+}
+
+impl Tally {
+    fn power(self) -> Option<f32> {
+        (self.gain > 0.0).then(|| self.energy / self.gain)
+    }
+}
+
+/// From the looks from `first` on, which begins a dwell.
+pub(super) fn measure(backend: Backend, looks: &Looks, first: usize, map: &PilotMap) -> Powers {
+    let own = Neighbours { looks, first, map };
+    let (all, turn) = own.total_and_turn(backend);
+    let [pairs, triples] = own.differences(backend, turn);
+    let total = all.power().unwrap_or(0.0);
     // Where runs of three are rare, pairs have far more to go by.
-    let from_triples = power(triples).filter(|_| triples.1 > pairs.1);
-    let noise = from_triples.or(power(pairs)).unwrap_or(total / 2.0);
-    Powers { noise, total }.with_noise(noise.min(total))
+    let from_triples = triples.power().filter(|_| triples.gain > pairs.gain);
+    let across_time = from_triples.or(pairs.power()).unwrap_or(total / 2.0);
+    let excess = (total - across_time).max(f32::MIN_POSITIVE);
+    let noise = if excess >= across_time {
+        own.across_pilots(turn)
+            .power()
+            .filter(|&noise| noise < CLEARLY_LESS * across_time)
+            .unwrap_or(across_time)
+    } else {
+        // Where the signal is too weak to show in the total, that is the better estimate.
+        let standard_error = total / (((looks.len() - first) * map.lane_times.len()) as f32).sqrt();
+        let doubt = (SIGNIFICANT * standard_error / excess).powi(2).min(1.0);
+        total - excess * (1.0 - doubt)
+    };
+    Powers { noise, total }.with_noise(noise)
+}
+
+struct Neighbours<'a> {
+    looks: &'a Looks,
+    first: usize,
+    map: &'a PilotMap,
+}
+
+impl Neighbours<'_> {
+    /// Each look that follows one of the same weight at the next tick.
+    #[inline(always)]
+    fn followers(&self) -> impl Iterator<Item = usize> {
+        let Looks { dwells, ticks, weights, .. } = self.looks;
+        let own = dwells.iter().filter(|dwell| dwell.looks.start >= self.first);
+        own.flat_map(|dwell| dwell.looks.start + 1..dwell.looks.end)
+            .filter(|&look| ticks[look] == ticks[look - 1] + 1 && weights[look] == weights[look - 1])
+    }
+
+    /// All looks, and the mean turn from one to the next.
+    fn total_and_turn(&self, backend: Backend) -> (Tally, Complex32) {
+        let looks = self.looks;
+        let energy = crate::simd::matrix::energy(backend, &looks.rows[self.first * looks.width..]) as f32;
+        let gain = looks.weights[self.first..].iter().sum::<f32>() * self.map.lane_times.len() as f32;
+        let sum = dispatch!(backend, simd => {
+            let mut products = Packed::zero(simd);
+            for look in self.followers() {
+                for (early, late) in looks.row(look - 1).iter().zip(looks.row(look)) {
+                    products = Factor::load(simd, early).conj().times_add(Packed::load(simd, late), products);
+                }
+            }
+            Complex32::new(products.halves().re.reduce_sum(), products.halves().im.reduce_sum())
+        });
+        (Tally { energy, gain }, Complex32::cis(sum.arg()))
+    }
+
+    /// The first and the second differences across time.
+    fn differences(&self, backend: Backend, turn: Complex32) -> [Tally; 2] {
+        let (looks, lanes) = (self.looks, self.map.lane_times.len() as f32);
+        dispatch!(backend, simd => {
+            let turn = Factor::splat(simd, turn);
+            let (mut energies, mut weights, mut last) = ([Packed::zero(simd); 2], [0.0; 2], usize::MAX);
+            for look in self.followers() {
+                let is_third = std::mem::replace(&mut last, look) == look - 1;
+                weights[0] += 2.0 * looks.weights[look];
+                weights[1] += if is_third { 6.0 * looks.weights[look] } else { 0.0 };
+                for place in look * looks.width..(look + 1) * looks.width {
+                    let early = Packed::load(simd, &looks.rows[place - looks.width]);
+                    let difference = Packed::load(simd, &looks.rows[place]).minus(turn.times(early));
+                    energies[0] = difference.square_add(energies[0]);
+                    if is_third {
+                        let earlier = early.minus(turn.times(Packed::load(simd, &looks.rows[place - 2 * looks.width])));
+                        energies[1] = difference.minus(turn.times(earlier)).square_add(energies[1]);
+                    }
+                }
+            }
+            [
+                Tally { energy: energies[0].0.reduce_sum(), gain: weights[0] * lanes },
+                Tally { energy: energies[1].0.reduce_sum(), gain: weights[1] * lanes },
+            ]
+        })
+    }
+
+    /// The differences across pilots of those across time.
+    fn across_pilots(&self, turn: Complex32) -> Tally {
+        let (looks, pilots) = (self.looks, self.map.frequencies_hz.len());
+        let upper_lanes = || (0..self.map.lane_times.len()).filter(|lane| lane % pilots > 0);
+        let Some(row) = self.followers().next().map(|look| looks.row(look)) else { return Tally::default() };
+        let products: Complex32 = upper_lanes().map(|lane| row.at(lane) * row.at(lane - 1).conj()).sum();
+        let (step, mut tally) = (Complex32::cis(products.arg()), Tally::default());
+        for look in self.followers().take(MOST_PAIRS_ACROSS) {
+            let difference = |lane: usize| looks.row(look).at(lane) - turn * looks.row(look - 1).at(lane);
+            for lane in upper_lanes() {
+                tally.energy += (difference(lane) - step * difference(lane - 1)).norm_sqr();
+                tally.gain += 4.0 * looks.weights[look];
+            }
+        }
+        tally
+    }
 }

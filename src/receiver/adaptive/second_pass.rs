@@ -11,21 +11,24 @@
 use super::data_looks::DataLooks;
 use super::estimator::Adaptive;
 use super::soft_grid::{Blocks, SoftGrid};
+use crate::coding::{BlockDecoder, Code, Decoded, DecoderSettings, Family};
 use crate::receiver::{Combiner, Measurement};
 use crate::schedule::Plan;
 use crate::signal::{Received, Sums};
 use crate::simd::{Backend, Packed, dispatch};
 use std::sync::Arc;
 
-const MOST_ROUNDS: usize = 4;
-/// A round that makes the bits no more certain than by this share is the last.
-const STALLED: f32 = 0.05;
+const MOST_ROUNDS: usize = 10;
+/// A round that changes the certainty of the bits by less than this share is the last.
+const STALLED: f32 = 0.015;
 
 pub(crate) struct SecondPass {
     plan: Arc<Plan>,
     backend: Backend,
     soft_grid: SoftGrid,
     data_looks: DataLooks,
+    /// Only a tail-biting block is quick enough to decode alone after each round.
+    check: Option<Check>,
     /// The buffers without this attempt.
     before: Vec<f32>,
     /// As the combiner has them.
@@ -34,8 +37,9 @@ pub(crate) struct SecondPass {
 }
 
 impl SecondPass {
-    pub fn new(plan: &Arc<Plan>, antennas: usize, backend: Backend) -> Self {
+    pub fn new(plan: &Arc<Plan>, antennas: usize, decoder: DecoderSettings, backend: Backend) -> Self {
         Self {
+            check: (plan.code.family == Family::TailBiting).then(|| Check::new(plan.code, decoder, backend)),
             soft_grid: SoftGrid::new(plan, backend),
             data_looks: DataLooks::new(&plan.layout, antennas, backend),
             before: Vec::new(),
@@ -64,6 +68,9 @@ impl SecondPass {
         combiner.add(attempt, received, estimator.response(), disturbance(&found, estimator), soft);
         let mut certainty = 0.0;
         for _ in 0..MOST_ROUNDS {
+            if self.check.as_mut().is_some_and(|check| check.passes(soft, &self.buffers)) {
+                break;
+            }
             self.soft_grid.believe(soft);
             let before = std::mem::replace(&mut certainty, self.soft_grid.certainty());
             if (certainty - before).abs() <= STALLED * before {
@@ -94,4 +101,28 @@ impl SecondPass {
 /// The noise, and the signal that an error of the gain turns into more of it.
 fn disturbance(found: &Measurement, estimator: &Adaptive) -> f32 {
     found.noise + estimator.errors.iter().sum::<f32>() / estimator.errors.len() as f32
+}
+
+/// Tells whether the blocks pass already.
+struct Check {
+    decoder: BlockDecoder,
+    length: usize,
+    decoded: [Decoded; 1],
+}
+
+impl Check {
+    fn new(code: Code, decoder: DecoderSettings, backend: Backend) -> Self {
+        Self {
+            decoder: BlockDecoder::new(code, decoder, backend),
+            length: code.buffer_len(),
+            decoded: Default::default(),
+        }
+    }
+
+    fn passes(&mut self, soft: &[f32], buffers: &[usize]) -> bool {
+        buffers.iter().all(|buffer| {
+            self.decoder.decode(&soft[buffer * self.length..][..self.length], &mut self.decoded);
+            self.decoded[0].crc_ok
+        })
+    }
 }

@@ -12,7 +12,7 @@ use fearless_simd::{f32x8, f32x16, prelude::*};
 use std::f64::consts::TAU;
 
 /// The oscillator's frequency over the Doppler frequency, and its damping ratio.
-const RESONANCE: f64 = 0.75;
+const RESONANCE: f64 = 0.9;
 const DAMPING: f64 = 0.45;
 
 /// What is known of eight gains before a dwell's own looks are seen.

@@ -69,7 +69,10 @@ impl PlannedCarrier {
             waiting: Vec::with_capacity(lanes * processes),
             gathered: Vec::new(),
             decoded: vec![Decoded::default(); lanes * processes],
-            learning: vec![Learning::default(); if radio.has_second_pass() { lanes } else { 0 }],
+            learning: vec![
+                Learning::new(&radio.link.traffic);
+                if radio.has_second_pass() { lanes } else { 0 }
+            ],
         }
     }
 

@@ -1,7 +1,7 @@
 //! Roughly how much time and memory a planned link takes, worked out before any of it is spent.
 
 use crate::channel::{Distortions, EmitterDesign, FadingModel, PathModel};
-use crate::receiver::{EstimatorDesigns, FrontEndDesign};
+use crate::receiver::{EstimatorDesigns, FrontEndDesign, Memory};
 use crate::simd::Chunk;
 use crate::trial::BATCH;
 use crate::trial::radio::{Engine, Radio};
@@ -29,7 +29,9 @@ pub(super) fn burst_us(radio: &Radio) -> f64 {
         _ => 0.0,
     };
     let distortions_us = plan.attempts[0].units.len() as f64 * unit_us;
-    3.0 + distortions_us + grids as f64 * grid_us + (plan.blocks * plan.code.block_bits()) as f64 * 0.005
+    let pass_us = 3.0 + distortions_us + grids as f64 * grid_us + (plan.blocks * plan.code.block_bits()) as f64 * 0.005;
+    // Near the waterfall, a good share of the bursts get a second pass.
+    if radio.receiver.is_adaptive() { 20.0 + 3.0 * pass_us } else { pass_us }
 }
 
 /// The fading that is drawn once in a trial.
@@ -54,10 +56,11 @@ pub(super) fn thread_bytes(radio: &Radio) -> usize {
     let estimators = EstimatorDesigns::thread_bytes(plan, antennas, &radio.receiver);
     // Soft buffers are held in place, and again where they are gathered for the decoder.
     let soft = 2 * BATCH * plan.blocks * plan.code.buffer_len() * size_of::<f32>();
+    let learning = if radio.has_second_pass() { soft / 2 + BATCH * Memory::BYTES } else { 0 };
     let engine = match radio.engine {
         Engine::Grid => 0,
         Engine::Waveform => WAVEFORM_BYTES + FrontEndDesign::thread_bytes(plan, antennas, &radio.receiver),
     };
     let emitter = EmitterDesign::thread_bytes(plan, radio.channel.distortions);
-    radio.link.senders.len() * (emitter + path) + received + estimators + soft + engine
+    radio.link.senders.len() * (emitter + path) + received + estimators + soft + learning + engine
 }

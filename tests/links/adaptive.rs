@@ -1,0 +1,86 @@
+//! The adaptive receiver against the practical one, which is told the channel, and against perfect knowledge.
+
+use crate::support::*;
+
+fn bler(link: &str, receiver: &str, snr_db: f64, blocks: u64) -> (f64, u64) {
+    (blers(scenario(&format!("{link} receiver.estimator={receiver} run.snr_db={snr_db}")), blocks)[0], blocks)
+}
+
+/// At `gain_db` less than `snr_db` it does as well as the practical receiver, but no better than the perfect one.
+fn assert_gains(link: &str, snr_db: f64, gain_db: f64, blocks: u64) {
+    let practical = bler(link, "practical", snr_db, blocks);
+    let [adaptive, perfect] =
+        ["adaptive", "perfect"].map(|receiver| bler(link, receiver, snr_db - gain_db, blocks));
+    assert!((0.03..0.7).contains(&practical.0), "{link}: {practical:?} is outside the waterfall");
+    assert!(
+        adaptive.0 < practical.0 + 2.0 * sigma(adaptive, practical),
+        "{link}: {adaptive:?} against {practical:?}"
+    );
+    assert!(
+        adaptive.0 > perfect.0 - 2.0 * sigma(adaptive, perfect),
+        "{link}: {adaptive:?} against {perfect:?}"
+    );
+}
+
+#[test]
+fn it_keeps_up_with_a_matched_receiver_at_any_doppler_and_profile() {
+    let offsets = "channel.frequency_offset_hz=120 channel.timing_offset_us=2";
+    for channel in ["channel.model=epa channel.doppler_hz=100", "channel.model=etu channel.doppler_hz=1"] {
+        for (link, snr_db) in [
+            ("link.type=npdsch link.tbs=256 link.subframes=3", 5.0),
+            ("link.type=npusch link.tones=3 link.tbs=256 link.resource_units=2 channel.rx_antennas=2", 1.0),
+            ("link.type=pdsch link.mcs=14 link.prbs=3 link.tx_ports=2", 10.0),
+        ] {
+            assert_gains(&format!("{link} {channel} {offsets}"), snr_db, -0.3, 1000);
+        }
+    }
+}
+
+#[test]
+fn a_strong_signal_in_fast_fading_is_not_taken_for_noise() {
+    let link =
+        "link.type=pdsch link.mcs=14 link.prbs=3 link.tx_ports=2 channel.model=epa channel.doppler_hz=200";
+    assert!(bler(link, "adaptive", 25.0, 500).0 < 0.01);
+}
+
+#[test]
+fn data_act_as_pilots_in_deep_coverage() {
+    assert_gains(
+        "link.type=npdcch link.repetitions=32 channel.model=eva channel.doppler_hz=70",
+        -12.0,
+        2.0,
+        500,
+    );
+}
+
+#[test]
+fn hopping_gains_from_returns_to_a_narrowband() {
+    let link = "link.type=pusch link.ce_mode=b link.tbs=88 link.prbs=1 link.repetitions=128 link.hopping=true \
+                link.hop_interval=4 channel.model=etu channel.doppler_hz=1 channel.rx_antennas=2";
+    assert_gains(link, -20.0, 2.3, 300);
+}
+
+#[test]
+fn an_ack_is_its_own_pilot() {
+    let link =
+        "link.type=npusch2 link.repetitions=8 channel.model=epa channel.doppler_hz=5 channel.rx_antennas=2";
+    assert_gains(link, -11.0, 1.2, 4000);
+    let nack = bler(&format!("{link} link.sends=nack"), "adaptive", 0.0, 2000);
+    assert!(nack.0 < 0.003, "{nack:?}");
+}
+
+#[test]
+fn what_it_has_learnt_stays_within_a_trial() {
+    let link = scenario(
+        "link.type=npdsch link.tbs=56 link.repetitions=2 harq.max_transmissions=4 harq.traffic=[sporadic,continuous] \
+         channel.model=epa channel.doppler_hz=5 receiver.estimator=adaptive run.snr_db=-10 run.max_blocks=600 \
+         run.min_errors=600",
+    );
+    let counts = |threads| {
+        let mut options = nblink::Options::default();
+        options.threads = Some(threads);
+        let results = nblink::run(&link, &options).unwrap();
+        Vec::from_iter(results.curves.iter().map(|curve| (curve.points[0].blocks, curve.points[0].errors)))
+    };
+    assert_eq!(counts(1), counts(3));
+}
