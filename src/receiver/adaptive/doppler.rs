@@ -52,7 +52,8 @@ pub(super) fn expected_offset(period: usize, tick: usize) -> Expectation {
 pub(super) struct DopplerFinder {
     spectrum: Spectrum,
     segments: Vec<Range<usize>>,
-    slowest: u32,
+    /// The ticks of the longest.
+    longest: u32,
     /// By scale.
     peaks: [Peak; FINEST_SCALE as usize + 1],
 }
@@ -61,8 +62,8 @@ impl DopplerFinder {
     /// Searches the leading `modes` of `class`: a chunk for each look and link. It returns the likeliest scale.
     pub fn search(&mut self, looks: &Looks, modes: &[Chunk], class: &Class, tick: usize, floor: f32) -> u32 {
         let links = modes.len() / looks.len();
-        let longest = self.cut(looks);
-        self.spectrum.start(longest as usize);
+        self.longest = self.cut(looks);
+        self.spectrum.start(self.longest as usize);
         for segment in &self.segments {
             let places = || {
                 looks.ticks[segment.clone()].iter().map(|tick| (tick - looks.ticks[segment.start]) as usize)
@@ -87,7 +88,6 @@ impl DopplerFinder {
             );
         }
         self.spectrum.smooth();
-        self.slowest = (SLOWEST_IN_DWELLS * longest).ilog2().min(FINEST_SCALE);
         let finest = self.spectrum.finest();
         for scale in self.scales() {
             self.peaks[scale as usize] = if scale <= finest {
@@ -102,7 +102,12 @@ impl DopplerFinder {
     }
 
     pub fn scales(&self) -> RangeInclusive<u32> {
-        FASTEST_SCALE..=self.slowest
+        FASTEST_SCALE..=(SLOWEST_IN_DWELLS * self.longest).ilog2().min(FINEST_SCALE)
+    }
+
+    /// The ticks of the longest dwell, or of a segment of it.
+    pub fn longest(&self) -> u32 {
+        self.longest
     }
 
     pub fn peak(&self, scale: u32) -> Peak {

@@ -20,6 +20,8 @@ use std::sync::Arc;
 /// The search for the offset counts this share of the signal as noise. A strong signal leaks far beyond its
 /// band, and would otherwise seem to fade fast.
 const LEAKAGE: f32 = 0.03;
+/// The energy in a link's looks of one dwell, over the noise in one, from which they can show a slope.
+const STRONG_DWELL: f32 = 30.0;
 /// With less evidence than this for a signal at the usual delay, the second pass also tries others.
 const CLEAR_EVIDENCE: f64 = 25.0;
 /// Those are this far apart. Each is one more chance for noise to win, so it must do so by a margin.
@@ -32,6 +34,8 @@ struct Model {
     profile: Profile,
     level: Level,
     motion: Motion,
+    /// The scale of the longest bins that lose nothing, however slow the fading.
+    longest_bins: u32,
 }
 
 pub(crate) struct Adaptive {
@@ -66,9 +70,16 @@ struct Modes {
 
 impl Modes {
     fn prepare(&mut self, backend: Backend, design: &Design, looks: &Looks, model: &Model, noise: f32) {
-        let Model { profile, level, motion } = *model;
+        let Model { profile, level, motion, longest_bins } = *model;
         let class = design.ladder.class(profile);
-        self.bins.fill(backend, &design.map, looks, motion.still_scale(), motion.offset_hz, noise);
+        self.bins.fill(
+            backend,
+            &design.map,
+            looks,
+            motion.still_scale().min(longest_bins),
+            motion.offset_hz,
+            noise,
+        );
         self.projector.project(backend, &design.map, &self.bins.rows, profile.delay_s, &class.analysis);
         let belief = |powers: &[f32]| Belief {
             mean: Chunk::ZERO,
@@ -195,7 +206,13 @@ impl Adaptive {
         bins.fill(backend, &design.map, &self.looks, motion.coherent_scale(), motion.offset_hz, noise);
         let (evidence, (profile, level)) =
             self.delay.find(backend, (&design.map, &design.ladder), bins, start, projector);
-        (evidence + f64::from(self.doppler.peak(scale).plausibility), Model { profile, level, motion })
+        // A strong signal shows a slope even within a short dwell, which takes several bins.
+        let longest = self.doppler.longest();
+        let weight = self.looks.weights[self.looks.len() - 1] * longest as f32;
+        let is_strong = level.seen * weight * design.map.frequencies_hz.len() as f32 > STRONG_DWELL;
+        let longest_bins = if is_strong { longest.ilog2().saturating_sub(2) } else { u32::MAX };
+        let plausibility = f64::from(self.doppler.peak(scale).plausibility);
+        (evidence + plausibility, Model { profile, level, motion, longest_bins })
     }
 
     /// Settles the Doppler spread of the last sketch by its exact likelihood, and estimates the channel.
