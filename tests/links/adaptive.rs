@@ -81,7 +81,7 @@ fn what_it_has_learnt_stays_within_a_trial() {
         options.threads = Some(threads);
         let results = nblink::run(&link, &options).unwrap();
         Vec::from_iter(
-            results.curves().iter().map(|curve| (curve.points()[0].blocks, curve.points()[0].errors)),
+            results.curves().iter().map(|curve| (curve.points()[0].blocks(), curve.points()[0].errors())),
         )
     };
     assert_eq!(counts(1), counts(3));
