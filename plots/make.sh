@@ -22,6 +22,7 @@ figure() {
 figure npdsch_tu bler run examples/npdsch_tu.toml
 figure npdcch_reliability bler run examples/npdcch_reliability.toml
 figure npdsch_repetitions coverage coverage examples/npdsch_repetitions.toml --mcl 164
+figure receivers coverage coverage examples/receivers.toml --mcl 164
 figure early_design coverage coverage examples/early_design.toml --mcl 164 --mcl 167
 figure early_unboosted coverage coverage examples/early_unboosted.toml --mcl 164 --mcl 167
 figure early_scrambling coverage coverage examples/early_scrambling.toml
@@ -41,5 +42,5 @@ figure harq_uplink throughput run examples/harq_uplink.toml
 figure ltem_early_termination saving run examples/ltem_early_termination.toml
 figure nr_groups throughput run examples/nr_groups.toml
 figure nr_signalling bler run examples/nr_signalling.toml
-figure conformance_margins margins conformance --receiver basic,practical,perfect
+figure conformance_margins margins conformance --receiver basic,practical,adaptive,perfect
 figure decoder_speed bench bench

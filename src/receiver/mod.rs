@@ -15,13 +15,13 @@ mod front_end;
 mod measurement;
 mod practical;
 mod prior;
+mod reach;
 mod search_range;
 pub(crate) mod settings;
 mod soft_bits;
 mod trial_windows;
 
 pub(crate) use adaptive::{AckSearch, AckSearchDesign, Memory, Pass, SecondPass};
-pub(crate) use basic::Reach as BasicReach;
 pub(crate) use combiner::Combiner;
 pub(crate) use decoder::read_decoder;
 pub(crate) use estimator::Estimator;

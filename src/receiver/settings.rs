@@ -1,6 +1,6 @@
 //! The `[receiver]` section.
 
-use super::basic::Reach;
+use super::reach::{ADAPTIVE_DELAY_US, ADAPTIVE_SPREAD_US, Reach};
 use super::search_range::SearchRange;
 use crate::Result;
 use crate::input::{Choice, Key, Number, Settings, keys};
@@ -138,20 +138,30 @@ impl ReceiverSettings {
         matches!(self, Self::Basic)
     }
 
-    /// None if it is told the frequency and the timing.
-    pub fn search_range(&self, layout: &Layout) -> Option<SearchRange> {
+    /// None for the receivers that are told about the channel.
+    pub fn reach(&self, layout: &Layout) -> Option<Reach> {
         match self {
-            Self::Perfect => None,
-            Self::Adaptive => Some(super::adaptive::search_range(layout)),
-            Self::Basic => {
-                let Reach { frequency_offset_hz, delay_us, .. } = Reach::of(layout);
-                Some(SearchRange { frequency_offset_hz, delay_s: delay_us * 1e-6 })
-            }
-            Self::Practical(limits) => Some(SearchRange {
-                frequency_offset_hz: limits.frequency_offset_hz,
-                delay_s: limits.delay_range_s(),
+            Self::Perfect | Self::Practical(_) => None,
+            Self::Basic => Some(Reach::basic(layout)),
+            Self::Adaptive => Some(Reach {
+                doppler_hz: Limits::largest_doppler_hz(layout) / 2.0,
+                frequency_offset_hz: Limits::largest_offset_hz(layout),
+                delay_us: ADAPTIVE_DELAY_US.min(Limits::largest_delay_us(layout)),
+                delay_spread_us: ADAPTIVE_SPREAD_US,
             }),
         }
+    }
+
+    /// None if it is told the frequency and the timing.
+    pub fn search_range(&self, layout: &Layout) -> Option<SearchRange> {
+        if let Self::Practical(limits) = self {
+            return Some(SearchRange {
+                frequency_offset_hz: limits.frequency_offset_hz,
+                delay_s: limits.delay_range_s(),
+            });
+        }
+        let Reach { frequency_offset_hz, delay_us, .. } = self.reach(layout)?;
+        Some(SearchRange { frequency_offset_hz, delay_s: delay_us * 1e-6 })
     }
 
     pub fn read(settings: &mut Settings, layout: &Layout, defaults: Limits) -> Result<Self> {

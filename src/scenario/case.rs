@@ -200,7 +200,8 @@ fn several_receivers(cases: &[Case]) -> Option<String> {
     (!keys.is_empty()).then(|| {
         format!(
             "each curve has a receiver of its own, built for its channel, which flatters the milder channels; \
-             to compare them with one receiver, set {}",
+             to compare them with one receiver, set {}, or use \
+             receiver.estimator = \"adaptive\", which is told nothing about the channel",
             keys.join(" and ")
         )
     })

@@ -86,3 +86,16 @@ fn what_it_has_learnt_stays_within_a_trial() {
     };
     assert_eq!(counts(1), counts(3));
 }
+
+#[test]
+fn a_sweep_over_channels_points_to_it_and_it_warns_of_what_pilots_cannot_show() {
+    let warnings = |settings: &str| {
+        let link = format!("link.type=npdsch link.tbs=56 run.snr_db=0 channel.model=eva {settings}");
+        scenario(&link).check().unwrap().join("\n")
+    };
+    assert!(warnings("channel.doppler_hz=[5,70]").contains("receiver.estimator = \"adaptive\""));
+    assert_eq!(warnings("channel.doppler_hz=[5,70] receiver.estimator=adaptive"), "");
+    let beyond =
+        warnings("channel.doppler_hz=5 channel.frequency_offset_hz=1200 receiver.estimator=adaptive");
+    assert!(beyond.contains("= 1200 is beyond the 955 Hz that the adaptive receiver"), "{beyond}");
+}

@@ -98,9 +98,7 @@ impl Shape {
     /// The last cell if that fits, and otherwise a new one.
     fn cell_for(&mut self, tick: usize, is_data: bool) -> usize {
         let segment = self.segments.last_mut().expect("a segment has been begun");
-        if !self.cells[segment.clone()]
-            .last()
-            .is_some_and(|cell| (cell.tick, cell.is_data) == (tick, is_data))
+        if self.cells[segment.clone()].last().is_none_or(|cell| (cell.tick, cell.is_data) != (tick, is_data))
         {
             self.cells.push(Cell { tick, is_data, weight: 0.0 });
             (segment.end, self.longest) = (self.cells.len(), self.longest.max(tick + 1));

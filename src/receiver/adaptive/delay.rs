@@ -8,6 +8,7 @@ use super::bins::Bins;
 use super::spectrum::{Expectation, Spectrum, climb};
 use crate::modem::Layout;
 use crate::receiver::prior::{Modes, over_frequency_for};
+use crate::receiver::reach::{ADAPTIVE_DELAY_US, ADAPTIVE_SPREAD_US};
 use crate::signal::PilotMap;
 use crate::simd::matrix::{Transform, multiply_rows};
 use crate::simd::{Backend, Chunk, Elements, LANES, math};
@@ -18,13 +19,13 @@ use std::sync::OnceLock;
 /// The RMS spread of the class at scale 0, over the delays that the pilots can tell apart.
 const SPREAD_AT_SCALE_0: f64 = 0.4;
 /// The ladder reaches from this spread down to one that is this small against the inverse of the bandwidth.
-const WIDEST_SPREAD_S: f64 = 4.5e-6;
+const WIDEST_SPREAD_S: f64 = ADAPTIVE_SPREAD_US * 1e-6;
 const FLATTEST: f64 = 0.008;
 /// Before anything is known, this spread about this delay stands for both the profile and the timing error.
 const UNSYNCHRONISED_SPREAD_S: f64 = 2.3e-6;
 pub(super) const USUAL_DELAY_S: f64 = 0.5e-6;
 const TYPICAL_DELAY_S: f64 = 1.5e-6;
-pub(super) const LARGEST_DELAY_S: f64 = 13e-6;
+const LARGEST_DELAY_S: f64 = ADAPTIVE_DELAY_US * 1e-6;
 /// Modes weaker than these shares of the strongest hold noise alone, and do not help to find the offset.
 const MODE_FLOOR: f64 = 1e-5;
 const LEADING_FLOOR: f32 = 0.15;

@@ -1,13 +1,11 @@
 //! What all trials of one transmission share. It follows from the plan and the number of antennas alone.
 
-use super::delay::{LARGEST_DELAY_S, Ladder};
+use super::delay::Ladder;
 use super::doppler::{FASTEST_SCALE, Motion};
 use super::looks::Schedule;
 use super::memory::Memory;
 use super::spectrum::FINEST_SCALE;
 use crate::modem::{Layout, SAMPLE_RATE_HZ};
-use crate::receiver::Limits;
-use crate::receiver::search_range::SearchRange;
 use crate::schedule::{Plan, Transmission};
 use crate::signal::{Pieces, PilotMap};
 use crate::simd::{Chunk, chunks_for};
@@ -22,14 +20,6 @@ pub(in crate::receiver) struct Design {
     transmission: Transmission,
     /// By the scale of the Doppler spread.
     pieces: [OnceLock<Arc<Pieces>>; FINEST_SCALE as usize + 1],
-}
-
-/// All offsets and delays that the pilots can tell apart.
-pub(in crate::receiver) fn search_range(layout: &Layout) -> SearchRange {
-    SearchRange {
-        frequency_offset_hz: Limits::largest_offset_hz(layout),
-        delay_s: LARGEST_DELAY_S.min(Limits::largest_delay_us(layout) * 1e-6),
-    }
 }
 
 fn pieces(layout: &Layout, transmission: &Transmission, scale: u32) -> Pieces {

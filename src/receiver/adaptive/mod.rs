@@ -23,7 +23,7 @@ mod spectrum;
 mod synthesis;
 
 pub(crate) use acknowledgement::{AckSearch, AckSearchDesign};
-pub(super) use design::{Design, search_range};
+pub(super) use design::Design;
 pub(crate) use estimator::Adaptive;
 pub(crate) use memory::{Memory, Pass};
 pub(crate) use second_pass::SecondPass;

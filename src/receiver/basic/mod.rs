@@ -15,5 +15,4 @@ mod tests;
 mod tracking;
 
 pub(super) use estimator::{Basic, Design};
-pub(crate) use reach::Reach;
 pub(super) use soft_buffer::round_soft_buffer;

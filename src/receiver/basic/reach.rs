@@ -2,22 +2,12 @@
 
 use super::average::pairs_in_time;
 use crate::modem::{Layout, SAMPLE_RATE_HZ};
+use crate::receiver::reach::Reach;
 use crate::schedule::Plan;
 use crate::signal::PilotMap;
 
-/// The worst channel that the design is meant for. Weak signals ask for less: its loops then do not lock.
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct Reach {
-    pub doppler_hz: f64,
-    pub frequency_offset_hz: f64,
-    /// The mean delay, with any timing offset.
-    pub delay_us: f64,
-    /// RMS.
-    pub delay_spread_us: f64,
-}
-
 impl Reach {
-    pub fn of(layout: &Layout) -> Self {
+    pub fn basic(layout: &Layout) -> Self {
         Self {
             doppler_hz: SAMPLE_RATE_HZ / layout.numerology.slot_samples() as f64 / 8.0,
             frequency_offset_hz: SAMPLE_RATE_HZ / layout.pilot_period as f64 / 4.0,
@@ -28,7 +18,7 @@ impl Reach {
 
     /// The frequency offset on `plan`, whose pilots may never be close enough to steer the loop. What is left
     /// then turns the ends of a subframe by 9 degrees.
-    pub fn offset_hz_on(&self, plan: &Plan) -> f64 {
+    pub fn basic_offset_hz_on(&self, plan: &Plan) -> f64 {
         const UNCORRECTED_HZ: f64 = 50.0;
         let has_pairs = |attempt| !pairs_in_time(&plan.layout, &PilotMap::new(plan, attempt, 1)).is_empty();
         if plan.attempts.iter().all(has_pairs) { self.frequency_offset_hz } else { UNCORRECTED_HZ }

@@ -29,7 +29,8 @@ pub(super) fn burst_us(radio: &Radio) -> f64 {
         _ => 0.0,
     };
     let distortions_us = plan.attempts[0].units.len() as f64 * unit_us;
-    let pass_us = 3.0 + distortions_us + grids as f64 * grid_us + (plan.blocks * plan.code.block_bits()) as f64 * 0.005;
+    let pass_us =
+        3.0 + distortions_us + grids as f64 * grid_us + (plan.blocks * plan.code.block_bits()) as f64 * 0.005;
     // Near the waterfall, a good share of the bursts get a second pass.
     if radio.receiver.is_adaptive() { 20.0 + 3.0 * pass_us } else { pass_us }
 }

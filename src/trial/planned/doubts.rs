@@ -1,6 +1,6 @@
 //! What in a planned link's settings may make its results other than the user expects.
 
-use super::basic_doubts;
+use super::reach;
 use crate::channel::validity::{Leakage, Symbols};
 use crate::channel::{
     BACKOFF_DB, DOPPLER_HZ, EVM_PERCENT, FREQUENCY_DRIFT_HZ_PER_S, FREQUENCY_OFFSET_HZ, LINEWIDTH_HZ,
@@ -25,7 +25,7 @@ const SCANT_PILOT_SNR: f64 = 10.0;
 
 /// Each way in which the channel is worse than the receiver is built for.
 pub(super) fn beyond_limits(radio: &Radio) -> Vec<String> {
-    let Some(limits) = radio.receiver.practical_limits() else { return basic_doubts::beyond_reach(radio) };
+    let Some(limits) = radio.receiver.practical_limits() else { return reach::beyond_reach(radio) };
     let (channel, offsets) = (&radio.channel, radio.channel.impairments.reach());
     let (wander, tracked_hz) = (channel.impairments.wander(), channel.tracked_hz().min(MAX_DOPPLER_HZ.max()));
     let doppler_additions = (tracked_hz > channel.doppler_hz).then_some("drift and phase noise");
@@ -63,7 +63,7 @@ fn beyond_pilots(radio: &Radio, limits: &Limits) -> impl Iterator<Item = String>
         - limits.frequency_offset_hz
         - offsets.frequency_hz.min(limits.frequency_offset_hz);
     let largest_hz = largest_hz.min(to_alias_hz / ALIAS_MARGIN);
-    let sparse_rate_hz = sparse_pilot_rate_hz(radio)
+    let sparse_rate_hz = reach::sparse_pilot_rate_hz(radio)
         .filter(|&rate_hz| limits.frequency_offset_hz + offsets.frequency_hz > 0.9 * rate_hz);
     let doubts = [
         (latest_us > largest_us).then(|| {
@@ -92,17 +92,6 @@ fn beyond_pilots(radio: &Radio, limits: &Limits) -> impl Iterator<Item = String>
     doubts.into_iter().flatten()
 }
 
-/// The lower rate of the pilots, if there is one snapshot in a unit and the units all lie on a coarser grid.
-fn sparse_pilot_rate_hz(radio: &Radio) -> Option<f64> {
-    fn gcd(a: u64, b: u64) -> u64 {
-        if b == 0 { a } else { gcd(b, a % b) }
-    }
-    let plan = radio.link.plan();
-    let step = plan.attempts[0].units.windows(2).map(|pair| pair[1].start - pair[0].start).fold(0, gcd);
-    let is_sparse = plan.layout.snapshots.len() == 1 && step > plan.layout.pilot_period as u64;
-    is_sparse.then(|| SAMPLE_RATE_HZ / step as f64)
-}
-
 fn pilot_rate_hz(radio: &Radio) -> f64 {
     SAMPLE_RATE_HZ / radio.link.plan().layout.pilot_period as f64
 }
@@ -126,7 +115,7 @@ pub(super) fn left_out_of_grid(radio: &Radio, snr_db: f64) -> Option<String> {
     leakage(radio)
         .warning("the grid engine", snr_db)
         .or_else(misplaced_window)
-        .or_else(|| basic_doubts::unmoved_window(radio))
+        .or_else(|| reach::unmoved_window(radio))
 }
 
 /// A warning if a block of the grant gets no subframe at all.
@@ -142,7 +131,8 @@ pub(super) fn unsent_block(radio: &Radio) -> Option<String> {
 pub(super) fn estimates_in_pieces(radio: &Radio) -> Option<String> {
     (matches!(radio.link.traffic, Traffic::Stoppable(_)) && radio.receiver.practical_limits().is_some()).then(|| {
         "with harq.early_termination the practical receiver estimates each piece of a block from that piece's pilots \
-         alone, which can cost 3 dB where pieces are short; that loss is the receiver's, not the feature's"
+         alone, which can cost 3 dB where pieces are short; that loss is the receiver's, not the feature's, and \
+         receiver.estimator = \"adaptive\" has less of it"
             .to_owned()
     })
 }
@@ -220,7 +210,7 @@ pub(super) fn floor_cause(radio: &Radio) -> Option<String> {
         .or_else(interferer)
         .or_else(|| impairment_at_fault(radio))
         .or_else(receiver)
-        .or_else(|| basic_doubts::rough_estimates(radio))
+        .or_else(|| reach::rough_estimates(radio))
         .or_else(leaks);
     cause.or_else(|| Some(otherwise.to_owned()))
 }

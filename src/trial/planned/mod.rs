@@ -1,10 +1,10 @@
 //! The trials of a planned link.
 
-mod basic_doubts;
 mod carrier;
 mod cost;
 mod doubts;
 mod learning;
+mod reach;
 
 use super::chain::{Chain, ChainDesign};
 use super::experiment::{Experiment, Facts, Worker, snr_guess_db};

@@ -63,6 +63,8 @@ pub fn traffic_does_not_matter(draft: &Draft, lab: &mut Lab) -> Verdict {
     // Continuous traffic leaves less time for a warm-up, and a run warns of that.
     let others = ["cycle.", "receiver.warm_up_ms"];
     let mut continuous = on_awgn(draft).without(&frozen).without(&others).with(TRAFFIC, "continuous");
+    // The adaptive receiver learns from the blocks before, which only continuous traffic has.
+    applies_if(!valid(&continuous)?.is("receiver.estimator", "adaptive"))?;
     if valid(&continuous)?.sizes.transmissions == 1 {
         continuous = redrawn(&continuous, TRANSMISSIONS, lab);
     }

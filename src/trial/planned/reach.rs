@@ -1,7 +1,8 @@
-//! Where a channel is more than the basic receiver's fixed design can follow.
+//! Where a channel is more than the basic or the adaptive receiver can follow.
 
 use crate::channel::{DOPPLER_HZ, FREQUENCY_OFFSET_HZ, MODEL, Offsets, TIMING_OFFSET_US, Tap};
-use crate::receiver::{BasicReach, ReceiverSettings};
+use crate::modem::SAMPLE_RATE_HZ;
+use crate::receiver::ReceiverSettings;
 use crate::trial::radio::Radio;
 
 /// From this share of its reach on, the error of the estimate is over about -30 dB, and may leave a floor.
@@ -16,19 +17,25 @@ struct Demand {
     value: f64,
     most: f64,
     unit: &'static str,
-    /// Whether a loop takes it out, so that it does no harm within the reach.
+    /// Whether the receiver takes it out, so that it does no harm within the reach.
     is_tracked: bool,
 }
 
 fn demands(radio: &Radio) -> Vec<Demand> {
-    if !matches!(radio.receiver, ReceiverSettings::Basic) {
-        return Vec::new();
-    }
     let (plan, channel) = (radio.link.plan(), &radio.channel);
-    // The loops must follow a drift to its end.
+    let Some(reach) = radio.receiver.reach(&plan.layout) else { return Vec::new() };
+    let largest_offset_hz = if radio.receiver.is_adaptive() {
+        // Nothing tells it on which side of half the pilots' rate the Doppler band lies.
+        let nearest_alias_hz =
+            sparse_pilot_rate_hz(radio).map_or(reach.frequency_offset_hz, |rate_hz| 0.45 * rate_hz);
+        (nearest_alias_hz - channel.doppler_hz.min(reach.doppler_hz)).max(0.0).floor()
+    } else {
+        reach.basic_offset_hz_on(plan)
+    };
+    // It must follow a drift to its end.
     let wander = channel.impairments.wander();
     let offsets: Offsets = [channel.impairments.reach(), wander].into_iter().sum();
-    let (reach, (mean_s, spread_s)) = (BasicReach::of(&plan.layout), Tap::moments(&channel.taps));
+    let (mean_s, spread_s) = Tap::moments(&channel.taps);
     let (delay_us, spread_us) = (offsets.delay_us + mean_s * 1e6, spread_s * 1e6);
     let (doppler_hz, offset_hz) = (channel.doppler_hz + channel.phase_noise_hz(), offsets.frequency_hz);
     let doppler = match channel.distortions.phase_noise {
@@ -42,7 +49,7 @@ fn demands(radio: &Radio) -> Vec<Demand> {
     let demand = |words, value, most, unit, is_tracked| Demand { words, value, most, unit, is_tracked };
     let mut demands = vec![
         demand(doppler, doppler_hz, reach.doppler_hz, "Hz", false),
-        demand(offset, offset_hz, reach.offset_hz_on(plan), "Hz", true),
+        demand(offset, offset_hz, largest_offset_hz, "Hz", true),
     ];
     if plan.layout.width > 1 {
         let drift = if wander.delay_us > 0.0 { "its drift and " } else { "" };
@@ -55,10 +62,12 @@ fn demands(radio: &Radio) -> Vec<Demand> {
     demands
 }
 
-/// Each way in which the channel is worse than the basic receiver is built for.
+/// Each way in which the channel is worse than the receiver is built for.
 pub(super) fn beyond_reach(radio: &Radio) -> Vec<String> {
+    let name = if radio.receiver.is_adaptive() { "adaptive" } else { "basic" };
     let warning = |Demand { words, most, unit, .. }| {
-        format!("{words} is beyond the {most} {unit} that the basic receiver can follow on this link")
+        let most = (most * 10.0).round() / 10.0;
+        format!("{words} is beyond the {most} {unit} that the {name} receiver can follow on this link")
     };
     demands(radio).into_iter().filter(|demand| demand.value > demand.most).map(warning).collect()
 }
@@ -68,7 +77,12 @@ pub(super) fn rough_estimates(radio: &Radio) -> Option<String> {
     let share = |demand: &Demand| demand.value / demand.most;
     let rough = demands(radio).into_iter().filter(|demand| !demand.is_tracked && share(demand) > ROUGH_FROM);
     let Demand { words, .. } = rough.max_by(|a, b| share(a).total_cmp(&share(b)))?;
-    Some(format!("{words} leaves the basic receiver's fixed filters too rough for this modulation and rate"))
+    let filters = if radio.receiver.is_adaptive() {
+        "adaptive receiver's filters"
+    } else {
+        "basic receiver's fixed filters"
+    };
+    Some(format!("{words} leaves the {filters} too rough for this modulation and rate"))
 }
 
 /// What the `grid` engine leaves out because the timing loop does not lock on a weak signal. A single tone has
@@ -83,4 +97,15 @@ pub(super) fn unmoved_window(radio: &Radio) -> Option<String> {
              {delay_us:.1} \u{b5}s off, which may cost over half a dB"
         )
     })
+}
+
+/// The lower rate of the pilots, if there is one snapshot in a unit and the units all lie on a coarser grid.
+pub(super) fn sparse_pilot_rate_hz(radio: &Radio) -> Option<f64> {
+    fn gcd(a: u64, b: u64) -> u64 {
+        if b == 0 { a } else { gcd(b, a % b) }
+    }
+    let plan = radio.link.plan();
+    let step = plan.attempts[0].units.windows(2).map(|pair| pair[1].start - pair[0].start).fold(0, gcd);
+    let is_sparse = plan.layout.snapshots.len() == 1 && step > plan.layout.pilot_period as u64;
+    is_sparse.then(|| SAMPLE_RATE_HZ / step as f64)
 }
