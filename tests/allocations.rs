@@ -26,8 +26,8 @@ fn more_blocks_take_no_more_allocations() {
             nblink::run(&Scenario::from_toml(&source).unwrap(), &options).unwrap();
             region.change().allocations + region.change().reallocations
         };
-        let (few, many) = (allocations(1000), allocations(5000));
-        // Only the progress report allocates, a few times a second.
+        let (few, many) = (allocations(3000), allocations(7000));
+        // Only the progress report allocates, a few times a second, and the first use of a rare filter.
         assert!(many < few + 200, "{link}: {few} and then {many}");
     }
 }

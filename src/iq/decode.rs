@@ -154,8 +154,7 @@ fn decode_as(
     }
     let layout = &radio.link.plan().layout;
 
-    let edge_hz = layout.frequency_hz(0).abs().max(layout.frequency_hz(layout.width - 1).abs());
-    let antennas = recording.prepare(2.0 * edge_hz + layout.numerology.spacing_hz())?;
+    let antennas = recording.prepare(2.0 * layout.edge_hz() + layout.numerology.spacing_hz())?;
     let granted = radio.link.granted_plan();
     let first = granted.origin as i64 + recording.start();
     let length = antennas.iter().map(Vec::len).min().unwrap_or(0) as i64;

@@ -70,6 +70,17 @@ pub(crate) struct Pieces {
 impl Pieces {
     /// No piece is longer than `longest` samples, unless it is a single unit.
     pub fn new(layout: &Layout, transmission: &Transmission, doppler_hz: f64, longest: f64) -> Self {
+        Self::holding(STATIC_PERIODS, layout, transmission, doppler_hz, longest)
+    }
+
+    /// The same where the gain is held over a unit that lasts for up to `periods` Doppler periods.
+    pub fn holding(
+        periods: f64,
+        layout: &Layout,
+        transmission: &Transmission,
+        doppler_hz: f64,
+        longest: f64,
+    ) -> Self {
         let unit = layout.numerology.unit_samples() as f64;
         let doppler = doppler_hz / SAMPLE_RATE_HZ;
         let longest = longest.min(PIECE_PERIODS / doppler).max(unit);
@@ -103,7 +114,7 @@ impl Pieces {
         let powers = DMatrix::from_fn(terms, terms, |node, power| nodes[node].powi(power as i32));
         let fit = powers.try_inverse().expect("the nodes are distinct");
         let (element_times, tile_chunks) = (layout.times(), layout.tile() / LANES);
-        let is_held = doppler * unit <= STATIC_PERIODS;
+        let is_held = doppler * unit <= periods;
         let middle = (element_times[0] + unit) / 2.0;
         let time = |element: usize| if is_held { middle } else { element_times[element] } as f32;
         let column = |chunk: usize| {

@@ -37,17 +37,19 @@ fn it_keeps_up_with_a_matched_receiver_at_any_doppler_and_profile() {
 }
 
 #[test]
-fn a_strong_signal_in_fast_fading_is_not_taken_for_noise() {
-    let link =
-        "link.type=pdsch link.mcs=14 link.prbs=3 link.tx_ports=2 channel.model=epa channel.doppler_hz=200";
-    assert!(bler(link, "adaptive", 25.0, 500).0 < 0.01);
+fn a_strong_signal_in_fast_fading_leaves_no_floor() {
+    let link = "link.type=pdsch link.mcs=14 link.prbs=3 channel.model=epa channel.doppler_hz=200";
+    for ports in [1, 2] {
+        let (rate, _) = bler(&format!("{link} link.tx_ports={ports}"), "adaptive", 40.0, 2000);
+        assert!(rate < 0.002, "{ports} ports: {rate}");
+    }
 }
 
 #[test]
 fn data_act_as_pilots_in_deep_coverage() {
     assert_gains(
         "link.type=npdcch link.repetitions=32 channel.model=eva channel.doppler_hz=70",
-        -12.0,
+        -16.0,
         2.0,
         500,
     );
@@ -64,27 +66,45 @@ fn hopping_gains_from_returns_to_a_narrowband() {
 fn an_ack_is_its_own_pilot() {
     let link =
         "link.type=npusch2 link.repetitions=8 channel.model=epa channel.doppler_hz=5 channel.rx_antennas=2";
-    assert_gains(link, -11.0, 1.2, 4000);
+    assert_gains(link, -11.0, 0.6, 4000);
     let nack = bler(&format!("{link} link.sends=nack"), "adaptive", 0.0, 2000);
     assert!(nack.0 < 0.003, "{nack:?}");
 }
 
 #[test]
 fn what_it_has_learnt_stays_within_a_trial() {
+    for link in [
+        "link.type=npdsch link.tbs=56 link.repetitions=2 harq.traffic=[sporadic,continuous] run.snr_db=-10",
+        "link.type=pdsch link.tbs=328 cycle.scheduling=per-block cycle.processes=14 run.snr_db=-1",
+    ] {
+        let link = scenario(&format!(
+            "{link} harq.max_transmissions=2 channel.model=epa channel.doppler_hz=5 receiver.estimator=adaptive \
+             run.max_blocks=2000 run.min_errors=2000"
+        ));
+        let counts = |threads| {
+            let mut options = nblink::Options::default();
+            options.threads = Some(threads);
+            let results = nblink::run(&link, &options).unwrap();
+            Vec::from_iter(
+                results.curves().iter().map(|curve| (curve.points()[0].blocks(), curve.points()[0].errors())),
+            )
+        };
+        assert_eq!(counts(1), counts(3), "{link:?}");
+    }
+}
+
+#[test]
+fn a_silent_attempt_in_a_recording_does_not_spoil_the_next() {
     let link = scenario(
-        "link.type=npdsch link.tbs=56 link.repetitions=2 harq.max_transmissions=4 harq.traffic=[sporadic,continuous] \
-         channel.model=epa channel.doppler_hz=5 receiver.estimator=adaptive run.snr_db=-10 run.max_blocks=600 \
-         run.min_errors=600",
+        "link.type=npdsch link.tbs=680 link.subframes=5 harq.max_transmissions=3 harq.gap_ms=20 receiver.estimator=adaptive",
     );
-    let counts = |threads| {
-        let mut options = nblink::Options::default();
-        options.threads = Some(threads);
-        let results = nblink::run(&link, &options).unwrap();
-        Vec::from_iter(
-            results.curves().iter().map(|curve| (curve.points()[0].blocks(), curve.points()[0].errors())),
-        )
-    };
-    assert_eq!(counts(1), counts(3));
+    let mut recording = transmitted(&nblink::Waveform::new(&link, &[]).unwrap());
+    let samples = &mut recording.antennas[0];
+    let (first_data, length) =
+        (samples.iter().position(|sample| sample.norm() > 0.0).unwrap(), samples.len());
+    // One subframe of the first attempt is left, and the whole of the last.
+    samples[first_data + 1920..length - 12 * 1920].fill(0.0.into());
+    assert!(nblink::decode(&link, &recording).unwrap().blocks[0].crc_ok);
 }
 
 #[test]

@@ -96,8 +96,8 @@ fn a_sweep_says_when_its_curves_have_different_receivers() {
     let warnings =
         |settings: &str| scenario(&format!("link.type=npdsch link.tbs=208 {settings}")).check().unwrap();
     let doppler = "channel.model=etu channel.doppler_hz=[1,30]";
-    assert!(matches!(&warnings(doppler)[..], [only] if only.ends_with("set receiver.max_doppler_hz")));
-    assert!(warnings("channel.model=[epa,etu]")[0].ends_with("set receiver.max_delay_spread_us"));
+    assert!(matches!(&warnings(doppler)[..], [only] if only.contains("set receiver.max_doppler_hz, or")));
+    assert!(warnings("channel.model=[epa,etu]")[0].contains("set receiver.max_delay_spread_us, or"));
     for fixed in
         ["receiver.max_doppler_hz=100", "receiver.max_doppler_hz=[30,100]", "receiver.estimator=perfect"]
     {

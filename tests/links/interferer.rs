@@ -94,3 +94,17 @@ fn a_link_without_a_plan_refuses_an_interferer() {
         );
     }
 }
+
+#[test]
+fn it_drifts_with_the_link_after_a_warm_up() {
+    // Its pilots are on the link's, and stronger. Only a difference in frequency could average them out.
+    let link = "link.type=npdsch link.tbs=120 link.subframes=1 link.repetitions=16 run.snr_db=10 interferer.sir_db=-6 \
+                interferer.cell_id=6 channel.frequency_drift_hz_per_s=1000 receiver.warm_up_ms=100";
+    assert!(blers(scenario(link), 50)[0] > 0.5);
+}
+
+#[test]
+fn missed_acks_come_with_a_warning_about_false_ones() {
+    let warnings = scenario("link.type=npusch2 run.snr_db=0 interferer.sir_db=0").check().unwrap();
+    assert!(warnings.iter().any(|warning| warning.contains("false ACKs")), "{warnings:?}");
+}

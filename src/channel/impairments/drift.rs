@@ -40,8 +40,7 @@ struct Drift {
 
 /// The sample at which the ramps of `unit` start. A receiver's warm-up lies before that.
 fn ramp_start(transmission: &Transmission, unit: &Unit) -> u64 {
-    let first_data = || transmission.units.iter().find(|unit| unit.content.is_some()).unwrap_or(unit).start;
-    unit.corrected_at.unwrap_or_else(first_data)
+    unit.corrected_at.unwrap_or(transmission.units[transmission.warm_up].start)
 }
 
 fn longest_ramp_s(plan: &Plan) -> f64 {

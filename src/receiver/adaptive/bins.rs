@@ -1,6 +1,7 @@
 //! Looks, summed over times in which the channel barely moves.
 
 use super::looks::Looks;
+use super::noise::Powers;
 use crate::modem::SAMPLE_RATE_HZ;
 use crate::signal::PilotMap;
 use crate::simd::matrix::multiply_rows;
@@ -35,10 +36,11 @@ impl Bins {
         looks: &Looks,
         scale: u32,
         offset_hz: f64,
-        noise: f32,
+        powers: Powers,
     ) {
         self.cut(looks, scale);
-        let (width, frequency, gain) = (looks.width, -offset_hz / SAMPLE_RATE_HZ, noise.sqrt().recip());
+        let (width, frequency, gain) =
+            (looks.width, -offset_hz / SAMPLE_RATE_HZ, powers.noise.sqrt().recip());
         self.rows.resize(self.bins.len() * width, Chunk::ZERO);
         self.phasors.resize(chunks_for(looks.len()).max(width), Chunk::ZERO);
         math::phasors(backend, frequency, &looks.times, &mut self.phasors);
@@ -54,8 +56,38 @@ impl Bins {
                 }
             }
         });
+        if powers.is_moving {
+            self.align_lanes(map, looks, gain);
+        }
         math::phasors(backend, frequency, &map.lane_times, &mut self.phasors);
         multiply_rows(backend, &mut self.rows, &self.phasors[..width], false);
+    }
+
+    /// Takes each pilot to the time of its look, along the slope between the neighbouring looks. LTE's pilots
+    /// alternate between symbols that lie four apart, and fast fading would pass for a late echo.
+    fn align_lanes(&mut self, map: &PilotMap, looks: &Looks, gain: f32) {
+        let lanes = || map.lane_times.iter().enumerate().filter(|(_, time)| **time != 0.0);
+        for (dwell, bins) in looks.dwells.iter().zip(&self.dwells) {
+            for (bin, look) in
+                bins.clone().flat_map(|bin| self.bins[bin].looks.clone().map(move |look| (bin, look)))
+            {
+                let is_near = |&other: &usize| {
+                    dwell.looks.contains(&other)
+                        && looks.ticks[other].abs_diff(looks.ticks[look]) <= 1
+                        && looks.weights[other] > 0.0
+                };
+                let mut near = (look.saturating_sub(1)..=look + 1).filter(is_near);
+                let (Some(early), Some(late)) = (near.next(), near.next_back()) else { continue };
+                let per_sample = gain * looks.weights[look] / (looks.times[late] - looks.times[early]) as f32;
+                let [from, to] =
+                    [early, late].map(|other| self.phasors.at(other) * (per_sample / looks.weights[other]));
+                let row = &mut self.rows[bin * looks.width..];
+                for (lane, &time) in lanes() {
+                    let slope = looks.row(late).at(lane) * to - looks.row(early).at(lane) * from;
+                    row.put(lane, row.at(lane) - slope * time as f32);
+                }
+            }
+        }
     }
 
     fn cut(&mut self, looks: &Looks, scale: u32) {

@@ -18,13 +18,18 @@ pub(in crate::receiver) struct Design {
     pub(super) ladder: Arc<Ladder>,
     /// Without its groups.
     transmission: Transmission,
-    /// By the scale of the Doppler spread.
-    pieces: [OnceLock<Arc<Pieces>>; FINEST_SCALE as usize + 1],
+    /// By the scale of the Doppler spread, for a strong signal and for a weak one.
+    pieces: [[OnceLock<Arc<Pieces>>; 2]; FINEST_SCALE as usize + 1],
 }
 
-fn pieces(layout: &Layout, transmission: &Transmission, scale: u32) -> Pieces {
+fn pieces(layout: &Layout, transmission: &Transmission, scale: u32, is_weak: bool) -> Pieces {
+    // Holding the gain over so much of a Doppler period leaves an error of -26 dB, and is much quicker.
+    const WEAK_PERIODS: f64 = 0.04;
     let doppler_hz = Motion { offset_hz: 0.0, scale }.doppler(layout.pilot_period) * SAMPLE_RATE_HZ;
-    Pieces::new(layout, transmission, doppler_hz, f64::INFINITY)
+    match is_weak {
+        true => Pieces::holding(WEAK_PERIODS, layout, transmission, doppler_hz, f64::INFINITY),
+        false => Pieces::new(layout, transmission, doppler_hz, f64::INFINITY),
+    }
 }
 
 impl Design {
@@ -50,13 +55,15 @@ impl Design {
         let (layout, links) = (&plan.layout, plan.layout.ports * antennas);
         let looks = transmission.units.len() * layout.snapshots.len();
         let pilot_chunks = looks * links * chunks_for(layout.pilots_per_snapshot());
-        let response_chunks = pieces(layout, transmission, FASTEST_SCALE).chunks(links);
+        let response_chunks = pieces(layout, transmission, FASTEST_SCALE, false).chunks(links);
         (PILOT_COPIES * pilot_chunks + response_chunks) * size_of::<Chunk>()
             + looks * LOOK_BYTES
             + 2 * Memory::BYTES
     }
 
-    pub(super) fn pieces(&self, scale: u32) -> &Arc<Pieces> {
-        self.pieces[scale as usize].get_or_init(|| Arc::new(pieces(&self.layout, &self.transmission, scale)))
+    /// A signal is weak if it is below the noise.
+    pub(super) fn pieces(&self, scale: u32, is_weak: bool) -> &Arc<Pieces> {
+        let make = || Arc::new(pieces(&self.layout, &self.transmission, scale, is_weak));
+        self.pieces[scale as usize][usize::from(is_weak)].get_or_init(make)
     }
 }

@@ -69,7 +69,7 @@ struct Modes {
 }
 
 impl Modes {
-    fn prepare(&mut self, backend: Backend, design: &Design, looks: &Looks, model: &Model, noise: f32) {
+    fn prepare(&mut self, backend: Backend, design: &Design, looks: &Looks, model: &Model, powers: Powers) {
         let Model { profile, level, motion, longest_bins } = *model;
         let class = design.ladder.class(profile);
         self.bins.fill(
@@ -78,12 +78,12 @@ impl Modes {
             looks,
             motion.still_scale().min(longest_bins),
             motion.offset_hz,
-            noise,
+            powers,
         );
         self.projector.project(backend, &design.map, &self.bins.rows, profile.delay_s, &class.analysis);
-        let belief = |powers: &[f32]| Belief {
+        let belief = |of_modes: &[f32]| Belief {
             mean: Chunk::ZERO,
-            variance: std::array::from_fn(|lane| level.fitted * powers.get(lane).unwrap_or(&0.0)),
+            variance: std::array::from_fn(|lane| level.fitted * of_modes.get(lane).unwrap_or(&0.0)),
         };
         let count = looks.dwells.len() * design.map.links * class.analysis.width();
         self.beliefs.clear();
@@ -105,9 +105,9 @@ impl Adaptive {
             looks: Looks::default(),
             recalled: 0,
             origin: 0.0,
-            powers: Powers { noise: 1.0, total: 1.0 },
+            powers: Powers::default(),
             profile: design.ladder.unsynchronised(USUAL_DELAY_S),
-            response: Response::new(Arc::clone(design.pieces(FINEST_SCALE)), design.map.links),
+            response: Response::new(Arc::clone(design.pieces(FINEST_SCALE, true)), design.map.links),
             errors: vec![0.0; design.schedule.len() / design.schedule.per_unit],
             doppler: DopplerFinder::default(),
             delay: DelayFinder::default(),
@@ -198,12 +198,12 @@ impl Adaptive {
     fn sketch(&mut self, start: Profile) -> (f64, Model) {
         let (design, backend, Modes { bins, projector, .. }) = (&*self.design, self.backend, &mut self.modes);
         let (class, tick) = (design.ladder.class(start), design.layout.pilot_period);
-        let Powers { noise, total } = self.powers;
+        let Powers { noise, total, .. } = self.powers;
         projector.project(backend, &design.map, &self.looks.rows, start.delay_s, &class.to_leading);
         let floor = noise + LEAKAGE * (total - noise).max(0.0);
         let scale = self.doppler.search(&self.looks, &projector.modes, class, tick, floor);
         let motion = self.doppler.motion(scale, tick);
-        bins.fill(backend, &design.map, &self.looks, motion.coherent_scale(), motion.offset_hz, noise);
+        bins.fill(backend, &design.map, &self.looks, motion.coherent_scale(), motion.offset_hz, self.powers);
         let (evidence, (profile, level)) =
             self.delay.find(backend, (&design.map, &design.ladder), bins, start, projector);
         // A strong signal shows a slope even within a short dwell, which takes several bins.
@@ -220,11 +220,11 @@ impl Adaptive {
         let (design, backend, noise) = (&*self.design, self.backend, self.powers.noise);
         let (_, model) = climb(sketch.motion.scale, self.doppler.scales(), |scale| {
             let model = Model { motion: self.doppler.motion(scale, design.layout.pilot_period), ..sketch };
-            self.modes.prepare(backend, design, &self.looks, &model, noise);
+            self.modes.prepare(backend, design, &self.looks, &model, self.powers);
             let evidence = self.smoother.run(backend, &self.modes.track(design, &model), 0, false);
             (evidence + f64::from(self.doppler.peak(scale).plausibility), model)
         });
-        self.modes.prepare(backend, design, &self.looks, &model, noise);
+        self.modes.prepare(backend, design, &self.looks, &model, self.powers);
         self.returns.errors.clear();
         if pass == Pass::Second {
             let Modes { bins, projector, beliefs } = &mut self.modes;
@@ -257,7 +257,7 @@ impl Adaptive {
             dwells: &bins.dwells[first_dwell..],
             unit: self.powers.noise.sqrt(),
         };
-        self.response.reshape(self.design.pieces(model.motion.scale));
+        self.response.reshape(self.design.pieces(model.motion.scale, model.level.seen < 1.0));
         let across = (ladder.class(model.profile), &ladder.tile_hz[..]);
         self.synthesiser.write(self.backend, &states, across, model.profile.delay_s, &mut self.response);
         self.response.set_offset(self.backend, model.motion.offset_hz);

@@ -6,6 +6,7 @@
 
 use super::looks::Looks;
 use crate::signal::PilotMap;
+use crate::simd::matrix::energy;
 use crate::simd::{Backend, Elements, Factor, Packed, dispatch};
 use fearless_simd::prelude::*;
 use num_complex::Complex32;
@@ -19,16 +20,19 @@ const CLEARLY_LESS: f32 = 0.5;
 const MOST_PAIRS_ACROSS: usize = 32;
 
 /// Per resource element.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, Default)]
 pub(super) struct Powers {
     pub noise: f32,
     /// The noise, and the signal in a look of the mean weight.
     pub total: f32,
+    /// Whether the fading moves the looks by clearly more than the noise does.
+    pub is_moving: bool,
+    least_noise: f32,
 }
 
 impl Powers {
     pub fn with_noise(self, noise: f32) -> Self {
-        Self { noise: noise.max(self.total / LARGEST_SNR).max(1e-20), ..self }
+        Self { noise: noise.max(self.least_noise), ..self }
     }
 }
 
@@ -48,9 +52,9 @@ impl Tally {
 /// From the looks from `first` on, which begins a dwell.
 pub(super) fn measure(backend: Backend, looks: &Looks, first: usize, map: &PilotMap) -> Powers {
     let own = Neighbours { looks, first, map };
-    let (all, turn) = own.total_and_turn(backend);
+    let turn = own.turn(backend);
     let [pairs, triples] = own.differences(backend, turn);
-    let total = all.power().unwrap_or(0.0);
+    let total = own.total(backend).power().unwrap_or(0.0);
     // Where runs of three are rare, pairs have far more to go by.
     let from_triples = triples.power().filter(|_| triples.gain > pairs.gain);
     let across_time = from_triples.or(pairs.power()).unwrap_or(total / 2.0);
@@ -66,7 +70,11 @@ pub(super) fn measure(backend: Backend, looks: &Looks, first: usize, map: &Pilot
         let doubt = (SIGNIFICANT * standard_error / excess).powi(2).min(1.0);
         total - excess * (1.0 - doubt)
     };
-    Powers { noise, total }.with_noise(noise)
+    // Recalled looks are measured against this noise too, even if nothing at all has arrived since.
+    let recalled = if first > 0 { Neighbours { first: 0, ..own }.total(backend).power() } else { None };
+    let least_noise = (total.max(recalled.unwrap_or(0.0)) / LARGEST_SNR).max(1e-20);
+    let is_moving = pairs.power().is_some_and(|power| CLEARLY_LESS * power > noise.max(least_noise));
+    Powers { noise, total, is_moving, least_noise }.with_noise(noise)
 }
 
 struct Neighbours<'a> {
@@ -85,11 +93,17 @@ impl Neighbours<'_> {
             .filter(|&look| ticks[look] == ticks[look - 1] + 1 && weights[look] == weights[look - 1])
     }
 
-    /// All looks, and the mean turn from one to the next.
-    fn total_and_turn(&self, backend: Backend) -> (Tally, Complex32) {
+    fn total(&self, backend: Backend) -> Tally {
         let looks = self.looks;
-        let energy = crate::simd::matrix::energy(backend, &looks.rows[self.first * looks.width..]) as f32;
-        let gain = looks.weights[self.first..].iter().sum::<f32>() * self.map.lane_times.len() as f32;
+        Tally {
+            energy: energy(backend, &looks.rows[self.first * looks.width..]) as f32,
+            gain: looks.weights[self.first..].iter().sum::<f32>() * self.map.lane_times.len() as f32,
+        }
+    }
+
+    /// The mean turn from one look to the next.
+    fn turn(&self, backend: Backend) -> Complex32 {
+        let looks = self.looks;
         let sum = dispatch!(backend, simd => {
             let mut products = Packed::zero(simd);
             for look in self.followers() {
@@ -99,7 +113,7 @@ impl Neighbours<'_> {
             }
             Complex32::new(products.halves().re.reduce_sum(), products.halves().im.reduce_sum())
         });
-        (Tally { energy, gain }, Complex32::cis(sum.arg()))
+        Complex32::cis(sum.arg())
     }
 
     /// The first and the second differences across time.

@@ -34,6 +34,8 @@ pub(crate) struct SecondPass {
     /// As the combiner has them.
     rv_steps: Vec<usize>,
     buffers: Vec<usize>,
+    /// Those that this attempt adds to. The others hold other blocks, or what an earlier trial has left.
+    own: Vec<usize>,
 }
 
 impl SecondPass {
@@ -45,6 +47,7 @@ impl SecondPass {
             before: Vec::new(),
             rv_steps: Vec::new(),
             buffers: Vec::new(),
+            own: Vec::new(),
             plan: Arc::clone(plan),
             backend,
         }
@@ -64,15 +67,20 @@ impl SecondPass {
         self.buffers.clone_from(&combiner.buffers);
         let (transmission, blocks) =
             (&self.plan.attempts[attempt], Blocks { rv_steps: &self.rv_steps, buffers: &self.buffers });
+        let contents = transmission.groups.iter().filter_map(|group| group.content);
+        self.own.clear();
+        self.own.extend(contents.map(|content| blocks.buffers[content.block]));
+        // Groups are sorted by block.
+        self.own.dedup();
         let mut found = estimator.estimate_thoroughly(received);
         combiner.add(attempt, received, estimator.response(), disturbance(&found, estimator), soft);
         let mut certainty = 0.0;
         for _ in 0..MOST_ROUNDS {
-            if self.check.as_mut().is_some_and(|check| check.passes(soft, &self.buffers)) {
+            if self.check.as_mut().is_some_and(|check| check.passes(soft, &self.own)) {
                 break;
             }
             self.soft_grid.believe(soft);
-            let before = std::mem::replace(&mut certainty, self.soft_grid.certainty());
+            let before = std::mem::replace(&mut certainty, self.soft_grid.certainty(&self.own));
             if (certainty - before).abs() <= STALLED * before {
                 break;
             }

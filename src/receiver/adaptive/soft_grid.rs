@@ -65,11 +65,10 @@ impl SoftGrid {
         })
     }
 
-    /// The sum of the squares of the bits' means: as many bits are as good as known.
-    pub fn certainty(&self) -> f32 {
-        let add =
-            |sums: [f32; 16], run: &[f32; 16]| std::array::from_fn(|lane| sums[lane] + run[lane] * run[lane]);
-        self.signs.iter().fold([0.0; 16], add).iter().sum()
+    /// The sum of the squares of the bits' means in `buffers`: as many bits are as good as known.
+    pub fn certainty(&self, buffers: &[usize]) -> f32 {
+        let (signs, length) = (self.signs.as_flattened(), self.plan.code.buffer_len());
+        buffers.iter().flat_map(|buffer| &signs[buffer * length..][..length]).map(|sign| sign * sign).sum()
     }
 
     /// Makes [`Self::grid`] that of `group`, and returns whether that has data.

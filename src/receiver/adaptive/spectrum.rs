@@ -33,7 +33,7 @@ impl Expectation {
 
 #[derive(Clone, Copy, Debug, Default)]
 pub(super) struct Peak {
-    /// In cycles per sample.
+    /// In cycles per sample, from -1/2 to 1/2.
     pub position: f64,
     pub evidence: f32,
     /// The log-probability beforehand of a band there. A narrower band had more places to be in.
@@ -156,8 +156,9 @@ impl Spectrum {
         }
         let around = [count - 1, 0, 1].map(|shift| powers[(best + shift) % count]);
         let resolution = step.max(0.5 / self.longest as f64);
+        let refined = position(best) + vertex(around) * step;
         Peak {
-            position: position(best) + vertex(around) * step,
+            position: refined - refined.round(),
             evidence: evidence(powers[best]),
             plausibility: expected.of_cell(position(best), resolution),
         }

@@ -80,7 +80,7 @@ impl Design {
     /// Roughly what the estimator of `attempt` takes.
     pub fn bytes(plan: &Plan, attempt: &Transmission, antennas: usize, limits: &Limits) -> usize {
         // The pilots are held as snapshots, cells and bins, and as modes of windows that overlap.
-        const PILOT_COPIES: usize = 8;
+        const PILOT_COPIES: usize = 12;
         let (layout, links) = (&plan.layout, plan.layout.ports * antennas);
         let snapshots = attempt.units.len() * layout.snapshots.len();
         let pilot_chunks = snapshots * links * chunks_for(layout.pilots_per_snapshot());

@@ -137,6 +137,28 @@ pub(super) fn estimates_in_pieces(radio: &Radio) -> Option<String> {
     })
 }
 
+/// A warning if missed ACKs are not counted at the usual rate of false ones.
+pub(super) fn interfered_ack(radio: &Radio) -> Option<String> {
+    let senders = &radio.link.senders;
+    (radio.link.plan().code.crc.is_none() && senders.len() > 1 && senders[0].amplitude > 0.0).then(|| {
+        "the 1% of false ACKs holds for noise alone, and an interferer can raise it a great deal, by how much \
+         depending on the receiver; measure it with link.sends = \"nothing\""
+            .to_owned()
+    })
+}
+
+/// A warning if the pilots of a warm-up have another gain than those among the data.
+pub(super) fn unloaded_amplifier(radio: &Radio) -> Option<String> {
+    let plan = radio.link.plan();
+    let has_warm_up = plan.attempts.iter().any(|attempt| attempt.warm_up > 0);
+    (has_warm_up && radio.channel.distortions.amplifier.is_some() && !plan.modulation.is_psk()).then(|| {
+        format!(
+            "{BACKOFF_DB} compresses the data but hardly the pilots of a warm-up, since no other traffic drives \
+             the amplifier; with QAM the warm-up may then do harm"
+        )
+    })
+}
+
 fn leakage(radio: &Radio) -> Leakage {
     let offset_hz = radio.channel.impairments.reach().frequency_hz;
     let range = radio.receiver.search_range(&radio.link.plan().layout);

@@ -79,6 +79,8 @@ impl Experiment for Radio {
             .chain(doubts::beyond_limits(self))
             .chain(doubts::estimates_in_pieces(self))
             .chain(doubts::unsent_block(self))
+            .chain(doubts::interfered_ack(self))
+            .chain(doubts::unloaded_amplifier(self))
             .collect()
     }
 

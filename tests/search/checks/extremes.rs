@@ -136,7 +136,9 @@ pub fn only_errors_at_low_snr(draft: &Draft, lab: &mut Lab) -> Verdict {
     // Fading gives some blocks more than the mean energy.
     let deflection = (2.0 * 4.0 * energy).sqrt();
     let most = Normal::standard().cdf(Normal::standard().inverse_cdf(guess) + deflection);
-    arrive_at_most(&draft.without(&[SENDS]), lab, snr_db, most, 2)
+    // Another device's ACK may pass for this one's, and a run warns of that.
+    let others: &[&str] = if outline.is(SENDS, "ack") { &[SENDS, "interferer."] } else { &[SENDS] };
+    arrive_at_most(&draft.without(others), lab, snr_db, most, 2)
 }
 
 /// At capacity about half of the blocks can arrive. Fading with a mean gain of 1 only lowers that.
