@@ -28,5 +28,6 @@ pub(crate) use estimator::Estimator;
 pub(crate) use estimators::{EstimatorDesigns, Estimators};
 pub(crate) use front_end::{FrontEnd, FrontEndDesign};
 pub(crate) use measurement::Measurement;
+pub(crate) use reach::ACK_OFFSET_SHARE;
 pub(crate) use settings::{Limits, ReceiverSettings};
 pub(crate) use soft_bits::flip_signs;

@@ -14,3 +14,5 @@ pub(crate) struct Reach {
 /// The ends of the adaptive receiver's searches, where the pilots allow them.
 pub(super) const ADAPTIVE_DELAY_US: f64 = 13.0;
 pub(super) const ADAPTIVE_SPREAD_US: f64 = 4.5;
+/// For an ACK, the end of its search over the pilots' rate. A NACK one such rate away looks like an ACK.
+pub(crate) const ACK_OFFSET_SHARE: f64 = 0.4;

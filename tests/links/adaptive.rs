@@ -46,6 +46,26 @@ fn a_strong_signal_in_fast_fading_leaves_no_floor() {
 }
 
 #[test]
+fn a_failed_second_pass_leaves_soft_bits_that_a_retransmission_can_use() {
+    for (link, snr_db) in [
+        ("link.type=pdsch link.mcs=0 link.prbs=1", -9.5),
+        ("link.type=pdsch link.mcs=10 link.prbs=1", -2.8),
+        ("link.type=pusch link.mcs=15 link.prbs=1", 1.0),
+        ("link.type=npdsch link.mcs=14 link.subframes=1", 2.0),
+    ] {
+        assert_gains(&format!("{link} harq.max_transmissions=4"), snr_db, -0.4, 400);
+    }
+}
+
+#[test]
+fn it_places_its_window_on_a_late_signal_and_takes_no_far_nack_for_an_ack() {
+    let late = "link.type=npdsch link.mcs=4 link.subframes=2 channel.timing_offset_us=9 run.engine=waveform";
+    assert!(bler(late, "adaptive", 3.0, 400).0 < 0.01);
+    let nack = "link.type=npusch2 link.sends=nack channel.frequency_offset_hz=800";
+    assert!(bler(nack, "adaptive", 0.0, 2000).0 < 0.01);
+}
+
+#[test]
 fn data_act_as_pilots_in_deep_coverage() {
     assert_gains(
         "link.type=npdcch link.repetitions=32 channel.model=eva channel.doppler_hz=70",

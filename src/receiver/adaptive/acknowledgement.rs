@@ -11,6 +11,7 @@ use super::doppler::{FASTEST_SCALE, expected_offset};
 use super::spectrum::{LONGEST_SERIES, Spectrum};
 use crate::coding::Bits;
 use crate::receiver::acknowledgement::{FALSE_ACK_RATE, units_of_block};
+use crate::receiver::reach::ACK_OFFSET_SHARE;
 use crate::schedule::Plan;
 use crate::signal::{Gaussian, Received, Transmitter};
 use crate::simd::{Backend, Elements, zeros};
@@ -124,7 +125,7 @@ impl Shape {
             });
         }
         spectrum.smooth();
-        let expected = expected_offset(self.pilot_period / 2, self.pilot_period);
+        let expected = expected_offset(self.pilot_period / 2, ACK_OFFSET_SHARE / 2.0);
         let scores = (FASTEST_SCALE + 1..=spectrum.finest())
             .map(|scale| spectrum.peak(scale, power, expected).score());
         // Each Doppler spread is as likely as any other.

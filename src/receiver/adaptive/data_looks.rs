@@ -37,6 +37,13 @@ struct DataChunk {
     energies: [f32; LANES],
 }
 
+/// A pilot's place in `gains` and in `folded`, and whether any data count for it.
+struct Lane {
+    gain_place: usize,
+    folded_place: usize,
+    has_data: bool,
+}
+
 /// The data of one group in one look, for each pilot of a link.
 #[derive(Clone, Copy, Default)]
 struct Share {
@@ -52,8 +59,8 @@ pub(super) struct DataLooks {
     /// From a tile of subcarriers to the pilots that they count for, and how many of those get data.
     fold: Transform,
     pilots_with_data: f32,
-    /// For each look of a unit and each lane of its row: the pilot's place in `gains` and in `folded`.
-    lanes: Vec<(usize, usize)>,
+    /// For each look of a unit, those of its row.
+    lanes: Vec<Lane>,
     /// The turn that undoes the delay on a tile, and on the pilots of a link.
     tile_phasors: Vec<Chunk>,
     pilot_phasors: Vec<Chunk>,
@@ -84,12 +91,17 @@ impl DataLooks {
             DataChunk { chunk, tile_place: look * links * tile + chunk % tile, look, energies }
         };
         let (looks, grid_lanes) = (layout.snapshots.len(), layout.chunks() * LANES);
-        let mut lanes = Vec::new();
+        let (mut lanes, with_data) =
+            (Vec::new(), BTreeSet::from_iter(layout.data.iter().copied().map(pilot_for)));
         for (look, snapshot) in layout.snapshots.iter().enumerate() {
             for link in 0..links {
                 let first_folded = (look * links + link) * fold.width() * LANES;
                 let elements = snapshot.elements[link % layout.ports].iter();
-                lanes.extend(elements.map(|element| link * grid_lanes + element).zip(first_folded..));
+                lanes.extend(elements.enumerate().map(|(pilot, element)| Lane {
+                    gain_place: link * grid_lanes + element,
+                    folded_place: first_folded + pilot,
+                    has_data: with_data.contains(&pilot),
+                }));
             }
         }
         Self {
@@ -97,7 +109,7 @@ impl DataLooks {
                 .into_iter()
                 .map(data_chunk)
                 .collect(),
-            pilots_with_data: BTreeSet::from_iter(layout.data.iter().copied().map(pilot_for)).len() as f32,
+            pilots_with_data: with_data.len() as f32,
             tile_phasors: zeros(layout.tile()),
             pilot_phasors: zeros(pilots),
             mask: vec![[0.0; LANES]; layout.chunks()],
@@ -223,19 +235,21 @@ impl DataLooks {
         let first = last.first_look + unit * self.shares.len();
         let mut hidden = 0.0;
         for ((look, share), lanes) in (first..).zip(&self.shares).zip(self.lanes.chunks_exact(count)) {
-            let (row, mut power) = (&mut looks.rows[look * width..][..width], 0.0);
-            for (lane, &(gain_place, folded_place)) in lanes.iter().enumerate() {
+            let row = &mut looks.rows[look * width..][..width];
+            for (lane, &Lane { gain_place, folded_place, has_data }) in lanes.iter().enumerate() {
                 let gain = self.gains.at(gain_place);
-                let seen: Complex32 = gain * (share.weight - share.variance) + self.folded.at(folded_place);
+                // A row has one weight, so a pilot without data repeats the last estimate.
+                let variance = if has_data { share.variance } else { 0.0 };
+                let seen: Complex32 = gain * (share.weight - variance) + self.folded.at(folded_place);
                 row.put(
                     lane,
                     row.at(lane) + seen * last.response.element_phasors.at(gain_place % grid_lanes),
                 );
-                power += gain.norm_sqr();
+                hidden += gain.norm_sqr() * variance
+                    + if has_data { last.errors[unit] * share.weight } else { 0.0 };
             }
             looks.weights[look] += share.weight;
-            hidden += power * share.variance + count as f32 * last.errors[unit] * share.weight;
         }
-        hidden * self.pilots_with_data / self.layout.pilots_per_snapshot() as f32
+        hidden
     }
 }

@@ -39,13 +39,9 @@ impl Motion {
     }
 }
 
-/// Where the offset is expected in a series with a sample every `period` samples, of a link whose pilots come
-/// every `tick`.
-pub(super) fn expected_offset(period: usize, tick: usize) -> Expectation {
-    Expectation {
-        typical: TYPICAL_OFFSET_HZ * period as f64 / SAMPLE_RATE_HZ,
-        limit: 0.5 * period as f64 / tick as f64,
-    }
+/// Where the offset is expected in a series with a value every `period` samples, up to `limit` cycles per value.
+pub(super) fn expected_offset(period: usize, limit: f64) -> Expectation {
+    Expectation { typical: TYPICAL_OFFSET_HZ * period as f64 / SAMPLE_RATE_HZ, limit }
 }
 
 #[derive(Default)]
@@ -60,7 +56,14 @@ pub(super) struct DopplerFinder {
 
 impl DopplerFinder {
     /// Searches the leading `modes` of `class`: a chunk for each look and link. It returns the likeliest scale.
-    pub fn search(&mut self, looks: &Looks, modes: &[Chunk], class: &Class, tick: usize, floor: f32) -> u32 {
+    pub fn search(
+        &mut self,
+        looks: &Looks,
+        modes: &[Chunk],
+        class: &Class,
+        expected: Expectation,
+        floor: f32,
+    ) -> u32 {
         let links = modes.len() / looks.len();
         self.longest = self.cut(looks);
         self.spectrum.start(self.longest as usize);
@@ -91,7 +94,7 @@ impl DopplerFinder {
         let finest = self.spectrum.finest();
         for scale in self.scales() {
             self.peaks[scale as usize] = if scale <= finest {
-                self.spectrum.peak(scale, floor, expected_offset(tick, tick))
+                self.spectrum.peak(scale, floor, expected)
             } else {
                 self.peaks[finest as usize]
             };

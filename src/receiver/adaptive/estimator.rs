@@ -4,7 +4,7 @@ use super::bins::Bins;
 use super::data_looks::LastEstimate;
 use super::delay::{DelayFinder, Level, Profile, Projector, USUAL_DELAY_S};
 use super::design::Design;
-use super::doppler::{DopplerFinder, Motion};
+use super::doppler::{DopplerFinder, Motion, expected_offset};
 use super::looks::Looks;
 use super::memory::{Memory, Pass};
 use super::noise::{self, Powers};
@@ -22,6 +22,9 @@ use std::sync::Arc;
 const LEAKAGE: f32 = 0.03;
 /// The energy in a link's looks of one dwell, over the noise in one, from which they can show a slope.
 const STRONG_DWELL: f32 = 30.0;
+/// In ticks, and in hertz.
+const SHORT_DWELL: u32 = 16;
+const HARMLESS_OFFSET_HZ: f64 = 20.0;
 /// With less evidence than this for a signal at the usual delay, the second pass also tries others.
 const CLEAR_EVIDENCE: f64 = 25.0;
 /// Those are this far apart. Each is one more chance for noise to win, so it must do so by a margin.
@@ -47,6 +50,9 @@ pub(crate) struct Adaptive {
     looks: Looks,
     recalled: usize,
     origin: f64,
+    pass: Pass,
+    /// Whether the frequency offset is searched, or taken to be 0.
+    pub(super) allows_offset: bool,
     powers: Powers,
     profile: Profile,
     response: Response,
@@ -105,6 +111,9 @@ impl Adaptive {
             looks: Looks::default(),
             recalled: 0,
             origin: 0.0,
+            // A front end's acquisition recalls nothing, and has only one try.
+            pass: Pass::Second,
+            allows_offset: true,
             powers: Powers::default(),
             profile: design.ladder.unsynchronised(USUAL_DELAY_S),
             response: Response::new(Arc::clone(design.pieces(FINEST_SCALE, true)), design.map.links),
@@ -118,17 +127,18 @@ impl Adaptive {
         }
     }
 
-    /// Has the next estimates go by what `memory` holds too.
+    /// Has the next estimates go by what `memory` holds too, with the effort of `pass`.
     pub fn recall(&mut self, memory: &Memory, pass: Pass) {
         memory.recall(pass, self.design.schedule.len(), &mut self.looks);
         (self.recalled, self.origin) = (self.looks.len(), memory.origin);
+        (self.pass, self.allows_offset) = (pass, true);
     }
 
     pub fn remember(&self, memory: &mut Memory) {
         memory.keep(&self.looks);
     }
 
-    /// The first pass.
+    /// From the pilots.
     pub fn estimate(&mut self, received: &Received) -> Measurement {
         let backend = self.backend;
         self.estimate_from(&mut |map, rows| map.observe(backend, received, rows))
@@ -138,20 +148,25 @@ impl Adaptive {
     pub fn estimate_from(&mut self, observe: &mut dyn FnMut(&PilotMap, &mut [Chunk])) -> Measurement {
         observe(&self.design.map, &mut self.pilots);
         self.look_at_pilots();
-        let (_, model) = self.sketch(self.design.ladder.unsynchronised(USUAL_DELAY_S));
-        self.conclude(model, Pass::First)
+        let usual = self.sketch(self.design.ladder.unsynchronised(USUAL_DELAY_S));
+        let model = if self.pass == Pass::First { usual.1 } else { self.sketch_further(usual) };
+        self.conclude(model)
     }
 
     pub fn response(&self) -> &Response {
         &self.response
     }
 
-    /// Estimates from the pilots again, and spares no effort.
-    pub(super) fn estimate_thoroughly(&mut self, received: &Received) -> Measurement {
-        self.design.map.observe(self.backend, received, &mut self.pilots);
-        self.look_at_pilots();
+    /// Whether `found` may have taken fast fading for an offset. Over a few looks, both only turn the phase.
+    pub(super) fn doubts_offset(&self, found: &Measurement) -> bool {
+        self.doppler.longest() <= SHORT_DWELL
+            && found.snr() > 1.0
+            && found.offset_hz.abs() > HARMLESS_OFFSET_HZ
+    }
+
+    /// Looks at other delays unless `best` is clear, and sketches once more from the best of all.
+    fn sketch_further(&mut self, mut best: (f64, Model)) -> Model {
         let ladder = Arc::clone(&self.design.ladder);
-        let mut best = self.sketch(ladder.unsynchronised(USUAL_DELAY_S));
         let steps =
             if best.0 < CLEAR_EVIDENCE { (ladder.largest_delay_s() / DELAY_STEP_S) as i32 } else { 0 };
         for step in (-steps..=steps).filter(|&step| step != 0) {
@@ -159,16 +174,14 @@ impl Adaptive {
             let tried = (tried.0 - FAR_DELAY_MARGIN, tried.1);
             best = if tried.0 > best.0 { tried } else { best };
         }
-        let (_, model) = self.sketch(best.1.profile);
-        self.conclude(model, Pass::Second)
+        self.sketch(best.1.profile).1
     }
 
-    /// Estimates from the pilots and from what `add_data` adds to their looks, given the last estimate.
-    /// That returns the noise that it has seen.
-    pub(super) fn estimate_with_data(
+    /// Has `add_data` add to the looks of the pilots, given the last estimate, and returns the noise that it saw.
+    pub(super) fn look_at_data(
         &mut self,
         add_data: impl FnOnce(&LastEstimate, &mut Looks) -> Option<f32>,
-    ) -> Measurement {
+    ) -> Option<f32> {
         self.reset_looks();
         let last = LastEstimate {
             design: &self.design,
@@ -177,14 +190,18 @@ impl Adaptive {
             delay_s: self.profile.delay_s,
             first_look: self.recalled,
         };
-        if let Some(noise) = add_data(&last, &mut self.looks) {
-            self.powers = self.powers.with_noise(noise);
-        }
-        let (_, model) = self.sketch(self.profile);
-        self.conclude(model, Pass::Second)
+        add_data(&last, &mut self.looks)
     }
 
-    fn reset_looks(&mut self) {
+    /// Estimates from what [`Self::look_at_data`] has added and returned.
+    pub(super) fn estimate_with_data(&mut self, noise: f32) -> Measurement {
+        self.powers = self.powers.with_noise(noise);
+        let (_, model) = self.sketch(self.profile);
+        self.conclude(model)
+    }
+
+    /// Leaves only the pilots in this transmission's looks.
+    pub(super) fn reset_looks(&mut self) {
         self.looks.truncate(self.recalled);
         self.design.schedule.append(self.backend, &self.pilots, self.origin, &mut self.looks);
     }
@@ -201,7 +218,8 @@ impl Adaptive {
         let Powers { noise, total, .. } = self.powers;
         projector.project(backend, &design.map, &self.looks.rows, start.delay_s, &class.to_leading);
         let floor = noise + LEAKAGE * (total - noise).max(0.0);
-        let scale = self.doppler.search(&self.looks, &projector.modes, class, tick, floor);
+        let expected = expected_offset(tick, if self.allows_offset { 0.5 } else { 0.0 });
+        let scale = self.doppler.search(&self.looks, &projector.modes, class, expected, floor);
         let motion = self.doppler.motion(scale, tick);
         bins.fill(backend, &design.map, &self.looks, motion.coherent_scale(), motion.offset_hz, self.powers);
         let (evidence, (profile, level)) =
@@ -216,7 +234,7 @@ impl Adaptive {
     }
 
     /// Settles the Doppler spread of the last sketch by its exact likelihood, and estimates the channel.
-    fn conclude(&mut self, sketch: Model, pass: Pass) -> Measurement {
+    fn conclude(&mut self, sketch: Model) -> Measurement {
         let (design, backend, noise) = (&*self.design, self.backend, self.powers.noise);
         let (_, model) = climb(sketch.motion.scale, self.doppler.scales(), |scale| {
             let model = Model { motion: self.doppler.motion(scale, design.layout.pilot_period), ..sketch };
@@ -226,7 +244,7 @@ impl Adaptive {
         });
         self.modes.prepare(backend, design, &self.looks, &model, self.powers);
         self.returns.errors.clear();
-        if pass == Pass::Second {
+        if self.pass == Pass::Second {
             let Modes { bins, projector, beliefs } = &mut self.modes;
             self.returns.inform(
                 &self.looks,

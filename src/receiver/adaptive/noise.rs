@@ -15,8 +15,11 @@ use num_complex::Complex32;
 const LARGEST_SNR: f32 = 1e5;
 /// The total's excess over the noise is believed from this many standard errors on.
 const SIGNIFICANT: f32 = 2.0;
-/// Differences across pilots have fewer values to go by. They count if they are below this share of the others.
+/// Differences across pilots have fewer values to go by. They count if they are below these shares of the
+/// others, for a signal that is clearly there and for one that is not.
 const CLEARLY_LESS: f32 = 0.5;
+const FAR_LESS: f32 = 0.1;
+const FEW_LOOKS: usize = 16;
 const MOST_PAIRS_ACROSS: usize = 32;
 
 /// Per resource element.
@@ -59,17 +62,17 @@ pub(super) fn measure(backend: Backend, looks: &Looks, first: usize, map: &Pilot
     let from_triples = triples.power().filter(|_| triples.gain > pairs.gain);
     let across_time = from_triples.or(pairs.power()).unwrap_or(total / 2.0);
     let excess = (total - across_time).max(f32::MIN_POSITIVE);
-    let noise = if excess >= across_time {
-        own.across_pilots(turn)
-            .power()
-            .filter(|&noise| noise < CLEARLY_LESS * across_time)
-            .unwrap_or(across_time)
-    } else {
+    let is_strong = excess >= across_time;
+    // A few looks may all lie in one fade, where a strong signal changes by more than its own size.
+    let share = if is_strong { CLEARLY_LESS } else { FAR_LESS };
+    let across_both =
+        (is_strong || looks.len() - first <= FEW_LOOKS).then(|| own.across_pilots(turn).power());
+    let noise = across_both.flatten().filter(|&noise| noise < share * across_time).unwrap_or_else(|| {
         // Where the signal is too weak to show in the total, that is the better estimate.
         let standard_error = total / (((looks.len() - first) * map.lane_times.len()) as f32).sqrt();
         let doubt = (SIGNIFICANT * standard_error / excess).powi(2).min(1.0);
-        total - excess * (1.0 - doubt)
-    };
+        if is_strong { across_time } else { total - excess * (1.0 - doubt) }
+    });
     // Recalled looks are measured against this noise too, even if nothing at all has arrived since.
     let recalled = if first > 0 { Neighbours { first: 0, ..own }.total(backend).power() } else { None };
     let least_noise = (total.max(recalled.unwrap_or(0.0)) / LARGEST_SNR).max(1e-20);

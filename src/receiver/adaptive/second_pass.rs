@@ -21,6 +21,8 @@ use std::sync::Arc;
 const MOST_ROUNDS: usize = 10;
 /// A round that changes the certainty of the bits by less than this share is the last.
 const STALLED: f32 = 0.015;
+/// The bits of a QAM symbol are taken to be independent. Beyond this variance, that would bias the gain.
+const VAGUEST_QAM: f32 = 0.08;
 
 pub(crate) struct SecondPass {
     plan: Arc<Plan>,
@@ -65,45 +67,96 @@ impl SecondPass {
         soft.clone_into(&mut self.before);
         self.rv_steps.clone_from(&combiner.rv_steps);
         self.buffers.clone_from(&combiner.buffers);
-        let (transmission, blocks) =
-            (&self.plan.attempts[attempt], Blocks { rv_steps: &self.rv_steps, buffers: &self.buffers });
-        let contents = transmission.groups.iter().filter_map(|group| group.content);
+        let contents = self.plan.attempts[attempt].groups.iter().filter_map(|group| group.content);
         self.own.clear();
-        self.own.extend(contents.map(|content| blocks.buffers[content.block]));
+        self.own.extend(contents.map(|content| self.buffers[content.block]));
         // Groups are sorted by block.
         self.own.dedup();
-        let mut found = estimator.estimate_thoroughly(received);
-        combiner.add(attempt, received, estimator.response(), disturbance(&found, estimator), soft);
-        let mut certainty = 0.0;
+        let job = &mut Job { attempt, received, estimator, combiner, soft };
+        let (mut found, mut certainty) = (self.start(job), 0.0);
         for _ in 0..MOST_ROUNDS {
-            if self.check.as_mut().is_some_and(|check| check.passes(soft, &self.own)) {
+            if self.check.as_mut().is_some_and(|check| check.passes(job.soft, &self.own)) {
                 break;
             }
-            self.soft_grid.believe(soft);
+            self.soft_grid.believe(job.soft);
             let before = std::mem::replace(&mut certainty, self.soft_grid.certainty(&self.own));
             if (certainty - before).abs() <= STALLED * before {
                 break;
             }
-            found = estimator.estimate_with_data(|last, looks| {
-                self.data_looks.add((transmission, received), (&mut self.soft_grid, blocks), last, looks)
-            });
-            let mut take_off_echo = |group: usize, sums: &mut Sums| {
-                let group = &transmission.groups[group];
-                self.soft_grid.select(group, blocks);
-                let errors: f32 = group.units.iter().map(|&unit| estimator.errors[unit]).sum();
-                let echo = errors * received.antennas as f32;
-                dispatch!(self.backend, simd => {
-                    for (sum, sent) in sums.rows.iter_mut().zip(&self.soft_grid.grid) {
-                        Packed::load(simd, sent).scale_add(-echo, Packed::load(simd, sum)).store(sum);
-                    }
-                })
-            };
-            soft.copy_from_slice(&self.before);
-            let noise = disturbance(&found, estimator);
-            combiner.add_adjusted(attempt, (received, estimator.response(), noise), &mut take_off_echo, soft);
+            let Some(noise) = self.look_at_data(job) else { break };
+            if !self.plan.modulation.is_psk() && self.soft_grid.variance > VAGUEST_QAM {
+                job.estimator.reset_looks();
+                break;
+            }
+            found = job.estimator.estimate_with_data(noise);
+            self.combine_without_echo(job, &found);
         }
         found
     }
+
+    /// Makes soft bits from the pilots. Where those leave the offset in doubt, the data choose between it and none.
+    fn start(&mut self, job: &mut Job) -> Measurement {
+        let with_offset = self.combine_by_pilots(job, true);
+        if !job.estimator.doubts_offset(&with_offset) {
+            return with_offset;
+        }
+        let misfit = self.misfit(job);
+        let without = self.combine_by_pilots(job, false);
+        if self.misfit(job) < misfit { without } else { self.combine_by_pilots(job, true) }
+    }
+
+    fn combine_by_pilots(&mut self, job: &mut Job, allows_offset: bool) -> Measurement {
+        job.estimator.allows_offset = allows_offset;
+        let found = job.estimator.estimate(job.received);
+        job.soft.copy_from_slice(&self.before);
+        let noise = disturbance(&found, job.estimator);
+        job.combiner.add(job.attempt, job.received, job.estimator.response(), noise, job.soft);
+        found
+    }
+
+    /// The noise that it would take to explain the data with the last estimate.
+    fn misfit(&mut self, job: &mut Job) -> Option<f32> {
+        self.soft_grid.believe(job.soft);
+        let noise = self.look_at_data(job);
+        job.estimator.reset_looks();
+        noise
+    }
+
+    fn look_at_data(&mut self, job: &mut Job) -> Option<f32> {
+        let blocks = Blocks { rv_steps: &self.rv_steps, buffers: &self.buffers };
+        let heard = (&self.plan.attempts[job.attempt], job.received);
+        job.estimator.look_at_data(|last, looks| {
+            self.data_looks.add(heard, (&mut self.soft_grid, blocks), last, looks)
+        })
+    }
+
+    fn combine_without_echo(&mut self, job: &mut Job, found: &Measurement) {
+        let (blocks, estimator) =
+            (Blocks { rv_steps: &self.rv_steps, buffers: &self.buffers }, &*job.estimator);
+        let mut take_off_echo = |group: usize, sums: &mut Sums| {
+            let group = &self.plan.attempts[job.attempt].groups[group];
+            self.soft_grid.select(group, blocks);
+            let errors: f32 = group.units.iter().map(|&unit| estimator.errors[unit]).sum();
+            let echo = errors * job.received.antennas as f32;
+            dispatch!(self.backend, simd => {
+                for (sum, sent) in sums.rows.iter_mut().zip(&self.soft_grid.grid) {
+                    Packed::load(simd, sent).scale_add(-echo, Packed::load(simd, sum)).store(sum);
+                }
+            })
+        };
+        job.soft.copy_from_slice(&self.before);
+        let channel = (job.received, estimator.response(), disturbance(found, estimator));
+        job.combiner.add_adjusted(job.attempt, channel, &mut take_off_echo, job.soft);
+    }
+}
+
+/// The arguments of [`SecondPass::run`].
+struct Job<'a> {
+    attempt: usize,
+    received: &'a Received,
+    estimator: &'a mut Adaptive,
+    combiner: &'a mut Combiner,
+    soft: &'a mut [f32],
 }
 
 /// The noise, and the signal that an error of the gain turns into more of it.

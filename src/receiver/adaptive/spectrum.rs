@@ -141,7 +141,7 @@ impl Spectrum {
         let score = |point: usize| evidence(powers[point]) + expected.of_cell(position(point), step);
         // Within an octave the expectation hardly changes, so only its strongest point competes.
         let (mut best, mut best_score) = (0, score(0));
-        let furthest = ((expected.limit / step).round() as usize).min(count / 2);
+        let furthest = ((expected.limit / step) as usize).min(count / 2);
         for nearest in (0..scale).map(|octave| 1 << octave).take_while(|&nearest| nearest <= furthest) {
             let end = (2 * nearest).min(furthest + 1);
             for octave in [nearest..end, count + 1 - end..count + 1 - nearest] {
@@ -158,7 +158,7 @@ impl Spectrum {
         let resolution = step.max(0.5 / self.longest as f64);
         let refined = position(best) + vertex(around) * step;
         Peak {
-            position: refined - refined.round(),
+            position: (refined - refined.round()).clamp(-expected.limit, expected.limit),
             evidence: evidence(powers[best]),
             plausibility: expected.of_cell(position(best), resolution),
         }

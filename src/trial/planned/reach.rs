@@ -2,7 +2,7 @@
 
 use crate::channel::{DOPPLER_HZ, FREQUENCY_OFFSET_HZ, MODEL, Offsets, TIMING_OFFSET_US, Tap};
 use crate::modem::SAMPLE_RATE_HZ;
-use crate::receiver::ReceiverSettings;
+use crate::receiver::{ACK_OFFSET_SHARE, ReceiverSettings};
 use crate::trial::radio::Radio;
 
 /// From this share of its reach on, the error of the estimate is over about -30 dB, and may leave a floor.
@@ -24,7 +24,9 @@ struct Demand {
 fn demands(radio: &Radio) -> Vec<Demand> {
     let (plan, channel) = (radio.link.plan(), &radio.channel);
     let Some(reach) = radio.receiver.reach(&plan.layout) else { return Vec::new() };
-    let largest_offset_hz = if radio.receiver.is_adaptive() {
+    let largest_offset_hz = if radio.searches_for_ack() {
+        ACK_OFFSET_SHARE * SAMPLE_RATE_HZ / plan.layout.pilot_period as f64
+    } else if radio.receiver.is_adaptive() {
         // Nothing tells it on which side of half the pilots' rate the Doppler band lies.
         let nearest_alias_hz =
             sparse_pilot_rate_hz(radio).map_or(reach.frequency_offset_hz, |rate_hz| 0.45 * rate_hz);
