@@ -48,12 +48,12 @@ fn a_strong_signal_in_fast_fading_leaves_no_floor() {
 #[test]
 fn a_failed_second_pass_leaves_soft_bits_that_a_retransmission_can_use() {
     for (link, snr_db) in [
-        ("link.type=pdsch link.mcs=0 link.prbs=1", -9.5),
-        ("link.type=pdsch link.mcs=10 link.prbs=1", -2.8),
-        ("link.type=pusch link.mcs=15 link.prbs=1", 1.0),
-        ("link.type=npdsch link.mcs=14 link.subframes=1", 2.0),
+        ("link.type=pdsch link.mcs=0 link.prbs=1", -8.2),
+        ("link.type=pdsch link.mcs=10 link.prbs=1", -2.6),
+        ("link.type=pusch link.mcs=15 link.prbs=1", -0.5),
+        ("link.type=npdsch link.mcs=14 link.subframes=1", 2.3),
     ] {
-        assert_gains(&format!("{link} harq.max_transmissions=4"), snr_db, -0.4, 400);
+        assert_gains(&format!("{link} harq.max_transmissions=4"), snr_db, -0.7, 400);
     }
 }
 

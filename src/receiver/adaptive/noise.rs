@@ -149,14 +149,16 @@ impl Neighbours<'_> {
     /// The differences across pilots of those across time.
     fn across_pilots(&self, turn: Complex32) -> Tally {
         let (looks, pilots) = (self.looks, self.map.frequencies_hz.len());
-        let upper_lanes = || (0..self.map.lane_times.len()).filter(|lane| lane % pilots > 0);
+        // LTE's pilots alternate between two symbols, and only those of one symbol fade alike.
+        let stride = if pilots > 4 && self.map.lane_times[0] != self.map.lane_times[1] { 2 } else { 1 };
+        let upper_lanes = || (0..self.map.lane_times.len()).filter(|lane| lane % pilots >= stride);
         let Some(row) = self.followers().next().map(|look| looks.row(look)) else { return Tally::default() };
-        let products: Complex32 = upper_lanes().map(|lane| row.at(lane) * row.at(lane - 1).conj()).sum();
+        let products: Complex32 = upper_lanes().map(|lane| row.at(lane) * row.at(lane - stride).conj()).sum();
         let (step, mut tally) = (Complex32::cis(products.arg()), Tally::default());
         for look in self.followers().take(MOST_PAIRS_ACROSS) {
             let difference = |lane: usize| looks.row(look).at(lane) - turn * looks.row(look - 1).at(lane);
             for lane in upper_lanes() {
-                tally.energy += (difference(lane) - step * difference(lane - 1)).norm_sqr();
+                tally.energy += (difference(lane) - step * difference(lane - stride)).norm_sqr();
                 tally.gain += 4.0 * looks.weights[look];
             }
         }

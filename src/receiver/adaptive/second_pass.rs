@@ -22,7 +22,7 @@ const MOST_ROUNDS: usize = 10;
 /// A round that changes the certainty of the bits by less than this share is the last.
 const STALLED: f32 = 0.015;
 /// The bits of a QAM symbol are taken to be independent. Beyond this variance, that would bias the gain.
-const VAGUEST_QAM: f32 = 0.08;
+const VAGUEST_QAM: f32 = 0.3;
 
 pub(crate) struct SecondPass {
     plan: Arc<Plan>,
