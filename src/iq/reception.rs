@@ -187,6 +187,7 @@ impl Receiver {
             found = second_pass.run(attempt, &self.received, adaptive, &mut self.combiner, &mut self.soft);
             let mut again = self.decoded.clone();
             self.decoder.decode(&self.soft, &mut again);
+            self.soft.copy_from_slice(second_pass.buffers_to_keep());
             self.decoded
                 .iter_mut()
                 .zip(again)

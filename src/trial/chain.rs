@@ -149,6 +149,11 @@ impl Chain {
         self.estimators.adaptive(attempt).expect(LEARNS).remember(memory);
     }
 
+    /// As [`SecondPass::buffers_to_keep`], after a second pass.
+    pub fn buffers_to_keep(&self) -> &[f32] {
+        self.second_pass.as_ref().map_or(&[], SecondPass::buffers_to_keep)
+    }
+
     /// Sends what the wanted transmitter holds, with every other sender and noise.
     pub fn propagate(&mut self, occasion: &Occasion, variance: f32) {
         self.air.draw(occasion);

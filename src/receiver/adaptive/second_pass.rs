@@ -33,6 +33,8 @@ pub(crate) struct SecondPass {
     check: Option<Check>,
     /// The buffers without this attempt.
     before: Vec<f32>,
+    /// And with it, by its pilots alone.
+    by_pilots: Vec<f32>,
     /// As the combiner has them.
     rv_steps: Vec<usize>,
     buffers: Vec<usize>,
@@ -47,6 +49,7 @@ impl SecondPass {
             soft_grid: SoftGrid::new(plan, backend),
             data_looks: DataLooks::new(&plan.layout, antennas, backend),
             before: Vec::new(),
+            by_pilots: Vec::new(),
             rv_steps: Vec::new(),
             buffers: Vec::new(),
             own: Vec::new(),
@@ -74,6 +77,7 @@ impl SecondPass {
         self.own.dedup();
         let job = &mut Job { attempt, received, estimator, combiner, soft };
         let (mut found, mut certainty) = (self.start(job), 0.0);
+        job.soft.clone_into(&mut self.by_pilots);
         for _ in 0..MOST_ROUNDS {
             if self.check.as_mut().is_some_and(|check| check.passes(job.soft, &self.own)) {
                 break;
@@ -85,13 +89,19 @@ impl SecondPass {
             }
             let Some(noise) = self.look_at_data(job) else { break };
             if !self.plan.modulation.is_psk() && self.soft_grid.variance > VAGUEST_QAM {
-                job.estimator.reset_looks();
                 break;
             }
             found = job.estimator.estimate_with_data(noise);
             self.combine_without_echo(job, &found);
         }
+        job.estimator.reset_looks();
         found
+    }
+
+    /// The buffers that a retransmission should add to, once those of [`Self::run`] have been decoded. Rounds that
+    /// fail may have locked on to a wrong phase, and their soft bits would outvote every later attempt.
+    pub fn buffers_to_keep(&self) -> &[f32] {
+        &self.by_pilots
     }
 
     /// Makes soft bits from the pilots. Where those leave the offset in doubt, the data choose between it and none.

@@ -126,6 +126,7 @@ impl PlannedCarrier {
                 let soft = &mut self.soft[first * length..][..self.processes * length];
                 soft.copy_from_slice(&learning.soft_before);
                 self.chain.transfer_learning((&occasion, snr_db), (&mut learning.memory, Pass::Second), soft);
+                learning.soft_to_keep.extend_from_slice(self.chain.buffers_to_keep());
             }
         }
         self.learning[lane] = learning;
@@ -201,6 +202,11 @@ impl Carrier for PlannedCarrier {
         if !self.learning.is_empty() {
             (0..self.learning.len()).for_each(|lane| self.pass_again(lane));
             self.decode_waiting();
+            let lanes = self.soft.chunks_exact_mut(self.processes * self.plan.code.buffer_len());
+            for (soft, learning) in lanes.zip(&mut self.learning) {
+                soft[..learning.soft_to_keep.len()].copy_from_slice(&learning.soft_to_keep);
+                learning.soft_to_keep.clear();
+            }
         }
     }
 

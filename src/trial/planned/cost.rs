@@ -57,7 +57,7 @@ pub(super) fn thread_bytes(radio: &Radio) -> usize {
     let estimators = EstimatorDesigns::thread_bytes(plan, antennas, &radio.receiver);
     // Soft buffers are held in place, and again where they are gathered for the decoder.
     let soft = 2 * BATCH * plan.blocks * plan.code.buffer_len() * size_of::<f32>();
-    let learning = if radio.has_second_pass() { soft / 2 + BATCH * Memory::BYTES } else { 0 };
+    let learning = if radio.has_second_pass() { soft + BATCH * Memory::BYTES } else { 0 };
     let engine = match radio.engine {
         Engine::Grid => 0,
         Engine::Waveform => WAVEFORM_BYTES + FrontEndDesign::thread_bytes(plan, antennas, &radio.receiver),

@@ -21,6 +21,8 @@ pub(super) struct Learning {
     pub replay: Option<Replay>,
     pub blocks: Vec<Sending>,
     pub soft_before: Vec<f32>,
+    /// What replaces those buffers once a second pass has been decoded; otherwise empty.
+    pub soft_to_keep: Vec<f32>,
 }
 
 impl Learning {
