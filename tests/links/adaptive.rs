@@ -58,6 +58,13 @@ fn a_failed_second_pass_leaves_soft_bits_that_a_retransmission_can_use() {
 }
 
 #[test]
+fn rounds_that_lock_on_to_a_wrong_phase_do_not_outvote_retransmissions() {
+    let link = "link.type=pdsch link.mcs=9 link.prbs=6 channel.model=epa channel.doppler_hz=30 harq.max_transmissions=8";
+    let (rate, _) = bler(link, "adaptive", 10.0, 1000);
+    assert!(rate < 0.005, "{rate}");
+}
+
+#[test]
 fn it_places_its_window_on_a_late_signal_and_takes_no_far_nack_for_an_ack() {
     let late = "link.type=npdsch link.mcs=4 link.subframes=2 channel.timing_offset_us=9 run.engine=waveform";
     assert!(bler(late, "adaptive", 3.0, 400).0 < 0.01);
