@@ -26,9 +26,11 @@ pub(crate) use energy::{Energy, Mixture};
 pub(crate) use fading::{Fading, FadingModel};
 #[cfg(test)]
 pub(crate) use impairments::Impairment;
+#[cfg(feature = "cli")]
+pub(crate) use impairments::TransmitFilter;
 pub(crate) use impairments::{
     BACKOFF_DB, Distortions, EVM_PERCENT, FREQUENCY_DRIFT_HZ_PER_S, FREQUENCY_OFFSET_HZ, Impairments,
-    LINEWIDTH_HZ, Offsets, TIMING_DRIFT_US_PER_S, TIMING_OFFSET_US, TransmitFilter,
+    LINEWIDTH_HZ, Offsets, TIMING_DRIFT_US_PER_S, TIMING_OFFSET_US,
 };
 pub(crate) use modes::find_modes;
 pub(crate) use path::{Path, PathModel};

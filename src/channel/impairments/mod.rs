@@ -16,6 +16,7 @@ pub(crate) use amplifier::{Amplifier, BACKOFF_DB};
 pub(crate) use description::{Impairment, Offsets};
 pub(crate) use drift::{FREQUENCY_DRIFT_HZ_PER_S, TIMING_DRIFT_US_PER_S};
 pub(crate) use evm::{EVM_PERCENT, Evm};
+#[cfg(feature = "cli")]
 pub(crate) use filter::TransmitFilter;
 pub(crate) use offsets::{FREQUENCY_OFFSET_HZ, TIMING_OFFSET_US};
 pub(crate) use phase_noise::{LINEWIDTH_HZ, PhaseWalk};
