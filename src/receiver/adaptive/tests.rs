@@ -87,7 +87,8 @@ fn a_tone_is_found_at_the_finest_scale_and_noise_has_little_evidence() {
         Vec::from_iter((2..=spectrum.finest()).map(|scale| spectrum.peak(scale, 1.0, expected)))
     };
     let peaks = spectrum_of(1.0);
-    let best = peaks.iter().max_by(|a, b| a.score().total_cmp(&b.score())).unwrap();
+    // Only there is the evidence exact. At coarser scales the degrees of freedom are counted roughly.
+    let best = peaks.last().unwrap();
     // The Cramer-Rao bound is 1.4e-4, and the evidence is about the tone's energy, with a deviation of 20.
     assert!((best.position - f64::from(frequency)).abs() < 5e-4, "{best:?}");
     assert!((best.evidence - length as f32).abs() < 70.0, "{best:?}");
