@@ -73,7 +73,9 @@ pub mod cli;
 pub use bench::{BenchSettings, Measurement, compare_decoder};
 pub use error::{Error, Result};
 pub use iq::{BlockStages, DecodedBlock, Reception, Recording, UnitStages, Waveform, decode};
+pub use ndarray;
 pub use num_complex::Complex32;
+pub use rand;
 pub use report::Folder;
 pub use results::{Curve, Point, Requirement, Results};
 pub use runner::{

@@ -12,8 +12,9 @@ use super::soft_bits::{RUN, SoftBits};
 use crate::coding::Family;
 use crate::modem::Modulation;
 use crate::schedule::{BitOrder, Plan};
-use crate::signal::{Received, Response, Sums};
+use crate::signal::{Planes, Received, Response, Sums};
 use crate::simd::{Backend, Lines, dispatch};
+use num_complex::Complex32;
 use std::sync::Arc;
 
 pub(crate) struct Combiner {
@@ -91,18 +92,47 @@ impl Combiner {
             }
             adjust(group, sums);
         };
-        self.add_sums(attempt, &mut gather, response, noise, soft);
+        self.add_sums(attempt, &mut gather, response.pieces.is_held, noise, soft);
+        self.detect_acks(received, noise, soft);
+    }
+
+    /// The same from [arrays](Sums::gather_arrays) of received elements and of a channel.
+    pub fn add_arrays(
+        &mut self,
+        attempt: usize,
+        (values, channel, noise): (&[Complex32], &[Complex32], f32),
+        soft: &mut [f32],
+    ) {
+        let (plan, backend, arrays) = (Arc::clone(&self.plan), self.backend, (values, channel));
+        let planes = Planes::new(&plan.layout, plan.attempts[attempt].units.len());
+        let mut gather = |group: usize, sums: &mut Sums| {
+            let units = &plan.attempts[attempt].groups[group].units;
+            match plan.layout.ports {
+                1 => dispatch!(backend, simd => sums.gather_arrays::<_, 1>(simd, units, planes, arrays)),
+                _ => dispatch!(backend, simd => sums.gather_arrays::<_, 2>(simd, units, planes, arrays)),
+            }
+        };
+        self.add_sums(attempt, &mut gather, false, noise, soft);
+        if !self.detectors.is_empty() {
+            let mut received = Received::new(&plan, values.len() / planes.plane_len());
+            planes.read_received(backend, values, &Vec::from_iter(0..plan.layout.chunks()), &mut received);
+            self.detect_acks(&received, noise, soft);
+        }
+    }
+
+    fn detect_acks(&mut self, received: &Received, noise: f32, soft: &mut [f32]) {
         for (detector, &buffer) in self.detectors.iter_mut().zip(&self.buffers) {
             soft[buffer] = detector.soft_bit(received, soft[buffer], noise);
         }
     }
 
-    /// The same where `gather` writes the sums of a group, with `response` as the weights.
+    /// The same where `gather` writes the sums of a group. `is_held` tells that its weights are the same in
+    /// every symbol of a unit.
     pub fn add_sums(
         &mut self,
         attempt: usize,
         gather: &mut dyn FnMut(usize, &mut Sums),
-        response: &Response,
+        is_held: bool,
         noise: f32,
         soft: &mut [f32],
     ) {
@@ -116,7 +146,7 @@ impl Combiner {
             blocks_heard |= 1 << excerpt.block;
             gather(index, &mut self.sums);
             dispatch!(self.backend, simd => {
-                self.equaliser.equalise(simd, &mut self.sums, &group.turns, noise, response.pieces.is_held);
+                self.equaliser.equalise(simd, &mut self.sums, &group.turns, noise, is_held);
                 // The LLRs of QPSK are the parts of its symbols, but for a factor.
                 let (llrs, scale) = if plan.modulation == Modulation::Qpsk {
                     (self.equaliser.parts_mut(), plan.modulation.slope())

@@ -63,6 +63,15 @@ pub(crate) enum ReceiverSettings {
 }
 
 impl Limits {
+    /// The defaults for the mildest channel.
+    pub const LEAST: Self = Self {
+        doppler_hz: 1.0,
+        delay_spread_us: 0.1,
+        frequency_offset_hz: 20.0,
+        timing_offset_us: 1.0,
+        window_ms: f64::INFINITY,
+    };
+
     /// Pilots cannot tell apart offsets that differ by their own rate.
     pub fn largest_offset_hz(layout: &Layout) -> f64 {
         0.48 * SAMPLE_RATE_HZ / layout.pilot_period as f64

@@ -1,5 +1,6 @@
 //! What passes between transmitter, channel and receiver.
 
+mod arrays;
 mod gaussian;
 mod mapper;
 mod pilots;
@@ -10,6 +11,7 @@ mod spreading;
 mod sums;
 mod transmitter;
 
+pub(crate) use arrays::Planes;
 pub(crate) use gaussian::Gaussian;
 pub(crate) use mapper::Mapper;
 pub(crate) use pilots::PilotMap;

@@ -1,9 +1,11 @@
 //! All that the combiner needs of a group: the outputs of a matched filter, added over units and antennas.
 
+use super::arrays::{Planes, load};
 use super::{Received, Response};
 use crate::modem::Layout;
 use crate::simd::{Chunk, Factor, LANES, Packed, Vector};
 use fearless_simd::prelude::*;
+use num_complex::Complex32;
 
 /// With the weights `w` of each port and the received `y`, for each element of a unit.
 pub(crate) struct Sums {
@@ -120,6 +122,43 @@ impl Sums {
             }
             for set in sets {
                 set[1..].iter().for_each(|&chunk| row[chunk] = row[set[0]]);
+            }
+        }
+    }
+
+    /// The same from arrays with a weight for each element: `received` is `[antenna, symbol, subcarrier]`, and
+    /// `channel` is `[antenna, port, symbol, subcarrier]`.
+    #[inline(always)]
+    pub fn gather_arrays<S: Simd, const PORTS: usize>(
+        &mut self,
+        simd: S,
+        units: &[usize],
+        planes: Planes,
+        (received, channel): (&[Complex32], &[Complex32]),
+    ) {
+        let (chunks, antennas) = (self.chunks, received.len() / planes.plane_len());
+        let (sets, rows) = self.sets(false);
+        rows.fill(Chunk::ZERO);
+        for (&unit, antenna) in
+            units.iter().flat_map(|unit| (0..antennas).map(move |antenna| (unit, antenna)))
+        {
+            let values = &received[planes.start(antenna, unit)..];
+            let gains: [_; PORTS] =
+                std::array::from_fn(|port| &channel[planes.start(antenna * PORTS + port, unit)..]);
+            for &chunk in sets.iter().flatten() {
+                let (mut gram, mut weights) = (Gram::zero(simd), [Packed::zero(simd); PORTS]);
+                for (weight, gains) in weights.iter_mut().zip(gains) {
+                    *weight = load(simd, gains, chunk);
+                }
+                let (conjugates, value) = (gram.add(weights), load(simd, values, chunk));
+                for (port, part) in
+                    [Packed::join(gram.powers()), gram.cross].into_iter().enumerate().take(PORTS)
+                {
+                    let sum = &mut rows[port * chunks + chunk];
+                    conjugates[port].times_add(value, Packed::load(simd, sum)).store(sum);
+                    let sum = &mut rows[(PORTS + port) * chunks + chunk];
+                    part.plus(Packed::load(simd, sum)).store(sum);
+                }
             }
         }
     }

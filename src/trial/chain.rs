@@ -207,7 +207,7 @@ impl Chain {
                         Sent { grid: transmitter.grid(), amplitude: *amplitude, response: path.response() };
                     shortcut.sums(&sent, &groups[group].units, weights, sums);
                 };
-                self.combiner.add_sums(attempt, &mut form, weights, self.noise, soft);
+                self.combiner.add_sums(attempt, &mut form, weights.pieces.is_held, self.noise, soft);
             }
         }
     }

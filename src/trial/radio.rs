@@ -52,12 +52,13 @@ impl Radio {
         let channel = ChannelSettings::read_planned(settings, profiles, plan)?;
         // A receiver is designed for the class of channel, with room to spare around the offsets.
         let offsets = channel.impairments.reach();
+        let least = Limits::LEAST;
         let defaults = Limits {
-            doppler_hz: channel.tracked_hz().clamp(1.0, MAX_DOPPLER_HZ.max()),
-            delay_spread_us: ((channel.delay_spread_s() * 1e7).ceil() / 10.0).max(0.1),
-            frequency_offset_hz: (2.0 * offsets.frequency_hz).max(20.0),
-            timing_offset_us: (2.0 * offsets.delay_us).max(1.0),
-            window_ms: f64::INFINITY,
+            doppler_hz: channel.tracked_hz().clamp(least.doppler_hz, MAX_DOPPLER_HZ.max()),
+            delay_spread_us: ((channel.delay_spread_s() * 1e7).ceil() / 10.0).max(least.delay_spread_us),
+            frequency_offset_hz: (2.0 * offsets.frequency_hz).max(least.frequency_offset_hz),
+            timing_offset_us: (2.0 * offsets.delay_us).max(least.timing_offset_us),
+            ..least
         };
         let receiver = ReceiverSettings::read(settings, &plan.layout, defaults)?;
         let decoder = read_decoder(settings, &plan.code)?;
