@@ -45,9 +45,9 @@ mod channel;
 
 mod receiver;
 
-pub mod phy;
-
 mod link;
+
+pub mod phy;
 
 mod trial;
 

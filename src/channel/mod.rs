@@ -39,3 +39,4 @@ pub(crate) use random::noise_variance;
 pub(crate) use settings::{
     ChannelSettings, DELAY_SPREAD_NS, DOPPLER_HZ, KEYS, MODEL, Profiles, RX_ANTENNAS, load_profile,
 };
+pub(crate) use waveform::Arrival;

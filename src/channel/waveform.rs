@@ -1,12 +1,12 @@
 //! One sender's samples at 1.92 Msps, through a tapped delay line.
 
+use super::Path;
 use super::air::Source;
 use super::delay_line::{DelayLine, Filters, RUN, Slide};
 use super::memo::Memo;
-use super::{Emitter, Path};
 use crate::modem::SAMPLE_RATE_HZ;
 use crate::modem::ofdm::turn;
-use crate::signal::{GUARD_SAMPLES, Transmitter};
+use crate::signal::GUARD_SAMPLES;
 use crate::simd::samples::SampleBuffer;
 use crate::simd::{Backend, Chunk, Elements, dispatch};
 use num_complex::Complex32;
@@ -15,6 +15,9 @@ use num_complex::Complex32;
 const HELD_PERIODS: f64 = 0.002;
 /// Doppler periods over which it follows a straight line from hold to hold: the error is -65 dB.
 const STRAIGHT_PERIODS: f64 = 0.016;
+
+/// Writes the samples of a unit into the buffer of each port, from the given place on.
+pub(crate) type Feed<'a> = &'a mut dyn FnMut(usize, (&mut [SampleBuffer], usize));
 
 /// The transmitter's samples: for each port one unit, between margins that hold the ends of its neighbours.
 struct Sent {
@@ -35,18 +38,19 @@ impl Sent {
 
     /// Moves on to `unit`, with `reach` samples of each neighbour. A neighbour is silent unless it touches
     /// this unit on the same frequency.
-    fn advance(&mut self, transmitter: &mut Transmitter, emitter: &mut Emitter, unit: usize, reach: usize) {
+    fn advance(&mut self, path: &Path, feed: Feed, unit: usize, reach: usize) {
+        let joins_previous = |unit| path.model.plan.joins_previous(path.attempt, unit);
         let length = self.present[0].len() - 2 * self.margin;
         let (start, end, reach) = (self.margin, self.margin + length, reach.min(self.margin));
-        if !emitter.joins_previous(unit) {
-            emitter.samples(transmitter, unit, (&mut self.next, start));
+        if !joins_previous(unit) {
+            feed(unit, (&mut self.next, start));
             self.next.iter_mut().for_each(|sent| sent[start - reach..start].fill(Complex32::ZERO));
         }
         std::mem::swap(&mut self.present, &mut self.next);
-        if !emitter.joins_previous(unit + 1) {
+        if !joins_previous(unit + 1) {
             return self.present.iter_mut().for_each(|sent| sent[end..][..reach].fill(Complex32::ZERO));
         }
-        emitter.samples(transmitter, unit + 1, (&mut self.next, start));
+        feed(unit + 1, (&mut self.next, start));
         for (present, next) in self.present.iter_mut().zip(&mut self.next) {
             present[end..][..reach].copy_from_slice(&next[start..][..reach]);
             next[start - reach..start].copy_from_slice(&present[end - reach..end]);
@@ -55,7 +59,7 @@ impl Sent {
 }
 
 /// One transmitter's signal as it arrives at the antennas.
-pub(super) struct Arrival {
+pub(crate) struct Arrival {
     backend: Backend,
     sent: Sent,
     lines: Memo<DelayLine>,
@@ -92,13 +96,32 @@ impl Arrival {
     /// Adds the signal of `unit`, with its guards, to `out`: one antenna after the other. Units must
     /// come in time order, starting at 0.
     pub fn add(&mut self, source: &mut Source, unit: usize, out: &mut [Complex32]) {
-        let (path, backend, held) = (&mut source.path, self.backend, self.held_samples);
+        let Source { transmitter, emitter, path, amplitude, .. } = source;
+        self.add_from(
+            path,
+            &mut |unit, ports| emitter.samples(transmitter, unit, ports),
+            *amplitude,
+            unit,
+            out,
+        );
+    }
+
+    /// The same for any samples, which `feed` supplies.
+    pub fn add_from(
+        &mut self,
+        path: &mut Path,
+        feed: Feed,
+        amplitude: f32,
+        unit: usize,
+        out: &mut [Complex32],
+    ) {
+        let (backend, held) = (self.backend, self.held_samples);
         let transmission = &path.model.plan.attempts[path.attempt];
         let start = transmission.time_of(unit);
         let dwell = transmission.dwells.partition_point(|dwell| dwell.end <= unit);
         let length = path.model.plan.layout.numerology.unit_samples() + 2 * GUARD_SAMPLES;
         let (frequency, delay_s) = (path.offsets.frequency_hz / SAMPLE_RATE_HZ, path.offsets.delay_s());
-        let phase = turn(frequency * start) * source.amplitude;
+        let phase = turn(frequency * start) * amplitude;
         let offsets = self.offsets.get(frequency, || offset_phasors(frequency, length));
         let line = self.lines.get(delay_s, || DelayLine::new(&path.model, delay_s));
         let (mut latest, mut filter_length, mut reach) = (line.latest, line.length, line.reach());
@@ -107,7 +130,7 @@ impl Arrival {
                 slide.centre(path.delay_s_at(dwell, start + (length / 2 - GUARD_SAMPLES) as f64));
             (latest, filter_length, reach) = (latest + later, filter_length + longer, reach + slide.reach);
         }
-        self.sent.advance(&mut source.transmitter, &mut source.emitter, unit, GUARD_SAMPLES + reach);
+        self.sent.advance(path, feed, unit, GUARD_SAMPLES + reach);
         self.coefficients.resize(path.model.links() * line.filter.width(), Chunk::ZERO);
 
         let samples_of = |hold: usize| hold * held..length.min((hold + 1) * held);

@@ -50,13 +50,22 @@ impl Crc {
         self.mirror(self.register(message, message.len()))
     }
 
-    /// Appends the parity of `block`, XORed with `mask`.
-    pub(crate) fn attach(self, block: &mut Bits, mask: u32) {
+    /// Appends the parity of `block`, XORed with the low [`bits`](Self::bits) of `mask`: an RNTI, or 0.
+    ///
+    /// ```
+    /// use nblink::coding::{Bits, Crc};
+    ///
+    /// let mut block: Bits = "1011".parse()?;
+    /// Crc::Crc16.attach(&mut block, 0x1000);
+    /// assert!(block.len() == 20 && Crc::Crc16.check(&block, 0x1000) && !Crc::Crc16.check(&block, 0));
+    /// # Ok::<(), nblink::Error>(())
+    /// ```
+    pub fn attach(self, block: &mut Bits, mask: u32) {
         block.push_word(self.trailer(block, block.len(), mask), self.bits());
     }
 
     /// Whether `block` ends with what [`attach`](Self::attach) would have put there.
-    pub(crate) fn check(self, block: &Bits, mask: u32) -> bool {
+    pub fn check(self, block: &Bits, mask: u32) -> bool {
         block
             .len()
             .checked_sub(self.bits())

@@ -69,6 +69,38 @@ impl Gold {
     }
 }
 
+/// A Gold sequence that can be taken any number of bits at a time.
+#[derive(Clone, Debug)]
+pub(crate) struct GoldStream {
+    gold: Gold,
+    /// Bits of the next word that have been taken.
+    taken: usize,
+}
+
+impl GoldStream {
+    pub fn new(c_init: u32) -> Self {
+        Self { gold: Gold::new(c_init), taken: 0 }
+    }
+
+    pub fn skip(&mut self, count: usize) {
+        for _ in 0..(self.taken + count) / 64 {
+            self.gold.next_word();
+        }
+        self.taken = (self.taken + count) % 64;
+    }
+
+    /// Replaces `bits` by the next `count`.
+    pub fn take(&mut self, count: usize, bits: &mut Bits) {
+        let mut ahead = self.gold.clone();
+        bits.fill_with(count, || {
+            let word = ((ahead.x1 ^ ahead.x2) >> self.taken) as u64;
+            ahead.next_word();
+            word
+        });
+        self.skip(count);
+    }
+}
+
 /// The bits c(0) to c(`length` - 1) of TS 36.211 7.2. `c_init` is taken modulo 2^31.
 ///
 /// ```

@@ -60,6 +60,18 @@ impl Neg for Llr {
     }
 }
 
+/// Refuses LLRs that would spoil a sum.
+pub(crate) fn check_finite_llrs(llrs: &[f32]) -> crate::Result<()> {
+    match llrs.iter().position(|llr| !llr.is_finite()) {
+        Some(index) => Err(crate::Error::setting(
+            &format!("llrs[{index}]"),
+            llrs[index],
+            "must be finite; 0 means that a bit was not received",
+        )),
+        None => Ok(()),
+    }
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

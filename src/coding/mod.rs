@@ -22,12 +22,14 @@ pub(crate) use codec::{BlockDecoder, BlockEncoder};
 pub use crc::Crc;
 pub use decoder::Decoder;
 pub(crate) use decoding::{Decoded, DecoderSettings};
+pub(crate) use gold::GoldStream;
 pub use gold::gold_sequence;
 pub use ldpc::{
     BaseGraph, LDPC_ITERATIONS, LDPC_LLR_SCALE, LdpcBeliefPropagation, LdpcCode, LdpcDecoder, NrSegmentation,
 };
 pub(crate) use ldpc::{DEFAULT_LDPC_ITERATIONS, SoftBuffers, TransportEncoder, share_symbols};
 pub use llr::Llr;
+pub(crate) use llr::check_finite_llrs;
 pub(crate) use soft::Soft;
 pub use tbcc::{
     MAX_LIST_SIZE, MaximumLikelihood, ReferenceViterbi, TBCC_BLOCK_BITS, Viterbi, tbcc_encode,

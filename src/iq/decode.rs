@@ -3,7 +3,6 @@
 use super::legacy::legacy_settings;
 use super::reception::{Receiver, Reception};
 use super::resample::resample;
-use super::tuning::tuned;
 use crate::channel::{DOPPLER_HZ, FREQUENCY_OFFSET_HZ, MODEL, TIMING_OFFSET_US};
 use crate::input::Settings;
 use crate::link::warm_up;
@@ -14,6 +13,7 @@ use crate::receiver::settings::{
 use crate::receiver::{Limits, ReceiverSettings};
 use crate::scenario::{Scenario, only_curve};
 use crate::schedule::Plan;
+use crate::schedule::tuning::tuned;
 use crate::simd::Backend;
 use crate::trial::compile_radio;
 use crate::{Error, Result};

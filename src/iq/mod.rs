@@ -6,7 +6,6 @@ mod reception;
 mod resample;
 #[cfg(feature = "cli")]
 pub(crate) mod sigmf;
-mod tuning;
 mod waveform;
 
 pub use decode::{Recording, decode};

@@ -1,6 +1,5 @@
 //! One trial's signal, with the bits after every stage.
 
-use super::tuning::tuned;
 use crate::channel::random::{Occasion, Purpose, Trial};
 use crate::channel::samples::WaveformEngine;
 use crate::channel::{Air, Distortions, Emitter, EmitterDesign, draw_payloads, noise_variance};
@@ -11,6 +10,7 @@ use crate::modem::SUBFRAME_SAMPLES;
 use crate::scenario::{SNR_RANGE_DB, Scenario, only_curve};
 use crate::schedule::Plan;
 use crate::schedule::calendar::Subframe;
+use crate::schedule::tuning::tuned;
 use crate::signal::{GUARD_SAMPLES, Transmitter};
 use crate::simd::{Backend, Elements};
 use crate::trial::{Radio, compile_radio};

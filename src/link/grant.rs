@@ -32,11 +32,6 @@ pub(super) fn check_interleaving(settings: &mut Settings, order: &Order, turn_un
     }
 }
 
-/// The scrambling of NPDSCH and NPUSCH (TS 36.211 10.2.3.1, 10.1.3.1).
-pub(super) fn narrowband_c_init(rnti: u32, frame: u32, subframe: u32, cell_id: u32) -> u32 {
-    (rnti << 14) + ((frame % 2) << 13) + (subframe << 9) + cell_id
-}
-
 /// A transport block with its CRC24A.
 pub(super) fn transport_code(family: Family, tbs: usize) -> Code {
     Code { family, payload_bits: tbs, crc: Some(Crc::Crc24A), crc_mask: 0 }

@@ -6,6 +6,7 @@ use super::origin::Origin;
 use super::rnti::Addressee;
 use crate::Result;
 use crate::input::{Choice, Flag, Key, Settings, Whole, describe, keys};
+use crate::modem::scrambling::ltem_c_init;
 use crate::schedule::grant::{Grant, RV_CYCLE, Slot, Versions, rv_after};
 use crate::schedule::hopping::{Hopping, Mend, narrowband_start};
 use crate::schedule::repetition::Order;
@@ -315,7 +316,7 @@ impl Schedule {
                 block: slot.place.block,
                 rv: rv_after(rv_dci, slot.rv_steps),
                 part: slot.place.part,
-                c_init: (cell.rnti << 14) + (((clock % 10) as u32) << 9) + cell.origin.cell_id,
+                c_init: ltem_c_init(cell.rnti, (clock % 10) as u32, cell.origin.cell_id),
                 scrambling_offset: slot.place.part * unit_bits,
                 muted: if retunes(index) { after } else { 0 } | if retunes(index + 1) { before } else { 0 },
                 ..Content::default()

@@ -6,6 +6,7 @@ mod layout;
 mod numerology;
 pub(crate) mod ofdm;
 mod rotation;
+pub(crate) mod scrambling;
 pub(crate) mod sync_signals;
 mod tones;
 pub(crate) mod uplink;

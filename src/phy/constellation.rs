@@ -38,11 +38,19 @@ impl Constellation {
     /// # Errors
     /// If the bits do not fill whole symbols.
     pub fn map(&self, bits: &Bits) -> Result<Vec<Complex32>> {
+        let mut symbols = Vec::new();
+        self.map_into(bits, &mut symbols).map(|()| symbols)
+    }
+
+    /// Like [`Self::map`], but replaces the contents of `symbols`.
+    pub fn map_into(&self, bits: &Bits, symbols: &mut Vec<Complex32>) -> Result<()> {
         let width = self.modulation.bits();
         if !bits.len().is_multiple_of(width) {
             return Err(Error::Invalid(format!("{} bits do not fill symbols of {width} bits", bits.len())));
         }
-        Ok(self.modulation.labels(bits).map(|label| self.points[label]).collect())
+        symbols.clear();
+        symbols.extend(self.modulation.labels(bits).map(|label| self.points[label]));
+        Ok(())
     }
 
     /// Max-log LLRs. For y = h x + n with noise variance N0, `matched` is y h* / N0 and `snr` is |h|² / N0.
@@ -50,6 +58,12 @@ impl Constellation {
     /// # Errors
     /// If the two differ in length.
     pub fn demap(&self, matched: &[Complex32], snr: &[f32]) -> Result<Vec<f32>> {
+        let mut llrs = Vec::new();
+        self.demap_into(matched, snr, &mut llrs).map(|()| llrs)
+    }
+
+    /// Like [`Self::demap`], but replaces the contents of `llrs`.
+    pub fn demap_into(&self, matched: &[Complex32], snr: &[f32], llrs: &mut Vec<f32>) -> Result<()> {
         if matched.len() != snr.len() {
             return Err(Error::Invalid(format!(
                 "{} SNRs were given for {} symbols",
@@ -57,8 +71,8 @@ impl Constellation {
                 matched.len()
             )));
         }
-        let mut llrs = vec![0.0; matched.len() * self.modulation.bits()];
-        self.modulation.demap(matched, snr, &mut llrs);
-        Ok(llrs)
+        llrs.resize(matched.len() * self.modulation.bits(), 0.0);
+        self.modulation.demap(matched, snr, llrs);
+        Ok(())
     }
 }

@@ -8,6 +8,8 @@ use crate::input::Settings;
 use crate::modem::SAMPLE_RATE_HZ;
 use crate::simd::{Chunk, Elements};
 use crate::{Backend, Complex32, Error, Result};
+use ndarray::ArrayView2;
+use rand::Rng;
 use std::path::Path;
 use std::sync::Arc;
 
@@ -71,6 +73,21 @@ impl TapGains {
             self.gains.extend((0..self.channel.taps.len()).map(|tap| self.row.at(tap)));
         }
         &self.gains
+    }
+
+    /// A realisation from `rng`, as `[time, tap]`. It lies in this object's own buffer.
+    ///
+    /// ```
+    /// use nblink::rand::{SeedableRng, rngs::SmallRng};
+    ///
+    /// let mut epa = nblink::phy::TapGains::new("epa", 5.0, None, &[0.0, 0.001])?;
+    /// assert_eq!(epa.draw_with(&mut SmallRng::seed_from_u64(1)).dim(), (2, 7));
+    /// # Ok::<(), nblink::Error>(())
+    /// ```
+    pub fn draw_with<R: Rng + ?Sized>(&mut self, rng: &mut R) -> ArrayView2<'_, Complex32> {
+        let shape = (self.times.len(), self.channel.taps.len());
+        ArrayView2::from_shape(shape, self.draw(rng.next_u64(), 0))
+            .expect("each time has a gain for each tap")
     }
 }
 

@@ -1,8 +1,8 @@
 //! Float LLRs to payloads.
 
 use crate::coding::{
-    Bits, BlockDecoder, Code, Crc, Decoded, DecoderSettings, Family, MAX_LIST_SIZE, Soft, TurboDecoder,
-    Viterbi,
+    BaseGraph, Bits, BlockDecoder, Code, Crc, Decoded, DecoderSettings, Family, LdpcCode, LdpcDecoder,
+    MAX_LIST_SIZE, Soft, TurboDecoder, Viterbi,
 };
 use crate::{Backend, Error, Result};
 
@@ -22,6 +22,15 @@ pub enum Algorithm {
         /// The most full iterations. A block that passes its CRC stops early.
         iterations: usize,
         /// Use floating-point log-MAP.
+        exact: bool,
+    },
+    /// The LDPC code of NR. It alone needs true LLRs: their scale matters.
+    Ldpc {
+        /// The base graph.
+        graph: BaseGraph,
+        /// The most iterations. A block that meets all parity checks stops early.
+        iterations: usize,
+        /// Use floating-point sum-product.
         exact: bool,
     },
 }
@@ -85,6 +94,13 @@ impl SoftDecoder {
             Algorithm::Turbo { iterations, exact } => {
                 TurboDecoder::new(k, iterations, backend)?;
                 (Family::Turbo, DecoderSettings { iterations, exact, ..defaults })
+            }
+            Algorithm::Ldpc { .. } if defaults.streams => {
+                return Err(Error::setting("algorithm", "LDPC", "has no streams; use SoftDecoder::new"));
+            }
+            Algorithm::Ldpc { graph, iterations, exact } => {
+                LdpcDecoder::new(LdpcCode::new(graph, k)?, iterations, backend)?;
+                (Family::Ldpc(graph), DecoderSettings { iterations, exact, ..defaults })
             }
         };
         if !(1..=crc.map_or(1, |_| MAX_LIST_SIZE)).contains(&settings.list_size) {

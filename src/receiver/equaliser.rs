@@ -7,7 +7,7 @@ use fearless_simd::{f32x8, f32x16, prelude::*};
 use num_complex::Complex32;
 use std::f32::consts::FRAC_1_SQRT_2;
 
-pub(super) struct Equaliser {
+pub(crate) struct Equaliser {
     ports: usize,
     count: usize,
     /// With two ports, only QAM has a use for the SINR.

@@ -15,7 +15,7 @@ use std::sync::Arc;
 const TRIAL_SPACING: f64 = 1.4;
 
 /// The place of the window, in samples, that centres the prefix on a channel of mean delay `delay_s`.
-pub(super) fn window_for(layout: &Layout, delay_s: f64) -> isize {
+pub(crate) fn window_for(layout: &Layout, delay_s: f64) -> isize {
     let window = (delay_s * SAMPLE_RATE_HZ - layout.numerology.prefix(1) as f64 / 2.0).round();
     window.clamp(-(GUARD_SAMPLES as f64), GUARD_SAMPLES as f64) as isize
 }

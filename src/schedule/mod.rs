@@ -10,6 +10,7 @@ pub(crate) mod repetition;
 pub(crate) mod termination;
 pub(crate) mod timetable;
 pub(crate) mod timing;
+pub(crate) mod tuning;
 
 pub(crate) use bit_order::{BitOrder, Excerpt};
 pub(crate) use plan::{Content, Group, Plan, Puncture, Transmission, Unit};

@@ -298,6 +298,15 @@ impl Plan {
         self.rotation.as_ref().map_or(unturned, |rotation| rotation.phases(backend, unit.counter))
     }
 
+    /// Whether `attempt` has a `unit`, and it touches the one before on the same frequency.
+    pub fn joins_previous(&self, attempt: usize, unit: usize) -> bool {
+        let (units, length) = (&self.attempts[attempt].units, self.layout.numerology.unit_samples());
+        let pair = unit.checked_sub(1).and_then(|previous| units.get(previous..=unit));
+        pair.is_some_and(|pair| {
+            pair[0].start + length as u64 == pair[1].start && pair[0].narrowband == pair[1].narrowband
+        })
+    }
+
     /// The sample after the last of `transmission`.
     pub fn end_of(&self, transmission: &Transmission) -> u64 {
         transmission.units.last().map_or(self.origin, |unit| unit.start)

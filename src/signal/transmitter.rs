@@ -2,7 +2,7 @@
 
 use super::mapper::Mapper;
 use crate::coding::{Bits, BlockEncoder};
-use crate::schedule::{BitOrder, Excerpt, Plan};
+use crate::schedule::{BitOrder, Excerpt, Plan, Puncture, Unit};
 use crate::simd::{Backend, Chunk, Elements};
 use num_complex::Complex32;
 use std::sync::Arc;
@@ -82,10 +82,6 @@ impl Transmitter {
             return true;
         }
         let (group, pilots) = (transmission.group_of[unit], transmission.units[unit].pilots);
-        let muted = transmission.groups[group]
-            .content
-            .filter(|_| self.plan.layout.spread)
-            .map_or(0, |content| content.muted);
         let wanted = (Some((attempt, group)), Some(pilots));
         if self.held == wanted {
             return false;
@@ -93,7 +89,32 @@ impl Transmitter {
         if self.held.0 != wanted.0 {
             self.select_data(attempt, group);
         }
-        for (&place, &value) in self.pilot_places.iter().zip(&self.plan.pilots[pilots]) {
+        self.add_pilots(attempt, unit);
+        self.held = wanted;
+        true
+    }
+
+    /// Makes [`Self::grid`] that of `unit` with `symbols` as its data. A unit without data takes none.
+    pub fn select_with(&mut self, attempt: usize, unit: usize, symbols: &[Complex32]) {
+        let transmission = &self.plan.attempts[attempt];
+        let group = &transmission.groups[transmission.group_of[unit]];
+        match group.content {
+            Some(content) => {
+                self.mapper.symbols_mut().copy_from_slice(symbols);
+                self.mapper.place(group, &mut self.grid);
+                self.puncture(content.punctured);
+            }
+            None => self.grid.fill(Chunk::ZERO),
+        }
+        self.add_pilots(attempt, unit);
+        self.held = (None, None);
+    }
+
+    /// Adds the pilots of `unit`, and silences the symbols in which an uplink retunes.
+    fn add_pilots(&mut self, attempt: usize, unit: usize) {
+        let Unit { content, pilots, .. } = &self.plan.attempts[attempt].units[unit];
+        let muted = content.filter(|_| self.plan.layout.spread).map_or(0, |content| content.muted);
+        for (&place, &value) in self.pilot_places.iter().zip(&self.plan.pilots[*pilots]) {
             self.grid.put(place, value);
         }
         let layout = &self.plan.layout;
@@ -103,8 +124,6 @@ impl Transmitter {
                     .for_each(|subcarrier| grid.put(layout.element(symbol, subcarrier), Complex32::ZERO));
             }
         }
-        self.held = wanted;
-        true
     }
 
     /// The selected unit, one port after the other.
@@ -129,9 +148,13 @@ impl Transmitter {
             return self.grid.fill(Chunk::ZERO);
         };
         self.interleave(excerpt);
-        let (layout, group) = (&self.plan.layout, &self.plan.attempts[attempt].groups[group]);
-        self.mapper.map(&self.interleaved, group, &mut self.grid);
-        for elements in content.punctured.rows(layout) {
+        self.mapper.map(&self.interleaved, &self.plan.attempts[attempt].groups[group], &mut self.grid);
+        self.puncture(content.punctured);
+    }
+
+    fn puncture(&mut self, punctured: Puncture) {
+        let layout = &self.plan.layout;
+        for elements in punctured.rows(layout) {
             for grid in self.grid.chunks_exact_mut(layout.chunks()) {
                 elements.clone().for_each(|element| grid.put(element, Complex32::ZERO));
             }

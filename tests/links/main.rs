@@ -28,6 +28,7 @@ mod receivers;
 mod recordings;
 mod runner;
 mod sampling;
+mod stages;
 mod support;
 mod uplink;
 mod warm_up;

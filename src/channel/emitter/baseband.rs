@@ -71,13 +71,8 @@ impl Baseband {
         }
     }
 
-    /// Whether there is a `unit`, and it touches the one before on the same frequency.
+    /// As [`Plan::joins_previous`], in the attempt that is being sent.
     pub fn joins_previous(&self, unit: usize) -> bool {
-        let (units, length) =
-            (&self.plan.attempts[self.attempt].units, self.plan.layout.numerology.unit_samples());
-        let pair = unit.checked_sub(1).and_then(|previous| units.get(previous..=unit));
-        pair.is_some_and(|pair| {
-            pair[0].start + length as u64 == pair[1].start && pair[0].narrowband == pair[1].narrowband
-        })
+        self.plan.joins_previous(self.attempt, unit)
     }
 }

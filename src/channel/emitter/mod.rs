@@ -100,11 +100,6 @@ impl Emitter {
         grids
     }
 
-    /// Whether there is a `unit`, and it touches the one before on the same frequency.
-    pub fn joins_previous(&self, unit: usize) -> bool {
-        self.baseband.joins_previous(unit)
-    }
-
     /// Writes the samples of `unit` into each of `ports`, from `first` on. Outside its symbols they may be left alone.
     pub fn samples<P: std::ops::DerefMut<Target = [Complex32]>>(
         &mut self,

@@ -2,7 +2,7 @@
 
 use super::graph::PUNCTURED_COLUMNS;
 use super::{BaseGraph, LdpcCode};
-use crate::coding::Bits;
+use crate::coding::{Bits, check_finite_llrs};
 use crate::{Error, Result};
 
 const MAX_OUTPUT_BITS: usize = 1 << 24;
@@ -14,9 +14,43 @@ impl LdpcCode {
     /// If `buffer` has the wrong length, `rv` is above 3, `qm` is not 1, 2, 4, 6 or 8, or `e` is not a
     /// multiple of `qm` up to 2^24.
     pub fn rate_match(&self, buffer: &Bits, rv: u8, qm: usize, e: usize) -> Result<Bits> {
-        if buffer.len() != self.buffer_len() {
+        self.check_rate_matching(buffer.len(), rv, qm, e)?;
+        let mut labels = vec![0; e / qm];
+        self.select(buffer, rv, qm, &mut Bits::new(), &mut labels);
+        Ok(labels.iter().flat_map(|label| (0..qm).map(move |bit| label >> bit & 1 == 1)).collect())
+    }
+
+    /// The inverse of [`rate_match`](Self::rate_match): adds each of `llrs` to its place in `soft`, which has
+    /// [`buffer_len`](Self::buffer_len) entries and so combines transmissions.
+    ///
+    /// ```
+    /// use nblink::coding::{BaseGraph, LdpcCode, gold_sequence};
+    /// use nblink::phy::{Algorithm, SoftDecoder};
+    ///
+    /// let (graph, block) = (BaseGraph::Two, gold_sequence(1, 100));
+    /// let code = LdpcCode::new(graph, 100)?;
+    /// let sent = code.rate_match(&code.encode(&block)?, 0, 2, 300)?;
+    /// let llrs: Vec<f32> = sent.iter().map(|bit| if bit { -4.0 } else { 4.0 }).collect();
+    /// let mut soft = vec![0.0; code.buffer_len()];
+    /// code.rate_recover(&llrs, 0, 2, &mut soft)?;
+    /// let mut decoder = SoftDecoder::new(Algorithm::Ldpc { graph, iterations: 25, exact: false }, 100, None, 0)?;
+    /// assert_eq!(decoder.decode(&soft)?.next(), Some((&block, true)));
+    /// # Ok::<(), nblink::Error>(())
+    /// ```
+    ///
+    /// # Errors
+    /// As for [`rate_match`](Self::rate_match), or if an LLR is not finite.
+    pub fn rate_recover(&self, llrs: &[f32], rv: u8, qm: usize, soft: &mut [f32]) -> Result<()> {
+        self.check_rate_matching(soft.len(), rv, qm, llrs.len())?;
+        check_finite_llrs(llrs)?;
+        self.combine(llrs, rv, qm, soft);
+        Ok(())
+    }
+
+    fn check_rate_matching(&self, buffer_len: usize, rv: u8, qm: usize, e: usize) -> Result<()> {
+        if buffer_len != self.buffer_len() {
             let allowed = format!("must be {}", self.buffer_len());
-            return Err(Error::setting("buffer length", buffer.len(), allowed));
+            return Err(Error::setting("buffer length", buffer_len, allowed));
         }
         if rv > 3 {
             return Err(Error::setting("rv", rv, "must be 0 to 3"));
@@ -27,9 +61,7 @@ impl LdpcCode {
         if !e.is_multiple_of(qm) || e > MAX_OUTPUT_BITS {
             return Err(Error::setting("E", e, format!("must be a multiple of Qm = {qm}, up to 2^24")));
         }
-        let mut labels = vec![0; e / qm];
-        self.select(buffer, rv, qm, &mut Bits::new(), &mut labels);
-        Ok(labels.iter().flat_map(|label| (0..qm).map(move |bit| label >> bit & 1 == 1)).collect())
+        Ok(())
     }
 
     /// Where `rv` begins in the buffer: k0 of Table 5.4.2.1-2, less the filler bits before it.

@@ -2,9 +2,10 @@
 
 use crate::coding::Family;
 use crate::link::carrier::Carrier;
-use crate::link::grant::{narrowband_c_init, transport_code};
+use crate::link::grant::transport_code;
 use crate::link::harq::Harq;
 use crate::link::tbs::Format;
+use crate::modem::scrambling::{bcch_c_init, narrowband_c_init};
 use crate::schedule::calendar::{Sib1, Subframe};
 use crate::schedule::repetition::{Order, Place};
 use crate::schedule::{Content, Plan, Unit};
@@ -101,7 +102,7 @@ impl Npdsch {
     fn c_init(&self, subframe: Subframe) -> u32 {
         let (cell_id, rnti) = (self.carrier.grid.cell_id, self.carrier.origin.rnti(self.rnti));
         if self.bcch_scrambling {
-            (rnti << 15) + (cell_id + 1) * (subframe.frame() % 61 + 1)
+            bcch_c_init(rnti, subframe.frame(), cell_id)
         } else {
             narrowband_c_init(rnti, subframe.frame(), subframe.number(), cell_id)
         }

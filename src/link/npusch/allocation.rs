@@ -2,10 +2,11 @@
 
 use crate::Result;
 use crate::input::{Choice, Key, Settings, Whole, keys};
-use crate::link::grant::{self, narrowband_c_init};
+use crate::link::grant;
 use crate::link::origin::Origin;
 use crate::link::rnti::Addressee;
 use crate::link::uplink::{GAP_CORRECTION, GAP_MS, RUN_MS, TONES};
+use crate::modem::scrambling::narrowband_c_init;
 use crate::modem::{Layout, Numerology, SUBFRAME_SAMPLES, uplink};
 use crate::schedule::calendar::Subframe;
 

@@ -4,11 +4,11 @@
 //! symbol therefore starts at a phase of its own, and the downlink also skips the subcarrier at DC.
 //! A receiver knows both, so simulations do without them and build symbols about the grid's centre.
 
+use super::Plan;
 use crate::modem::Band;
-use crate::schedule::Plan;
 
 /// `plan` with the signal that is on the air, if that differs from the simulated one.
-pub(super) fn tuned(plan: &Plan) -> Option<Plan> {
+pub(crate) fn tuned(plan: &Plan) -> Option<Plan> {
     let centred = plan.attempts.iter().flat_map(|attempt| &attempt.units).all(|unit| unit.centre_hz == 0.0);
     match plan.layout.band {
         Band::Own => None,
