@@ -73,7 +73,7 @@ impl PhaseRotation {
     ) -> Result<()> {
         check_array(
             "values",
-            values,
+            &values,
             &[("antenna", None), ("symbol", None), ("subcarrier", Some(self.tones))],
         )?;
         let (mut known, backend) = (None, Backend::best());
