@@ -3,8 +3,8 @@
 use crate::coding::{Bits, BlockDecoder, Decoded};
 use crate::modem::SAMPLE_RATE_HZ;
 use crate::receiver::{
-    AckSearch, AckSearchDesign, Combiner, EstimatorDesigns, Estimators, FrontEnd, FrontEndDesign,
-    Measurement, Memory, Pass, SecondPass,
+    AckSearch, AckSearchDesign, Combiner, EstimatorDesigns, Estimators, FrontEnd, FrontEndDesign, History,
+    Measurement, Pass, SecondPass, Stages,
 };
 use crate::schedule::{Plan, Transmission};
 use crate::signal::{GUARD_SAMPLES, Received, SampleSource};
@@ -80,8 +80,7 @@ pub(super) struct Receiver {
     combiner: Combiner,
     decoder: BlockDecoder,
     ack_search: Option<AckSearch>,
-    second_pass: Option<SecondPass>,
-    memory: Memory,
+    learning: Option<(SecondPass, History)>,
     soft: Vec<f32>,
     decoded: Vec<Decoded>,
 }
@@ -102,10 +101,10 @@ impl Receiver {
             ack_search: radio
                 .searches_for_ack()
                 .then(|| AckSearch::new(&Arc::new(AckSearchDesign::new(plan, antennas)))),
-            second_pass: radio
-                .has_second_pass()
-                .then(|| SecondPass::new(plan, antennas, radio.decoder, backend)),
-            memory: Memory::default(),
+            learning: radio.has_second_pass().then(|| {
+                let history = History::new(plan, antennas, plan.attempts.len());
+                (SecondPass::new(plan, antennas, radio.decoder, backend), history)
+            }),
             soft: vec![0.0; plan.blocks * plan.code.buffer_len()],
             decoded: vec![Decoded::default(); plan.blocks],
             plan: Arc::clone(plan),
@@ -128,7 +127,7 @@ impl Receiver {
     fn receive(&mut self, antennas: &[Vec<Complex32>], first: i64, shift: i64) -> Reception {
         let plan = Arc::clone(&self.plan);
         self.soft.fill(0.0);
-        self.memory.forget();
+        self.learning.iter_mut().for_each(|(_, history)| history.forget());
         let blocks = vec![DecodedBlock { crc_ok: false, payload: Bits::new() }; plan.blocks];
         let mut reception = Reception {
             blocks,
@@ -158,18 +157,17 @@ impl Receiver {
 
     /// Adds `attempt` to the soft buffers, and decodes them.
     fn receive_attempt(&mut self, attempt: usize, source: &mut Playback) -> Measurement {
-        if let Some(adaptive) = self.estimators.adaptive(attempt) {
-            self.memory.advance(source.transmission.units[0].start as f64, false);
-            adaptive.recall(&self.memory, Pass::First);
+        if !self.plan.combine_attempts {
+            self.soft.fill(0.0);
+        }
+        if let Some((_, history)) = &mut self.learning {
+            history.begin(attempt, source.transmission.units[0].start as f64, false, &self.soft);
+            history.recall(&mut self.estimators, Pass::First);
         }
         let estimator =
             self.estimators.get(attempt).expect("a recording is never read with perfect knowledge");
         self.front_end.receive(attempt, source, &mut self.received, Some(estimator));
         let mut found = estimator.estimate(&self.received);
-        if !self.plan.combine_attempts {
-            self.soft.fill(0.0);
-        }
-        let soft_before = self.soft.clone();
         match &mut self.ack_search {
             Some(search) => search.detect(&self.received, &mut self.soft),
             None => {
@@ -177,24 +175,21 @@ impl Receiver {
             }
         }
         self.decoder.decode(&self.soft, &mut self.decoded);
-        let (Some(second_pass), Some(adaptive)) = (&mut self.second_pass, self.estimators.adaptive(attempt))
-        else {
-            return found;
-        };
+        let Some((second_pass, history)) = &mut self.learning else { return found };
+        history.remember(&mut self.estimators);
         if self.decoded.iter().any(|block| !block.crc_ok) {
-            self.soft = soft_before;
-            adaptive.recall(&self.memory, Pass::Second);
-            found = second_pass.run(attempt, &self.received, adaptive, &mut self.combiner, &mut self.soft);
+            let stages =
+                &mut Stages { estimators: &mut self.estimators, combiner: &mut self.combiner, second_pass };
+            found = history.pass_again(&self.plan, stages, &self.received, &mut self.soft);
             let mut again = self.decoded.clone();
             self.decoder.decode(&self.soft, &mut again);
-            self.soft.copy_from_slice(second_pass.buffers_to_keep());
+            history.settle(&mut self.soft);
             self.decoded
                 .iter_mut()
                 .zip(again)
                 .filter(|(block, _)| !block.crc_ok)
                 .for_each(|(block, again)| *block = again);
         }
-        adaptive.remember(&mut self.memory);
         found
     }
 }

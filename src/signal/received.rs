@@ -3,6 +3,7 @@
 use crate::schedule::Plan;
 use crate::simd::Chunk;
 
+#[derive(Clone, Default)]
 pub(crate) struct Received {
     pub antennas: usize,
     unit_chunks: usize,
@@ -12,9 +13,23 @@ pub(crate) struct Received {
 impl Received {
     /// Room for the longest attempt of `plan`.
     pub fn new(plan: &Plan, antennas: usize) -> Self {
-        let units = plan.attempts.iter().map(|attempt| attempt.units.len()).max().unwrap_or(0);
-        let unit_chunks = plan.layout.chunks();
+        let (units, unit_chunks) = (Self::longest(plan), plan.layout.chunks());
         Self { antennas, unit_chunks, chunks: vec![Chunk::ZERO; units * antennas * unit_chunks] }
+    }
+
+    /// What [`Self::new`] takes.
+    pub fn bytes(plan: &Plan, antennas: usize) -> usize {
+        Self::longest(plan) * antennas * plan.layout.chunks() * size_of::<Chunk>()
+    }
+
+    fn longest(plan: &Plan) -> usize {
+        plan.attempts.iter().map(|attempt| attempt.units.len()).max().unwrap_or(0)
+    }
+
+    /// As a clone, in the memory that it has.
+    pub fn copy_from(&mut self, other: &Self) {
+        (self.antennas, self.unit_chunks) = (other.antennas, other.unit_chunks);
+        self.chunks.clone_from(&other.chunks);
     }
 
     #[inline(always)]

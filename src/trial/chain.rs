@@ -8,8 +8,8 @@ use crate::channel::shortcut::{Sent, Shortcut};
 use crate::channel::{Air, AirDesign, Source, Tap, noise_variance};
 use crate::coding::{Bits, DecoderSettings};
 use crate::receiver::{
-    AckSearch, AckSearchDesign, Combiner, EstimatorDesigns, Estimators, FrontEnd, FrontEndDesign,
-    Measurement, Memory, Pass, ReceiverSettings, SecondPass,
+    AckSearch, AckSearchDesign, Combiner, EstimatorDesigns, Estimators, FrontEnd, FrontEndDesign, History,
+    Measurement, Pass, ReceiverSettings, SecondPass, Stages,
 };
 use crate::signal::{Received, Sums};
 use crate::simd::Backend;
@@ -121,37 +121,29 @@ impl Chain {
         self.combine(occasion.attempt, soft);
     }
 
-    /// The same for a receiver with a second pass, which goes by `memory` and adds to it. An occasion has the
-    /// same samples each time, so the second pass makes them again and none need be kept.
-    pub fn transfer_learning(
-        &mut self,
-        (occasion, snr_db): (&Occasion, f64),
-        (memory, pass): (&mut Memory, Pass),
-        soft: &mut [f32],
-    ) {
-        const LEARNS: &str = "only the adaptive receiver has a second pass";
-        let attempt = occasion.attempt;
-        self.estimators.adaptive(attempt).expect(LEARNS).recall(memory, pass);
-        if pass == Pass::First {
-            self.transfer(occasion, snr_db, soft);
-        } else {
-            self.propagate(occasion, noise_variance(snr_db));
-            let Medium::Elements(_, received) = &self.medium else { unreachable!("it takes no short cut") };
-            let estimator = self.estimators.adaptive(attempt).expect(LEARNS);
-            self.second_pass.as_mut().expect(LEARNS).run(
-                attempt,
-                received,
-                estimator,
-                &mut self.combiner,
-                soft,
-            );
-        }
-        self.estimators.adaptive(attempt).expect(LEARNS).remember(memory);
+    /// The same for a receiver with a second pass, which goes by `history` and adds to it.
+    pub fn first_pass(&mut self, occasion: &Occasion, snr_db: f64, history: &mut History, soft: &mut [f32]) {
+        history.recall(&mut self.estimators, Pass::First);
+        self.transfer(occasion, snr_db, soft);
+        history.remember(&mut self.estimators);
     }
 
-    /// As [`SecondPass::buffers_to_keep`], after a second pass.
-    pub fn buffers_to_keep(&self) -> &[f32] {
-        self.second_pass.as_ref().map_or(&[], SecondPass::buffers_to_keep)
+    /// An occasion has the same samples each time, so this makes them again and the first pass keeps none.
+    pub fn second_pass(&mut self, occasion: &Occasion, snr_db: f64, history: &mut History, soft: &mut [f32]) {
+        history.recall(&mut self.estimators, Pass::Second);
+        self.propagate(occasion, noise_variance(snr_db));
+        let Self {
+            medium: Medium::Elements(_, received),
+            second_pass: Some(second_pass),
+            estimators,
+            combiner,
+            ..
+        } = self
+        else {
+            unreachable!("the adaptive receiver takes no short cut")
+        };
+        let plan = &self.air.sources[0].path.model.plan;
+        history.pass_again(plan, &mut Stages { estimators, combiner, second_pass }, received, soft);
     }
 
     /// Sends what the wanted transmitter holds, with every other sender and noise.

@@ -58,6 +58,15 @@ fn a_failed_second_pass_leaves_soft_bits_that_a_retransmission_can_use() {
 }
 
 #[test]
+fn weak_attempts_are_read_again_with_what_later_ones_show() {
+    let link = "link.type=npdsch link.mcs=4 link.subframes=2 harq.max_transmissions=4";
+    assert_gains(link, -6.2, 0.8, 600);
+    // Each burst has other blocks beside those that are sent again.
+    let cycle = "link.type=pdsch link.mcs=0 link.prbs=1 cycle.scheduling=per-block harq.max_transmissions=4";
+    assert_gains(cycle, -8.8, 0.8, 800);
+}
+
+#[test]
 fn rounds_that_lock_on_to_a_wrong_phase_do_not_outvote_retransmissions() {
     let link = "link.type=pdsch link.mcs=9 link.prbs=6 channel.model=epa channel.doppler_hz=30 harq.max_transmissions=8";
     let (rate, _) = bler(link, "adaptive", 10.0, 1000);
@@ -94,6 +103,7 @@ fn an_ack_is_its_own_pilot() {
     let link =
         "link.type=npusch2 link.repetitions=8 channel.model=epa channel.doppler_hz=5 channel.rx_antennas=2";
     assert_gains(link, -11.0, 0.6, 4000);
+    assert_gains("link.type=npusch2 link.repetitions=2", -8.0, 0.8, 4000);
     let nack = bler(&format!("{link} link.sends=nack"), "adaptive", 0.0, 2000);
     assert!(nack.0 < 0.003, "{nack:?}");
 }

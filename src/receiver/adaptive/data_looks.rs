@@ -11,8 +11,10 @@ use super::soft_grid::{Blocks, SoftGrid};
 use crate::modem::Layout;
 use crate::schedule::{Group, Transmission};
 use crate::signal::{Received, Response};
-use crate::simd::matrix::{Transform, multiply_rows};
-use crate::simd::{Backend, Chunk, Elements, Factor, LANES, Packed, dispatch, math, twice, zeros};
+use crate::simd::matrix::multiply_rows;
+use crate::simd::{
+    Backend, Chunk, Elements, Factor, LANES, Packed, Shuffle, chunks_for, dispatch, math, twice, zeros,
+};
 use fearless_simd::{f32x8, prelude::*};
 use num_complex::Complex32;
 use std::collections::BTreeSet;
@@ -51,13 +53,50 @@ struct Share {
     variance: f32,
 }
 
+/// Adds up the elements of a tile that count for each pilot.
+struct Fold {
+    /// For each chunk of pilots: the first element of each, then the second, and so on.
+    terms: Shuffle,
+    tile_chunks: usize,
+    width: usize,
+}
+
+impl Fold {
+    fn new(tile: usize, pilots: usize, pilot_for: impl Fn(usize) -> usize) -> Self {
+        let width = chunks_for(pilots);
+        let mut members = vec![Vec::new(); width * LANES];
+        (0..tile).for_each(|element| members[pilot_for(element)].push(element));
+        let most = members.iter().map(Vec::len).max().unwrap_or(0);
+        let sources = members.chunks(LANES).flat_map(|chunk| {
+            (0..most).flat_map(move |term| chunk.iter().map(move |elements| elements.get(term).copied()))
+        });
+        Self { terms: Shuffle::new(sources), tile_chunks: tile / LANES, width }
+    }
+
+    fn apply(&self, backend: Backend, tiles: &[Chunk], out: &mut [Chunk]) {
+        let count = self.terms.chunks() / self.width;
+        dispatch!(backend, simd => {
+            for (tile, row) in tiles.chunks_exact(self.tile_chunks).zip(out.chunks_exact_mut(self.width)) {
+                let mut terms = self.terms.results::<1>(tile);
+                for out in row {
+                    let mut sum = Packed::zero(simd);
+                    for _ in 0..count {
+                        sum = sum.plus(terms.take(simd)[0]);
+                    }
+                    sum.store(out);
+                }
+            }
+        })
+    }
+}
+
 pub(super) struct DataLooks {
     backend: Backend,
     layout: Layout,
     antennas: usize,
     data_chunks: Vec<DataChunk>,
     /// From a tile of subcarriers to the pilots that they count for, and how many of those get data.
-    fold: Transform,
+    fold: Fold,
     pilots_with_data: f32,
     /// For each look of a unit, those of its row.
     lanes: Vec<Lane>,
@@ -80,9 +119,7 @@ impl DataLooks {
         let (pilots, tile, links) =
             (layout.pilots_per_snapshot(), layout.tile() / LANES, antennas * layout.ports);
         let pilot_for = |element: usize| element % layout.width * pilots / layout.width;
-        let fold = Transform::new(layout.tile(), pilots, |element, pilot| {
-            f32::from(pilot_for(element) == pilot).into()
-        });
+        let fold = Fold::new(layout.tile(), pilots, pilot_for);
         let data_chunk = |chunk: usize| {
             let look = look_within_unit(layout, (chunk * LANES + LANES / 2).min(layout.elements() - 1));
             let energies = std::array::from_fn(|lane| {
@@ -95,7 +132,7 @@ impl DataLooks {
             (Vec::new(), BTreeSet::from_iter(layout.data.iter().copied().map(pilot_for)));
         for (look, snapshot) in layout.snapshots.iter().enumerate() {
             for link in 0..links {
-                let first_folded = (look * links + link) * fold.width() * LANES;
+                let first_folded = (look * links + link) * fold.width * LANES;
                 let elements = snapshot.elements[link % layout.ports].iter();
                 lanes.extend(elements.enumerate().map(|(pilot, element)| Lane {
                     gain_place: link * grid_lanes + element,
@@ -118,7 +155,7 @@ impl DataLooks {
             shares: vec![Share::default(); looks],
             gains: vec![Chunk::ZERO; links * layout.chunks()],
             tiles: vec![Chunk::ZERO; looks * links * tile],
-            folded: vec![Chunk::ZERO; looks * links * fold.width()],
+            folded: vec![Chunk::ZERO; looks * links * fold.width],
             layout: layout.clone(),
             backend,
             antennas,
@@ -171,19 +208,19 @@ impl DataLooks {
         multiply_rows(self.backend, &mut self.sent, &response.element_phasors, false);
         let per_pilot = (self.pilots_with_data * self.layout.ports as f32).recip();
         dispatch!(self.backend, simd => {
-                    for own in self.data_chunks.chunk_by(|a, b| a.look == b.look) {
-                        let (mut energy, mut count) = (Packed::zero(simd), f32x8::splat(simd, 0.0));
-                        for data in own {
-                            let mask = f32x8::load_array_ref(simd, &self.mask[data.chunk]);
-        count += mask * f32x8::load_array_ref(simd, &data.energies);
-                            for value in self.sent[data.chunk..].iter().step_by(self.mask.len()) {
-                                energy = Packed::load(simd, value).square_add(energy);
-                            }
-                        }
-                        let variance = count.reduce_sum() * soft.variance * per_pilot;
-                        self.shares[own[0].look] = Share { weight: energy.0.reduce_sum() * per_pilot, variance };
+            for own in self.data_chunks.chunk_by(|a, b| a.look == b.look) {
+                let (mut energy, mut count) = (Packed::zero(simd), f32x8::splat(simd, 0.0));
+                for data in own {
+                    let mask = f32x8::load_array_ref(simd, &self.mask[data.chunk]);
+                    count += mask * f32x8::load_array_ref(simd, &data.energies);
+                    for value in self.sent[data.chunk..].iter().step_by(self.mask.len()) {
+                        energy = Packed::load(simd, value).square_add(energy);
                     }
-                })
+                }
+                let variance = count.reduce_sum() * soft.variance * per_pilot;
+                self.shares[own[0].look] = Share { weight: energy.0.reduce_sum() * per_pilot, variance };
+            }
+        })
     }
 
     /// Works out `gains` and `folded` for `unit`, and returns the energy that the estimate leaves unexplained.

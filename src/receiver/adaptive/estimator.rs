@@ -27,7 +27,9 @@ const SHORT_DWELL: u32 = 16;
 const HARMLESS_OFFSET_HZ: f64 = 20.0;
 /// With less evidence than this for a signal at the usual delay, the second pass also tries others.
 const CLEAR_EVIDENCE: f64 = 25.0;
-/// Those are this far apart. Each is one more chance for noise to win, so it must do so by a margin.
+/// With this much, the pilots alone leave little for a later pass to gain.
+const AMPLE_EVIDENCE: f64 = 100.0;
+/// The delays that are tried are this far apart. Each is one more chance for noise to win, so it must do so by a margin.
 const DELAY_STEP_S: f64 = 4.5e-6;
 const FAR_DELAY_MARGIN: f64 = 1.0;
 
@@ -53,6 +55,8 @@ pub(crate) struct Adaptive {
     pass: Pass,
     /// Whether the frequency offset is searched, or taken to be 0.
     pub(super) allows_offset: bool,
+    /// The log-probability of the pilots' last model, over that of noise alone.
+    evidence: f64,
     powers: Powers,
     profile: Profile,
     response: Response,
@@ -114,6 +118,7 @@ impl Adaptive {
             // A front end's acquisition recalls nothing, and has only one try.
             pass: Pass::Second,
             allows_offset: true,
+            evidence: 0.0,
             powers: Powers::default(),
             profile: design.ladder.unsynchronised(USUAL_DELAY_S),
             response: Response::new(Arc::clone(design.pieces(FINEST_SCALE, true)), design.map.links),
@@ -127,15 +132,15 @@ impl Adaptive {
         }
     }
 
-    /// Has the next estimates go by what `memory` holds too, with the effort of `pass`.
-    pub fn recall(&mut self, memory: &Memory, pass: Pass) {
-        memory.recall(pass, self.design.schedule.len(), &mut self.looks);
-        (self.recalled, self.origin) = (self.looks.len(), memory.origin);
+    /// Has the next estimates, of the transmission at `origin`, go by what `memory` holds of others too.
+    pub fn recall(&mut self, memory: &Memory, origin: f64, pass: Pass) {
+        memory.recall(origin, pass, self.design.schedule.len(), &mut self.looks);
+        (self.recalled, self.origin) = (self.looks.len(), origin);
         (self.pass, self.allows_offset) = (pass, true);
     }
 
     pub fn remember(&self, memory: &mut Memory) {
-        memory.keep(&self.looks);
+        memory.keep(self.origin, &self.looks);
     }
 
     /// From the pilots.
@@ -149,12 +154,23 @@ impl Adaptive {
         observe(&self.design.map, &mut self.pilots);
         self.look_at_pilots();
         let usual = self.sketch(self.design.ladder.unsynchronised(USUAL_DELAY_S));
-        let model = if self.pass == Pass::First { usual.1 } else { self.sketch_further(usual) };
+        let model;
+        (self.evidence, model) = if self.pass == Pass::Second { self.sketch_further(usual) } else { usual };
         self.conclude(model)
     }
 
     pub fn response(&self) -> &Response {
         &self.response
+    }
+
+    /// Whether the last pilots, with those recalled, were so strong that reading them again would gain little.
+    pub fn is_sure(&self) -> bool {
+        self.evidence > AMPLE_EVIDENCE
+    }
+
+    /// The noise that `found` has, and the signal that an error of the gain turns into more of it.
+    pub fn disturbance(&self, found: &Measurement) -> f32 {
+        found.noise + self.errors.iter().sum::<f32>() / self.errors.len() as f32
     }
 
     /// Whether `found` may have taken fast fading for an offset. Over a few looks, both only turn the phase.
@@ -165,7 +181,7 @@ impl Adaptive {
     }
 
     /// Looks at other delays unless `best` is clear, and sketches once more from the best of all.
-    fn sketch_further(&mut self, mut best: (f64, Model)) -> Model {
+    fn sketch_further(&mut self, mut best: (f64, Model)) -> (f64, Model) {
         let ladder = Arc::clone(&self.design.ladder);
         let steps =
             if best.0 < CLEAR_EVIDENCE { (ladder.largest_delay_s() / DELAY_STEP_S) as i32 } else { 0 };
@@ -174,7 +190,7 @@ impl Adaptive {
             let tried = (tried.0 - FAR_DELAY_MARGIN, tried.1);
             best = if tried.0 > best.0 { tried } else { best };
         }
-        self.sketch(best.1.profile).1
+        self.sketch(best.1.profile)
     }
 
     /// Has `add_data` add to the looks of the pilots, given the last estimate, and returns the noise that it saw.
@@ -244,7 +260,7 @@ impl Adaptive {
         });
         self.modes.prepare(backend, design, &self.looks, &model, self.powers);
         self.returns.errors.clear();
-        if self.pass == Pass::Second {
+        if self.pass != Pass::First {
             let Modes { bins, projector, beliefs } = &mut self.modes;
             self.returns.inform(
                 &self.looks,

@@ -48,20 +48,23 @@ impl Looks {
         self.dwells.retain(|dwell| dwell.looks.end <= count);
     }
 
-    /// Makes these the last `most` looks of `other`.
-    pub fn copy_tail(&mut self, other: &Self, most: usize) {
-        let first = other.len().saturating_sub(most);
-        self.truncate(0);
+    /// Adds the last `most` looks of those dwells of `other` that are wanted.
+    pub fn append_tail(&mut self, other: &Self, most: usize, is_wanted: impl Fn(&Dwell) -> bool) {
+        let wanted = || other.dwells.iter().filter(|dwell| is_wanted(dwell));
+        let mut surplus = wanted().map(|dwell| dwell.looks.len()).sum::<usize>().saturating_sub(most);
         self.width = other.width;
-        self.times.extend_from_slice(&other.times[first..]);
-        self.ticks.extend_from_slice(&other.ticks[first..]);
-        self.weights.extend_from_slice(&other.weights[first..]);
-        self.rows.extend_from_slice(&other.rows[first * other.width..]);
-        let moved = |dwell: &Dwell| Dwell {
-            looks: dwell.looks.start.saturating_sub(first)..dwell.looks.end - first,
-            ..*dwell
-        };
-        self.dwells.extend(other.dwells.iter().filter(|dwell| dwell.looks.end > first).map(moved));
+        for dwell in wanted() {
+            let skipped = surplus.min(dwell.looks.len());
+            let (own, first) = (dwell.looks.start + skipped..dwell.looks.end, self.len());
+            surplus -= skipped;
+            if !own.is_empty() {
+                self.dwells.push(Dwell { looks: first..first + own.len(), ..*dwell });
+                self.times.extend_from_slice(&other.times[own.clone()]);
+                self.ticks.extend_from_slice(&other.ticks[own.clone()]);
+                self.weights.extend_from_slice(&other.weights[own.clone()]);
+                self.rows.extend_from_slice(&other.rows[own.start * other.width..own.end * other.width]);
+            }
+        }
     }
 }
 

@@ -3,7 +3,7 @@
 //! They come back as dwells of their own, since the phase does not outlast a transmission. So they add to all
 //! that is estimated from many dwells: the offsets, the spreads, and the pattern of each narrowband.
 
-use super::looks::Looks;
+use super::looks::{Dwell, Looks};
 use crate::simd::Chunk;
 
 /// The most that the rows of one transmission's memory take.
@@ -14,17 +14,15 @@ pub(crate) enum Pass {
     First,
     /// After a failed CRC.
     Second,
+    /// That over an earlier attempt, once a later one has failed too.
+    Revision,
 }
 
+/// A transmission is known by its `origin`: the sample at which it began.
 #[derive(Clone, Default)]
 pub(crate) struct Memory {
-    /// As it was before the transmission at hand, and after.
-    before: Looks,
-    after: Looks,
-    /// When that began, in samples.
-    pub(super) origin: f64,
-    /// Whether no other follows, so that nothing need be kept.
-    is_last: bool,
+    heard: Looks,
+    spare: Looks,
 }
 
 impl Memory {
@@ -32,23 +30,26 @@ impl Memory {
     pub const BYTES: usize = 2 * 2 * ROW_BYTES;
 
     pub fn forget(&mut self) {
-        self.after.truncate(0);
+        self.heard.truncate(0);
     }
 
-    /// Goes on to a transmission that begins at sample `origin`.
-    pub fn advance(&mut self, origin: f64, is_last: bool) {
-        std::mem::swap(&mut self.before, &mut self.after);
-        (self.origin, self.is_last) = (origin, is_last);
-    }
-
-    /// Makes `looks` those to go by in a transmission that has `own`. The first pass saves time by taking few.
-    pub(super) fn recall(&self, pass: Pass, own: usize, looks: &mut Looks) {
+    /// Makes `looks` those of other transmissions, for one that has `own`. The first pass saves time by taking few.
+    pub(super) fn recall(&self, origin: f64, pass: Pass, own: usize, looks: &mut Looks) {
         const FEW: usize = 8;
-        looks.copy_tail(&self.before, if pass == Pass::First { FEW } else { (8 * own).max(128) });
+        let most = if pass == Pass::First { FEW } else { (8 * own).max(128) };
+        looks.truncate(0);
+        looks.append_tail(&self.heard, most, |dwell| dwell.origin != origin);
     }
 
-    pub(super) fn keep(&mut self, looks: &Looks) {
-        let most = if self.is_last { 0 } else { ROW_BYTES / (looks.width * size_of::<Chunk>()) };
-        self.after.copy_tail(looks, most);
+    /// Keeps those of `looks` that are from the transmission at `origin`, in place of any that it has of it.
+    pub(super) fn keep(&mut self, origin: f64, looks: &Looks) {
+        let most = ROW_BYTES / (looks.width * size_of::<Chunk>());
+        let is_own = |dwell: &Dwell| dwell.origin == origin;
+        let own: usize =
+            looks.dwells.iter().filter(|dwell| is_own(dwell)).map(|dwell| dwell.looks.len()).sum();
+        self.spare.truncate(0);
+        self.spare.append_tail(&self.heard, most.saturating_sub(own), |dwell| !is_own(dwell));
+        self.spare.append_tail(looks, most, is_own);
+        std::mem::swap(&mut self.heard, &mut self.spare);
     }
 }

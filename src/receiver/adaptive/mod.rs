@@ -26,7 +26,7 @@ pub(crate) use acknowledgement::{AckSearch, AckSearchDesign};
 pub(super) use design::Design;
 pub(crate) use estimator::Adaptive;
 pub(crate) use memory::{Memory, Pass};
-pub(crate) use second_pass::SecondPass;
+pub(crate) use second_pass::{Job, SecondPass};
 
 #[cfg(test)]
 mod tests;

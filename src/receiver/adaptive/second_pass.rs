@@ -10,6 +10,7 @@
 
 use super::data_looks::DataLooks;
 use super::estimator::Adaptive;
+use super::memory::Pass;
 use super::soft_grid::{Blocks, SoftGrid};
 use crate::coding::{BlockDecoder, Code, Decoded, DecoderSettings, Family};
 use crate::receiver::{Combiner, Measurement};
@@ -19,6 +20,8 @@ use crate::simd::{Backend, Packed, dispatch};
 use std::sync::Arc;
 
 const MOST_ROUNDS: usize = 10;
+/// An earlier attempt starts from the soft bits of all the others, and gains little from more.
+const REVISION_ROUNDS: usize = 2;
 /// A round that changes the certainty of the bits by less than this share is the last.
 const STALLED: f32 = 0.015;
 /// The bits of a QAM symbol are taken to be independent. Beyond this variance, that would bias the gain.
@@ -31,15 +34,9 @@ pub(crate) struct SecondPass {
     data_looks: DataLooks,
     /// Only a tail-biting block is quick enough to decode alone after each round.
     check: Option<Check>,
-    /// The buffers without this attempt.
-    before: Vec<f32>,
-    /// And with it, by its pilots alone.
-    by_pilots: Vec<f32>,
     /// As the combiner has them.
     rv_steps: Vec<usize>,
     buffers: Vec<usize>,
-    /// Those that this attempt adds to. The others hold other blocks, or what an earlier trial has left.
-    own: Vec<usize>,
 }
 
 impl SecondPass {
@@ -48,42 +45,41 @@ impl SecondPass {
             check: (plan.code.family == Family::TailBiting).then(|| Check::new(plan.code, decoder, backend)),
             soft_grid: SoftGrid::new(plan, backend),
             data_looks: DataLooks::new(&plan.layout, antennas, backend),
-            before: Vec::new(),
-            by_pilots: Vec::new(),
             rv_steps: Vec::new(),
             buffers: Vec::new(),
-            own: Vec::new(),
             plan: Arc::clone(plan),
             backend,
         }
     }
 
-    /// Adds the LLRs of `attempt` to the circular buffers `soft`, which must not hold those of the first pass.
-    pub fn run(
+    /// Makes soft bits from the pilots. Where those leave the offset in doubt, the data choose between it and none.
+    pub fn by_pilots(&mut self, job: &mut Job) -> Measurement {
+        self.rv_steps.clone_from(&job.combiner.rv_steps);
+        self.buffers.clone_from(&job.combiner.buffers);
+        let with_offset = job.combine_by_pilots(true);
+        if !job.estimator.doubts_offset(&with_offset) {
+            return with_offset;
+        }
+        let misfit = self.misfit(job);
+        let without = job.combine_by_pilots(false);
+        if self.misfit(job) < misfit { without } else { job.combine_by_pilots(true) }
+    }
+
+    /// Goes on from [`Self::by_pilots`], which has `found` the channel. `own` are the buffers that the attempt adds to.
+    pub fn by_data(
         &mut self,
-        attempt: usize,
-        received: &Received,
-        estimator: &mut Adaptive,
-        combiner: &mut Combiner,
-        soft: &mut [f32],
+        job: &mut Job,
+        mut found: Measurement,
+        own: &[usize],
+        pass: Pass,
     ) -> Measurement {
-        soft.clone_into(&mut self.before);
-        self.rv_steps.clone_from(&combiner.rv_steps);
-        self.buffers.clone_from(&combiner.buffers);
-        let contents = self.plan.attempts[attempt].groups.iter().filter_map(|group| group.content);
-        self.own.clear();
-        self.own.extend(contents.map(|content| self.buffers[content.block]));
-        // Groups are sorted by block.
-        self.own.dedup();
-        let job = &mut Job { attempt, received, estimator, combiner, soft };
-        let (mut found, mut certainty) = (self.start(job), 0.0);
-        job.soft.clone_into(&mut self.by_pilots);
-        for _ in 0..MOST_ROUNDS {
-            if self.check.as_mut().is_some_and(|check| check.passes(job.soft, &self.own)) {
+        let mut certainty = 0.0;
+        for _ in 0..if pass == Pass::Revision { REVISION_ROUNDS } else { MOST_ROUNDS } {
+            if self.check.as_mut().is_some_and(|check| check.passes(job.soft, own)) {
                 break;
             }
             self.soft_grid.believe(job.soft);
-            let before = std::mem::replace(&mut certainty, self.soft_grid.certainty(&self.own));
+            let before = std::mem::replace(&mut certainty, self.soft_grid.certainty(own));
             if (certainty - before).abs() <= STALLED * before {
                 break;
             }
@@ -95,32 +91,6 @@ impl SecondPass {
             self.combine_without_echo(job, &found);
         }
         job.estimator.reset_looks();
-        found
-    }
-
-    /// The buffers that a retransmission should add to, once those of [`Self::run`] have been decoded. Rounds that
-    /// fail may have locked on to a wrong phase, and their soft bits would outvote every later attempt.
-    pub fn buffers_to_keep(&self) -> &[f32] {
-        &self.by_pilots
-    }
-
-    /// Makes soft bits from the pilots. Where those leave the offset in doubt, the data choose between it and none.
-    fn start(&mut self, job: &mut Job) -> Measurement {
-        let with_offset = self.combine_by_pilots(job, true);
-        if !job.estimator.doubts_offset(&with_offset) {
-            return with_offset;
-        }
-        let misfit = self.misfit(job);
-        let without = self.combine_by_pilots(job, false);
-        if self.misfit(job) < misfit { without } else { self.combine_by_pilots(job, true) }
-    }
-
-    fn combine_by_pilots(&mut self, job: &mut Job, allows_offset: bool) -> Measurement {
-        job.estimator.allows_offset = allows_offset;
-        let found = job.estimator.estimate(job.received);
-        job.soft.copy_from_slice(&self.before);
-        let noise = disturbance(&found, job.estimator);
-        job.combiner.add(job.attempt, job.received, job.estimator.response(), noise, job.soft);
         found
     }
 
@@ -154,24 +124,32 @@ impl SecondPass {
                 }
             })
         };
-        job.soft.copy_from_slice(&self.before);
-        let channel = (job.received, estimator.response(), disturbance(found, estimator));
+        job.soft.copy_from_slice(job.before);
+        let channel = (job.received, estimator.response(), estimator.disturbance(found));
         job.combiner.add_adjusted(job.attempt, channel, &mut take_off_echo, job.soft);
     }
 }
 
-/// The arguments of [`SecondPass::run`].
-struct Job<'a> {
-    attempt: usize,
-    received: &'a Received,
-    estimator: &'a mut Adaptive,
-    combiner: &'a mut Combiner,
-    soft: &'a mut [f32],
+/// One attempt, and what works on it.
+pub(crate) struct Job<'a> {
+    pub attempt: usize,
+    pub received: &'a Received,
+    pub estimator: &'a mut Adaptive,
+    pub combiner: &'a mut Combiner,
+    /// The circular buffers without the attempt, and with it.
+    pub before: &'a [f32],
+    pub soft: &'a mut [f32],
 }
 
-/// The noise, and the signal that an error of the gain turns into more of it.
-fn disturbance(found: &Measurement, estimator: &Adaptive) -> f32 {
-    found.noise + estimator.errors.iter().sum::<f32>() / estimator.errors.len() as f32
+impl Job<'_> {
+    fn combine_by_pilots(&mut self, allows_offset: bool) -> Measurement {
+        self.estimator.allows_offset = allows_offset;
+        let found = self.estimator.estimate(self.received);
+        self.soft.copy_from_slice(self.before);
+        let noise = self.estimator.disturbance(&found);
+        self.combiner.add(self.attempt, self.received, self.estimator.response(), noise, self.soft);
+        found
+    }
 }
 
 /// Tells whether the blocks pass already.

@@ -4,6 +4,7 @@
 //! spread. At *scale* `k` the periodogram is smoothed to `2^k` points, which suits a signal that stays
 //! coherent for about `2^k / 2` samples. A point with `n` degrees of freedom and `m` times the noise's power has
 //! the *evidence* `n (m - 1 - ln m)`: the log-likelihood of the best signal level, over that of noise alone.
+//! At coarse scales `n` is counted by blocks, which overstates it by up to 40%. So the evidence only ranks bands.
 
 use num_complex::Complex32;
 use rustfft::{Fft, FftPlanner};

@@ -8,7 +8,6 @@ use crate::channel::draw_payloads;
 use crate::channel::random::{Occasion, Purpose};
 use crate::coding::{Bits, BlockDecoder, Decoded};
 use crate::link::Traffic;
-use crate::receiver::Pass;
 use crate::schedule::Plan;
 use crate::schedule::grant::Versions;
 use crate::schedule::timetable::Timetable;
@@ -57,6 +56,7 @@ impl PlannedCarrier {
             Traffic::Cycle(_) => BATCH / 4,
             _ => BATCH,
         };
+        let lanes = lanes.min(Learning::lanes_and_bytes(radio, processes).0);
         Self {
             plan: Arc::clone(plan),
             traffic: radio.link.traffic.clone(),
@@ -69,10 +69,7 @@ impl PlannedCarrier {
             waiting: Vec::with_capacity(lanes * processes),
             gathered: Vec::new(),
             decoded: vec![Decoded::default(); lanes * processes],
-            learning: vec![
-                Learning::new(&radio.link.traffic);
-                if radio.has_second_pass() { lanes } else { 0 }
-            ],
+            learning: if radio.has_second_pass() { vec![Learning::new(radio); lanes] } else { Vec::new() },
         }
     }
 
@@ -115,21 +112,17 @@ impl PlannedCarrier {
 
     /// Gives the burst that `lane` has just been sent the receiver's second pass, if a block of it has failed.
     fn pass_again(&mut self, lane: usize) {
-        let mut learning = std::mem::take(&mut self.learning[lane]);
-        let (first, length, waiting) =
-            (lane * self.processes, self.plan.code.buffer_len(), self.waiting.len());
-        if let Some(Replay { occasion, snr_db }) = learning.replay.take() {
-            let places = learning.blocks.iter().map(|block| first + block.process);
-            self.waiting.extend(places.filter(|&place| !self.states[place].crc_ok));
-            if self.waiting.len() > waiting {
-                self.load(lane, &learning.blocks);
-                let soft = &mut self.soft[first * length..][..self.processes * length];
-                soft.copy_from_slice(&learning.soft_before);
-                self.chain.transfer_learning((&occasion, snr_db), (&mut learning.memory, Pass::Second), soft);
-                learning.soft_to_keep.extend_from_slice(self.chain.buffers_to_keep());
-            }
+        let Some(Replay { occasion, snr_db }) = self.learning[lane].replay.take() else { return };
+        let (first, length) = (lane * self.processes, self.plan.code.buffer_len());
+        let (blocks, waiting) = (std::mem::take(&mut self.learning[lane].blocks), self.waiting.len());
+        let places = blocks.iter().map(|block| first + block.process);
+        self.waiting.extend(places.filter(|&place| !self.states[place].crc_ok));
+        if self.waiting.len() > waiting {
+            self.load(lane, &blocks);
+            let soft = &mut self.soft[first * length..][..self.processes * length];
+            self.chain.second_pass(&occasion, snr_db, &mut self.learning[lane].history, soft);
         }
-        self.learning[lane] = learning;
+        self.learning[lane].blocks = blocks;
     }
 
     fn decode_waiting(&mut self) {
@@ -176,6 +169,9 @@ impl Carrier for PlannedCarrier {
             }
             if is_new || !self.plan.combine_attempts {
                 self.soft[place * length..][..length].fill(0.0);
+                if let Some(learning) = self.learning.get_mut(lane) {
+                    learning.history.restart(block.process);
+                }
             }
             if !self.states[place].crc_ok {
                 self.waiting.push(place);
@@ -187,11 +183,7 @@ impl Carrier for PlannedCarrier {
             None => self.chain.transfer(&occasion, burst.snr_db, soft),
             Some(learning) => {
                 learning.begin(&self.plan, burst, occasion, soft);
-                self.chain.transfer_learning(
-                    (&occasion, burst.snr_db),
-                    (&mut learning.memory, Pass::First),
-                    soft,
-                );
+                self.chain.first_pass(&occasion, burst.snr_db, &mut learning.history, soft);
             }
         }
         Ok(())
@@ -203,10 +195,7 @@ impl Carrier for PlannedCarrier {
             (0..self.learning.len()).for_each(|lane| self.pass_again(lane));
             self.decode_waiting();
             let lanes = self.soft.chunks_exact_mut(self.processes * self.plan.code.buffer_len());
-            for (soft, learning) in lanes.zip(&mut self.learning) {
-                soft[..learning.soft_to_keep.len()].copy_from_slice(&learning.soft_to_keep);
-                learning.soft_to_keep.clear();
-            }
+            lanes.zip(&mut self.learning).for_each(|(soft, learning)| learning.history.settle(soft));
         }
     }
 

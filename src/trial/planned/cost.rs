@@ -1,7 +1,8 @@
 //! Roughly how much time and memory a planned link takes, worked out before any of it is spent.
 
+use super::learning::Learning;
 use crate::channel::{Distortions, EmitterDesign, FadingModel, PathModel};
-use crate::receiver::{EstimatorDesigns, FrontEndDesign, Memory};
+use crate::receiver::{EstimatorDesigns, FrontEndDesign};
 use crate::simd::Chunk;
 use crate::trial::BATCH;
 use crate::trial::radio::{Engine, Radio};
@@ -57,7 +58,7 @@ pub(super) fn thread_bytes(radio: &Radio) -> usize {
     let estimators = EstimatorDesigns::thread_bytes(plan, antennas, &radio.receiver);
     // Soft buffers are held in place, and again where they are gathered for the decoder.
     let soft = 2 * BATCH * plan.blocks * plan.code.buffer_len() * size_of::<f32>();
-    let learning = if radio.has_second_pass() { soft + BATCH * Memory::BYTES } else { 0 };
+    let (_, learning) = Learning::lanes_and_bytes(radio, plan.blocks);
     let engine = match radio.engine {
         Engine::Grid => 0,
         Engine::Waveform => WAVEFORM_BYTES + FrontEndDesign::thread_bytes(plan, antennas, &radio.receiver),

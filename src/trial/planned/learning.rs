@@ -1,10 +1,15 @@
-//! What a lane holds for a receiver that learns: its memory, and all that a second pass over a burst needs.
+//! What a lane holds for a receiver that learns: its history, and what it takes to send a burst again.
 
 use crate::channel::random::Occasion;
 use crate::link::Traffic;
-use crate::receiver::Memory;
+use crate::receiver::History;
 use crate::schedule::Plan;
 use crate::trial::harq::{Burst, Sending};
+use crate::trial::{BATCH, Radio};
+
+/// What the histories of one thread may take. Where that leaves few lanes, bursts are so long that the decoder's
+/// speed does not matter.
+const THREAD_BYTES: usize = 32 << 20;
 
 #[derive(Clone, Copy)]
 pub(super) struct Replay {
@@ -12,32 +17,46 @@ pub(super) struct Replay {
     pub snr_db: f64,
 }
 
-#[derive(Clone, Default)]
+#[derive(Clone)]
 pub(super) struct Learning {
-    pub memory: Memory,
-    /// Whether a trial may send the same attempt of the plan more than once.
-    is_in_stream: bool,
-    /// The last burst, until it has been decoded; its blocks; and the lane's soft buffers before it.
+    pub history: History,
+    /// Whether a trial has one burst.
+    is_alone: bool,
+    /// The last burst, until it has been decoded, and its blocks.
     pub replay: Option<Replay>,
     pub blocks: Vec<Sending>,
-    pub soft_before: Vec<f32>,
-    /// What replaces those buffers once a second pass has been decoded; otherwise empty.
-    pub soft_to_keep: Vec<f32>,
 }
 
 impl Learning {
-    pub fn new(traffic: &Traffic) -> Self {
-        Self { is_in_stream: matches!(traffic, Traffic::Continuous { .. }), ..Self::default() }
+    pub fn new(radio: &Radio) -> Self {
+        let (plan, is_in_stream) =
+            (radio.link.plan(), matches!(radio.link.traffic, Traffic::Continuous { .. }));
+        Self {
+            history: History::new(plan, radio.channel.rx_antennas, plan.attempts.len()),
+            is_alone: plan.attempts.len() == 1 && !is_in_stream,
+            replay: None,
+            blocks: Vec::new(),
+        }
+    }
+
+    /// How many lanes a thread can afford, and the memory that they take.
+    pub fn lanes_and_bytes(radio: &Radio, buffers: usize) -> (usize, usize) {
+        if !radio.has_second_pass() {
+            return (BATCH, 0);
+        }
+        let plan = radio.link.plan();
+        let each = History::bytes(plan, radio.channel.rx_antennas, plan.attempts.len(), buffers);
+        let lanes = (THREAD_BYTES / each).clamp(1, BATCH);
+        (lanes, lanes * each)
     }
 
     /// Notes `burst`, which is about to be added to `soft`.
     pub fn begin(&mut self, plan: &Plan, burst: &Burst, occasion: Occasion, soft: &[f32]) {
         if burst.number == 0 {
-            self.memory.forget();
+            self.history.forget();
         }
-        self.memory.advance(occasion.start(plan), plan.attempts.len() == 1 && !self.is_in_stream);
+        self.history.begin(occasion.attempt, occasion.start(plan), self.is_alone, soft);
         self.replay = Some(Replay { occasion, snr_db: burst.snr_db });
         burst.blocks.clone_into(&mut self.blocks);
-        soft.clone_into(&mut self.soft_before);
     }
 }
