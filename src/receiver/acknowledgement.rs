@@ -2,11 +2,13 @@
 //!
 //! The statistic is the cosine of the angle between the received data elements and an ACK as it would
 //! arrive. The channel estimate comes from the pilots alone, so for noise of any level, and however
-//! poor that estimate is, the cosine is that of a random direction.
+//! poor that estimate is, the cosine is that of a random direction. A channel that is known owes nothing
+//! to the pilots, so they then count in the angle too.
 
+use crate::modem::Layout;
 use crate::schedule::Plan;
-use crate::signal::Received;
-use crate::simd::LANES;
+use crate::signal::{Received, Response, Sums};
+use crate::simd::{Backend, Elements, LANES, dispatch};
 use statrs::distribution::{ContinuousCDF, StudentsT};
 
 /// TS 36.104 8.5.2.1.
@@ -17,44 +19,95 @@ pub(super) fn units_of_block(plan: &Plan, block: usize) -> Vec<usize> {
     (0..all.len()).filter(|&unit| all[unit].content.is_some_and(|content| content.block == block)).collect()
 }
 
+/// The elements that count in the angle, and the cosine that noise on those exceeds at the allowed rate.
+struct Test {
+    /// 1 on those elements of a grid, and 0 on the others.
+    mask: Vec<[f32; LANES]>,
+    threshold: f32,
+}
+
+impl Test {
+    fn new(layout: &Layout, elements: &[usize], grids: usize) -> Self {
+        let freedom = (2 * grids * elements.len() - 1) as f64;
+        let t = StudentsT::new(0.0, 1.0, freedom)
+            .expect("there are several elements")
+            .inverse_cdf(1.0 - FALSE_ACK_RATE);
+        let mut mask = vec![[0.0; LANES]; layout.chunks()];
+        elements.iter().for_each(|&element| mask.as_flattened_mut()[element] = 1.0);
+        Self { mask, threshold: (t / (t * t + freedom).sqrt()) as f32 }
+    }
+
+    fn energy(&self, received: &Received, units: &[usize]) -> f32 {
+        let mut energy = [0.0; LANES];
+        for &unit in units {
+            for (chunk, mask) in received.unit(unit).iter().zip(self.mask.iter().cycle()) {
+                for (lane, energy) in energy.iter_mut().enumerate() {
+                    *energy += mask[lane] * (chunk.re[lane].powi(2) + chunk.im[lane].powi(2));
+                }
+            }
+        }
+        energy.iter().sum()
+    }
+}
+
+/// The pilots' correlation with what should arrive, and the energy of that.
+#[derive(Clone, Copy, Default)]
+pub(super) struct PilotMatch {
+    correlation: f32,
+    expected_energy: f32,
+}
+
 /// That of one block. The ACKs of a grant with two blocks are detected each by itself.
 pub(super) struct AckDetector {
     units: Vec<usize>,
-    /// 1 on the data elements of a grid, and 0 on the others.
-    is_data: Vec<[f32; LANES]>,
-    threshold: f32,
+    on_data: Test,
+    with_pilots: Test,
     /// The sum of the SINRs of the block's symbols so far.
     pub sinr: f32,
 }
 
 impl AckDetector {
     pub fn new(plan: &Plan, block: usize, antennas: usize) -> Self {
-        let units = units_of_block(plan, block);
+        let (units, layout) = (units_of_block(plan, block), &plan.layout);
         // A recording may end before the block.
-        let freedom = (2 * units.len().max(1) * plan.layout.data.len() * antennas - 1) as f64;
-        let t = StudentsT::new(0.0, 1.0, freedom)
-            .expect("there are several elements")
-            .inverse_cdf(1.0 - FALSE_ACK_RATE);
-        let mut is_data = vec![[0.0; LANES]; plan.layout.chunks()];
-        plan.layout.data.iter().for_each(|&element| is_data.as_flattened_mut()[element] = 1.0);
-        Self { units, is_data, threshold: (t / (t * t + freedom).sqrt()) as f32, sinr: 0.0 }
+        let grids = units.len().max(1) * antennas;
+        Self {
+            on_data: Test::new(layout, &layout.data, grids),
+            with_pilots: Test::new(layout, &Vec::from_iter(0..layout.elements()), grids),
+            units,
+            sinr: 0.0,
+        }
+    }
+
+    /// `response` must be the true one. `sums` is only room to work in.
+    pub fn match_pilots(
+        &self,
+        plan: &Plan,
+        backend: Backend,
+        (received, response): (&Received, &Response),
+        sums: &mut Sums,
+    ) -> PilotMatch {
+        let mut found = PilotMatch::default();
+        for &unit in &self.units {
+            dispatch!(backend, simd => sums.gather::<_, 1>(simd, &[unit], received, response));
+            let (matched, powers) = sums.rows.split_at(sums.chunks);
+            let values = &plan.pilots[plan.attempts[0].units[unit].pilots];
+            for ((_, element), value) in plan.layout.pilot_elements().zip(values) {
+                found.correlation += (value.conj() * matched.at(element)).re;
+                found.expected_energy += value.norm_sqr() * powers.at(element).re;
+            }
+        }
+        found
     }
 
     /// A soft bit that is negative for an ACK, from the sum of the LLRs of all symbols. It empties `sinr`.
-    pub fn soft_bit(&mut self, received: &Received, llr: f32, noise: f32) -> f32 {
-        let sinr = std::mem::take(&mut self.sinr);
-        let mut energy = [0.0; LANES];
-        for (&unit, antenna) in
-            self.units.iter().flat_map(|unit| (0..received.antennas).map(move |antenna| (unit, antenna)))
-        {
-            for (chunk, is_data) in received.grid(unit, antenna).iter().zip(&self.is_data) {
-                for (lane, energy) in energy.iter_mut().enumerate() {
-                    *energy += is_data[lane] * (chunk.re[lane].powi(2) + chunk.im[lane].powi(2));
-                }
-            }
-        }
-        let energy: f32 = energy.iter().sum();
-        let cosine = -llr / (4.0 * (sinr * energy / noise).sqrt());
-        self.threshold - if cosine.is_finite() { cosine } else { 0.0 }
+    pub fn soft_bit(&mut self, received: &Received, llr: f32, pilots: Option<PilotMatch>, noise: f32) -> f32 {
+        let test = if pilots.is_some() { &self.with_pilots } else { &self.on_data };
+        let PilotMatch { correlation, expected_energy } = pilots.unwrap_or_default();
+        let sinr = std::mem::take(&mut self.sinr) + expected_energy / noise;
+        let agreement = 4.0 * correlation / noise - llr;
+        let cosine = agreement / (4.0 * (sinr * test.energy(received, &self.units) / noise).sqrt());
+        // The pilots are there for a NACK too, so the data must favour an ACK by themselves.
+        test.threshold - if cosine.is_finite() && llr < 0.0 { cosine } else { 0.0 }
     }
 }

@@ -26,6 +26,8 @@ pub(crate) struct Combiner {
     pub buffers: Vec<usize>,
     /// Whether each buffer is rounded to a few bits once an attempt has been added to it.
     has_coarse_buffer: bool,
+    /// Whether a [`Response`] is the true one.
+    knows_channel: bool,
     sums: Sums,
     equaliser: Equaliser,
     llrs: Lines<[f32; RUN]>,
@@ -48,6 +50,7 @@ impl Combiner {
             rv_steps: vec![0; plan.blocks],
             buffers: (0..plan.blocks).collect(),
             has_coarse_buffer: false,
+            knows_channel: false,
             sums: Sums::new(&plan.layout),
             equaliser: Equaliser::new(&plan.layout, plan.modulation),
             llrs: Lines::zeros(plan.unit_bits().div_ceil(RUN)),
@@ -58,9 +61,10 @@ impl Combiner {
         }
     }
 
-    /// With the soft buffer of `receiver`.
+    /// With the soft buffer and the detector of `receiver`.
     pub fn for_receiver(self, receiver: &ReceiverSettings) -> Self {
-        Self { has_coarse_buffer: receiver.has_coarse_buffer(), ..self }
+        let knows_channel = matches!(receiver, ReceiverSettings::Perfect);
+        Self { has_coarse_buffer: receiver.has_coarse_buffer(), knows_channel, ..self }
     }
 
     /// Adds the LLRs of one attempt to `soft`, which holds a circular buffer for each block.
@@ -93,7 +97,12 @@ impl Combiner {
             adjust(group, sums);
         };
         self.add_sums(attempt, &mut gather, response.pieces.is_held, noise, soft);
-        self.detect_acks(received, noise, soft);
+        for (detector, &buffer) in self.detectors.iter_mut().zip(&self.buffers) {
+            let pilots = self
+                .knows_channel
+                .then(|| detector.match_pilots(&plan, backend, (received, response), &mut self.sums));
+            soft[buffer] = detector.soft_bit(received, soft[buffer], pilots, noise);
+        }
     }
 
     /// The same from [arrays](Sums::gather_arrays) of received elements and of a channel.
@@ -116,13 +125,9 @@ impl Combiner {
         if !self.detectors.is_empty() {
             let mut received = Received::new(&plan, values.len() / planes.plane_len());
             planes.read_received(backend, values, &Vec::from_iter(0..plan.layout.chunks()), &mut received);
-            self.detect_acks(&received, noise, soft);
-        }
-    }
-
-    fn detect_acks(&mut self, received: &Received, noise: f32, soft: &mut [f32]) {
-        for (detector, &buffer) in self.detectors.iter_mut().zip(&self.buffers) {
-            soft[buffer] = detector.soft_bit(received, soft[buffer], noise);
+            for (detector, &buffer) in self.detectors.iter_mut().zip(&self.buffers) {
+                soft[buffer] = detector.soft_bit(&received, soft[buffer], None, noise);
+            }
         }
     }
 

@@ -115,6 +115,11 @@ const CORRECTIONS: &[Correction] = &[
                 || (curve.is("link.hopping_mend", "rotate") && curve.is("link.hop_narrowbands", "4"))
         },
     },
+    Correction {
+        revision: 1,
+        subject: "the detection of ACKs with perfect knowledge",
+        applies: |curve| curve.is("link.type", "npusch2") && curve.is("receiver.estimator", "perfect"),
+    },
 ];
 
 /// A curve as it was stored, with every default of its time filled in.

@@ -35,10 +35,10 @@ fn the_interval_covers_the_true_snr_about_95_percent_of_the_time() {
 
 #[test]
 fn the_search_finds_the_snr_that_theory_gives_for_one_bit() {
-    // With perfect knowledge, ACK detection is a t-test on 32 real values with noncentrality sqrt(32 SNR).
-    let threshold = StudentsT::new(0.0, 1.0, 31.0).unwrap().inverse_cdf(0.99);
-    let median_noise = (1.0 - 2.0 / (9.0 * 31.0f64)).powf(1.5);
-    let expected_db = 10.0 * ((threshold * median_noise).powi(2) / 32.0).log10();
+    // With perfect knowledge, ACK detection is a t-test on 56 real values with noncentrality sqrt(56 SNR).
+    let threshold = StudentsT::new(0.0, 1.0, 55.0).unwrap().inverse_cdf(0.99);
+    let median_noise = (1.0 - 2.0 / (9.0 * 55.0f64)).powf(1.5);
+    let expected_db = 10.0 * ((threshold * median_noise).powi(2) / 56.0).log10();
     let found = requirements(&scenario(
         "link.type=npusch2 receiver.estimator=perfect run.target_bler=0.5 run.precision_db=0.05",
     ))[0];

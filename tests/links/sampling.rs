@@ -13,15 +13,15 @@ const BLOCKS: &str = "link.type=npdsch link.tbs=56 link.blocks=2 link.repetition
                       channel.model=epa channel.doppler_hz=5";
 
 /// The chance of missing an ACK, if the channel's power gain summed over antennas has this `density`.
-/// With perfect knowledge, detection is a t-test on 32 real values an antenna, with noncentrality sqrt(32 SNR).
+/// With perfect knowledge, detection is a t-test on 56 real values an antenna, with noncentrality sqrt(56 SNR).
 fn missed_acks(snr_db: f64, antennas: f64, density: impl Fn(f64) -> f64) -> f64 {
-    let freedom = 32.0 * antennas - 1.0;
+    let freedom = 56.0 * antennas - 1.0;
     let threshold = StudentsT::new(0.0, 1.0, freedom).unwrap().inverse_cdf(0.99);
     let noise = |index| {
         (ChiSquared::new(freedom).unwrap().inverse_cdf((f64::from(index) + 0.5) / 100.0) / freedom).sqrt()
     };
     let noises: Vec<f64> = (0..100).map(noise).collect();
-    let (scale, step) = (32.0 * 10f64.powf(snr_db / 10.0), 0.02);
+    let (scale, step) = (56.0 * 10f64.powf(snr_db / 10.0), 0.02);
     let at = |shift: f64| {
         let missed: f64 = noises.iter().map(|noise| Normal::standard().cdf(threshold * noise - shift)).sum();
         missed / 100.0 * density(shift * shift / scale) * 2.0 * shift / scale * step

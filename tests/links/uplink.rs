@@ -167,7 +167,8 @@ fn single_tone_pilots_run_on_and_hop_with_each_resource_unit() {
 
 #[test]
 fn noise_alone_is_taken_for_an_ack_one_time_in_a_hundred() {
-    let link = "link.type=npusch2 link.sends=nothing link.repetitions=[1,8] channel.rx_antennas=[1,2] link.spacing_khz=[15,3.75] run.snr_db=-7";
+    let link = "link.type=npusch2 link.sends=nothing link.repetitions=[1,8] channel.rx_antennas=[1,2] link.spacing_khz=[15,3.75] run.snr_db=-7 \
+                receiver.estimator=[practical,perfect]";
     for rate in blers(scenario(link), 20_000) {
         assert!((rate - 0.01).abs() < 3.8 * (0.01f64 / 20_000.0).sqrt(), "{rate}");
     }
