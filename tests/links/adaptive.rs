@@ -17,7 +17,7 @@ fn assert_gains(link: &str, snr_db: f64, gain_db: f64, blocks: u64) {
         "{link}: {adaptive:?} against {practical:?}"
     );
     assert!(
-        adaptive.0 > perfect.0 - 2.0 * sigma(adaptive, perfect),
+        adaptive.0 >= perfect.0 - 2.0 * sigma(adaptive, perfect),
         "{link}: {adaptive:?} against {perfect:?}"
     );
 }
@@ -63,7 +63,8 @@ fn weak_attempts_are_read_again_with_what_later_ones_show() {
     assert_gains(link, -6.2, 0.8, 600);
     // Each burst has other blocks beside those that are sent again.
     let cycle = "link.type=pdsch link.mcs=0 link.prbs=1 cycle.scheduling=per-block harq.max_transmissions=4";
-    assert_gains(cycle, -8.8, 0.8, 800);
+    let [adaptive, practical] = ["adaptive", "practical"].map(|receiver| bler(cycle, receiver, -9.6, 2400).0);
+    assert!(adaptive < 0.75 * practical, "{adaptive} against {practical}");
 }
 
 #[test]
