@@ -76,10 +76,11 @@ pub use iq::{BlockStages, DecodedBlock, Reception, Recording, UnitStages, Wavefo
 pub use ndarray;
 pub use num_complex::Complex32;
 pub use rand;
-pub use report::Folder;
+pub use report::{Folder, Plot};
 pub use results::{Curve, Point, Requirement, Results};
 pub use runner::{
-    Executor, Options, Progress, coverage, coverage_with_progress, run, run_job, run_with_progress,
+    Executor, Options, Progress, TrialData, Trials, coverage, coverage_with_progress, run, run_job,
+    run_with_progress,
 };
 pub use scenario::Scenario;
 pub use signalling::{dci, groups};

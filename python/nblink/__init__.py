@@ -16,22 +16,31 @@ from ._coding import (
     turbo_encode,
 )
 from ._decoding import tbcc_decode, turbo_decode
+from ._estimation import BuiltInEstimator, Estimator
 from ._fading import Fading, fading
 from ._llrs import HardBitsWarning
 from ._modulation import demodulate, modulate
+from ._pilots import Pilots
+from ._plot import Plot
 from ._progress import Progress
 from ._rate_matching import tbcc_rate_match, tbcc_rate_recover, turbo_rate_match, turbo_rate_recover
 from ._results import Results
 from ._simulation import ScenarioWarning, coverage, run
+from ._trials import Trials, trials
 
 __version__: str = _version("nblink")
 
 __all__ = [
+    "BuiltInEstimator",
+    "Estimator",
     "Fading",
     "HardBitsWarning",
+    "Pilots",
+    "Plot",
     "Progress",
     "Results",
     "ScenarioWarning",
+    "Trials",
     "coverage",
     "crc_attach",
     "crc_check",
@@ -45,6 +54,7 @@ __all__ = [
     "tbcc_encode",
     "tbcc_rate_match",
     "tbcc_rate_recover",
+    "trials",
     "turbo_decode",
     "turbo_encode",
     "turbo_rate_match",

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import csv
+import html
 import io
 import json
 import os
@@ -10,6 +11,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from . import _native
+from ._plot import Plot
 
 if TYPE_CHECKING:
     import pandas
@@ -64,6 +66,23 @@ class Results:
     def to_json(self) -> str:
         """The text of `results.json` or `coverage.json`."""
         return self._native.to_json()
+
+    def plot(self, name: str | None = None) -> Plot:
+        """The figure that `save` writes as "bler" or "coverage", or else "throughput" or "saving"."""
+        names = self._native.plot_names()
+        if name is not None and name not in names:
+            raise ValueError(f"name = {name!r}: these results have {' and '.join(names)}")
+        return Plot(*self._native.plot(0 if name is None else names.index(name)))
+
+    def _repr_html_(self) -> str:
+        columns, *lines = csv.reader(io.StringIO(self.to_csv(), newline=""))
+
+        def row(tag: str, cells: list[str]) -> str:
+            return "<tr>" + "".join(f"<{tag}>{html.escape(cell)}</{tag}>" for cell in cells) + "</tr>\n"
+
+        body = "".join(row("td", line) for line in lines)
+        notes = "".join(f"<p>Warning: {html.escape(warning)}</p>\n" for warning in self.warnings)
+        return f"<table>\n<thead>{row('th', columns)}</thead>\n<tbody>\n{body}</tbody>\n</table>\n{notes}"
 
     def __repr__(self) -> str:
         return self._native.to_text().rstrip("\n")

@@ -1,9 +1,11 @@
 //! The native half of the Python package. The Python half shapes and types the arrays that come here.
 
 mod arrays;
+mod caller;
 mod decoding;
 mod encoding;
 mod errors;
+mod estimation;
 mod radio;
 mod results;
 mod simulation;
@@ -19,6 +21,8 @@ mod _native {
     use crate::decoding::{decode_bytes, decode_floats};
     #[pymodule_export]
     use crate::encoding::{crc_parity, encode, gold_sequence, rate_matching_order};
+    #[pymodule_export]
+    use crate::estimation::{BuiltInEstimator, Pilots, Trials};
     #[pymodule_export]
     use crate::radio::{TapGains, demap, map};
     #[pymodule_export]

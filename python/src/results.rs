@@ -35,6 +35,16 @@ impl Results {
         self.0.warnings().to_vec()
     }
 
+    fn plot_names(&self) -> Vec<String> {
+        self.0.plots().iter().map(|plot| plot.name().to_owned()).collect()
+    }
+
+    /// That of this place among the names, as SVG and as PNG.
+    fn plot(&self, py: Python, index: usize) -> PyResult<(String, Vec<u8>)> {
+        let draw = |plot: &nblink::Plot| Ok((plot.to_svg()?, plot.to_png()?));
+        py.detach(|| draw(&self.0.plots()[index])).map_err(exception)
+    }
+
     fn save(&self, py: Python, folder: PathBuf, force: bool) -> PyResult<()> {
         py.detach(|| nblink::Folder::new(folder).force(force).save(&self.0)).map_err(exception)
     }

@@ -1,18 +1,20 @@
-//! Runs and coverage searches, with Python's signals, progress callback and executor.
+//! Runs and coverage searches, with Python's signals, progress callback, executor and estimator.
 
+use crate::caller::{Caller, FirstException};
 use crate::errors::exception;
+use crate::estimation::PythonEstimator;
 use crate::results::Results;
 use nblink::{Error, Executor, Folder, Options, Progress};
 use pyo3::prelude::*;
 use std::path::PathBuf;
-use std::sync::{Arc, OnceLock};
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 /// Taking the GIL can mean a wait of milliseconds, so it is not done for every short point.
 const SIGNAL_INTERVAL: Duration = Duration::from_millis(50);
 
 #[pyclass(module = "nblink._native")]
-pub struct Scenario(nblink::Scenario);
+pub struct Scenario(pub nblink::Scenario);
 
 #[pymethods]
 impl Scenario {
@@ -28,21 +30,6 @@ impl Scenario {
 
     fn set(&mut self, key: &str, value: &str) -> PyResult<()> {
         self.0.set(key, value).map_err(exception)
-    }
-
-    fn check(&self, py: Python) -> PyResult<Vec<String>> {
-        py.detach(|| self.0.check()).map_err(exception)
-    }
-}
-
-/// Carries the first Python exception past the library, which sees only an interruption.
-#[derive(Default)]
-struct FirstException(OnceLock<PyErr>);
-
-impl FirstException {
-    fn keep(&self, exception: PyErr) -> Error {
-        drop(self.0.set(exception));
-        Error::Interrupted
     }
 }
 
@@ -83,21 +70,33 @@ pub struct Request {
     force: bool,
     progress: Option<Py<PyAny>>,
     executor: Option<Py<PyAny>>,
+    estimator: Option<Py<PyAny>>,
+    warn: Py<PyAny>,
 }
 
-fn report(py: Python, callback: Option<&Py<PyAny>>, progress: &Progress) -> PyResult<()> {
-    py.check_signals()?;
-    let Some(callback) = callback else { return Ok(()) };
+/// The fields of Python's `Progress`.
+type News = (usize, usize, String, f64, u64, u64);
+
+fn news(progress: &Progress) -> News {
     let (curves, point) = (progress.results.curves(), progress.point);
-    let label = curves[progress.curve].label();
-    callback
-        .call1(py, (progress.curve, curves.len(), label, point.snr_db(), point.blocks(), point.errors()))
-        .map(drop)
+    (
+        progress.curve,
+        curves.len(),
+        curves[progress.curve].label(),
+        point.snr_db(),
+        point.blocks(),
+        point.errors(),
+    )
+}
+
+fn report(py: Python, callback: &Option<Py<PyAny>>, news: News) -> PyResult<()> {
+    py.check_signals()?;
+    callback.as_ref().map_or(Ok(()), |callback| callback.call1(py, news).map(drop))
 }
 
 #[pyfunction]
 pub fn simulate(py: Python, scenario: &Scenario, request: Request) -> PyResult<Results> {
-    let Request { coverage, threads, out, force, progress: callback, executor } = request;
+    let Request { coverage, threads, out, force, progress: callback, executor, estimator, warn } = request;
     let failure = Arc::new(FirstException::default());
     let wrap = |object: Py<PyAny>| -> PyResult<_> {
         let capacity = object.bind(py).getattr("capacity")?.extract()?;
@@ -107,27 +106,44 @@ pub fn simulate(py: Python, scenario: &Scenario, request: Request) -> PyResult<R
     let mut options = Options::default();
     options.threads = threads;
     options.executor = executor.clone().map(|executor| executor as Arc<dyn Executor>);
+    let (caller, inbox) = estimator.as_ref().map(|_| Caller::new(&failure)).unzip();
+    if let Some((object, caller)) = estimator.zip(caller.clone()) {
+        options = options.with_estimator(PythonEstimator::new(py, object, caller)?);
+    }
+    let (scenario, folder) = (&scenario.0, out.map(|path| Folder::new(path).force(force)));
+    // What is known now is said before the wait.
+    warn.call1(py, (py.detach(|| scenario.check_with(&options)).map_err(exception)?,))?;
 
-    let mut checked = Instant::now();
+    let (mut checked, callback) = (Instant::now(), Arc::new(callback));
     let observer = |progress: &Progress| {
         if callback.is_none() && checked.elapsed() < SIGNAL_INTERVAL {
             return Ok(());
         }
         checked = Instant::now();
+        let (callback, news) = (Arc::clone(&callback), news(progress));
+        if let Some(caller) = &caller {
+            return caller.ask(move |py| report(py, &callback, news));
+        }
         Python::attach(|py| {
-            report(py, callback.as_ref(), progress).map_err(|exception| match &executor {
+            report(py, &callback, news).map_err(|exception| match &executor {
                 Some(executor) => executor.fail(py, exception),
                 None => failure.keep(exception),
             })
         })
     };
-    let (scenario, folder) = (&scenario.0, out.map(|path| Folder::new(path).force(force)));
-    let outcome = py.detach(|| match (folder, coverage) {
+    let work = || match (folder, coverage) {
         (None, false) => nblink::run_with_progress(scenario, &options, observer),
         (None, true) => nblink::coverage_with_progress(scenario, &options, observer),
         (Some(folder), false) => folder.run(scenario, &options, observer),
         (Some(folder), true) => folder.coverage(scenario, &options, observer),
+    };
+    let outcome = py.detach(|| match inbox {
+        Some(inbox) => inbox.serve(work),
+        None => work(),
     });
+    // The estimator may have raised for trials that the run turned out not to need.
+    let has_raised = caller.is_some() && failure.0.get().is_some();
+    let outcome = if has_raised { Err(Error::Interrupted) } else { outcome };
     outcome.map(Results).map_err(|error| match failure.0.get() {
         Some(first) => first.clone_ref(py),
         None => exception(error),

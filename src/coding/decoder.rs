@@ -1,4 +1,4 @@
-//! The interface between decoders and the code that measures them.
+//! The interface between decoders and the code that runs or measures them.
 
 use super::{Bits, Llr};
 use crate::{Error, Result};
@@ -20,6 +20,17 @@ pub trait Decoder {
     /// # Errors
     /// If `llrs` has another length.
     fn decode(&mut self, llrs: &[Llr], blocks: &mut [Bits]) -> Result<()>;
+
+    /// What a [run](crate::Options::with_decoder) calls. `llrs` are natural logarithms of likelihood ratios, laid
+    /// out as for [`Self::decode`], and `rounded` is the same in 8 bits. Only a decoder that works in floating
+    /// point need replace this. A block's result must depend on its own LLRs alone.
+    ///
+    /// # Errors
+    /// An error stops the run, which keeps its counts.
+    fn decode_unrounded(&mut self, llrs: &[f32], rounded: &[Llr], blocks: &mut [Bits]) -> Result<()> {
+        let _ = llrs;
+        self.decode(rounded, blocks)
+    }
 }
 
 /// Splits `llrs` into `count` blocks of `len`, or says why that cannot be done.

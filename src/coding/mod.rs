@@ -15,6 +15,7 @@ mod subblock;
 mod tbcc;
 mod transpose;
 mod turbo;
+mod user_decoder;
 
 pub use bits::Bits;
 pub(crate) use code::{Code, Family};
@@ -39,3 +40,5 @@ pub use turbo::{
     ReferenceTurbo, Segmentation, TURBO_ITERATIONS, TurboDecoder, TurboLogMap, turbo_block_sizes,
     turbo_encode, turbo_rate_match,
 };
+pub use user_decoder::BlockCode;
+pub(crate) use user_decoder::{DecoderStage, TrialDecoder};

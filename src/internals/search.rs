@@ -10,7 +10,7 @@ use crate::receiver::Limits;
 use crate::results::Kind;
 use crate::runner::Run;
 use crate::scenario::{RunSettings, expand, keys, only_curve};
-use crate::trial::{Worker, compile};
+use crate::trial::{UserStages, Worker, compile};
 use crate::{Options, Result, Results, Scenario};
 use std::collections::BTreeMap;
 use std::ops::Range;
@@ -216,7 +216,7 @@ impl Trials {
         let mut settings = Settings::new(only_curve(scenario, "a search")?.given);
         let experiment = compile(&mut settings, &scenario.profiles)?;
         let run = RunSettings::read(&mut settings)?;
-        Ok(Self(experiment.workers(run.seed, run.backend, 1).swap_remove(0)))
+        Ok(Self(experiment.workers(run.seed, run.backend, 1, &UserStages::default()).swap_remove(0)))
     }
 
     pub fn run(&mut self, snr_db: f64, trials: Range<u64>) -> Result<Vec<TrialCounts>> {

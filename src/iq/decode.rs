@@ -4,9 +4,10 @@ use super::legacy::legacy_settings;
 use super::reception::{Receiver, Reception};
 use super::resample::resample;
 use crate::channel::{DOPPLER_HZ, FREQUENCY_OFFSET_HZ, MODEL, TIMING_OFFSET_US};
-use crate::input::Settings;
+use crate::input::{Settings, as_user_value};
 use crate::link::warm_up;
 use crate::modem::{Layout, SAMPLE_RATE_HZ, SUBFRAME_SAMPLES};
+use crate::receiver::decoder::EXACT;
 use crate::receiver::settings::{
     ESTIMATOR, Kind, MAX_DELAY_SPREAD_US, MAX_DOPPLER_HZ, MAX_FREQUENCY_OFFSET_HZ, MAX_TIMING_OFFSET_US,
 };
@@ -149,6 +150,12 @@ fn decode_as(
     recording: &Recording,
 ) -> Result<Reception> {
     let mut radio = compile_radio(settings.clone(), &scenario.profiles, "decoding")?;
+    if let Some(key) = [ESTIMATOR.name, EXACT.name]
+        .into_iter()
+        .find(|key| settings.raw(key).and_then(as_user_value).is_some())
+    {
+        return Err(settings.refuse(key, "a recording is decoded with the built-in stages only"));
+    }
     if let ReceiverSettings::Practical(limits) = &mut radio.receiver {
         widen_defaults(limits, &settings, &radio.link.plan().layout);
     }

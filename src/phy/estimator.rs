@@ -4,7 +4,7 @@ use super::Pilots;
 use crate::{Complex32, Error, Result};
 use ndarray::{Array4, ArrayView3, ArrayView4, ArrayViewMut4, ArrayViewMut5};
 
-/// A channel estimator. `Options::with_estimator` puts one into a run.
+/// A channel estimator. [`Options::with_estimator`](crate::Options::with_estimator) puts one into a run.
 ///
 /// An element arrives as the sum over the ports of `channel` times what was sent, plus noise. So the channel
 /// includes the turning of a frequency offset and the slope of a timing offset.

@@ -128,6 +128,12 @@ impl Pilots {
         &self.0.centres_hz
     }
 
+    /// Whether one is a clone of the other. A run gives an estimator the same pilots again and again, so what
+    /// follows from them can be kept for as long as this holds.
+    pub fn is_same_as(&self, other: &Self) -> bool {
+        Arc::ptr_eq(&self.0, &other.0)
+    }
+
     /// The shape of a channel to this many receive antennas: `[antenna, port, symbol, subcarrier]`.
     pub(crate) fn channel_shape(&self, antennas: usize) -> [usize; 4] {
         [antennas, self.ports(), self.symbols(), self.subcarriers()]

@@ -8,7 +8,7 @@ keys! {
     pub(crate) KEYS = "decoder";
     /// `exact` is maximum likelihood (tail-biting code), or log-MAP (turbo) or belief propagation (LDPC) in
     /// floating point.
-    EXACT: Choice<bool> = Key::choice("receiver.decoder", &[("fast", false), ("exact", true)]).shown();
+    pub(crate) EXACT: Choice<bool> = Key::choice("receiver.decoder", &[("fast", false), ("exact", true)]).shown();
     /// Candidates that are tried against the CRC. Only the tail-biting code can have more than 1.
     pub(crate) LIST_SIZE: Whole<usize> = Key::whole("receiver.list_size", 1..=MAX_LIST_SIZE).or(1);
 }
@@ -26,6 +26,14 @@ keys! {
 }
 
 pub(crate) fn read_decoder(settings: &mut Settings, code: &Code) -> Result<DecoderSettings> {
+    if settings.read_user_stage(EXACT) {
+        if code.family == Family::Repetition {
+            return Err(settings.refuse(EXACT, "an ACK is detected, and has no code to decode"));
+        }
+        settings.ignore(&[LIST_SIZE.name, TURBO_ITERATIONS.name], "with a user's decoder");
+        // Its speed is not known, and the slower guess keeps jobs short.
+        return Ok(DecoderSettings { exact: true, ..DecoderSettings::default() });
+    }
     let exact = settings.get(EXACT)?;
     let mut decoder = DecoderSettings { exact, ..DecoderSettings::default() };
     let has_list = code.family == Family::TailBiting && code.crc.is_some();

@@ -18,7 +18,8 @@ pub(super) enum EstimatorDesign {
 }
 
 impl EstimatorDesign {
-    /// None for a receiver with perfect knowledge, which estimates nothing. `like` is the design for another
+    /// None for a receiver with perfect knowledge, which estimates nothing, and for a user's estimator without
+    /// a front end. `like` is the design for another
     /// attempt of the plan.
     pub fn new(
         plan: &Plan,
@@ -28,9 +29,9 @@ impl EstimatorDesign {
         like: Option<&Self>,
     ) -> Option<Self> {
         Some(match receiver {
-            ReceiverSettings::Perfect => return None,
+            ReceiverSettings::Perfect | ReceiverSettings::Users(None) => return None,
             ReceiverSettings::Basic => Self::Basic(Arc::new(basic::Design::new(plan, attempt, antennas))),
-            ReceiverSettings::Practical(limits) => {
+            ReceiverSettings::Practical(limits) | ReceiverSettings::Users(Some(limits)) => {
                 Self::Practical(Arc::new(practical::Design::new(plan, attempt, antennas, limits)))
             }
             ReceiverSettings::Adaptive => {
@@ -43,9 +44,11 @@ impl EstimatorDesign {
     /// Roughly what one thread's estimator of `attempt` takes.
     pub fn bytes(plan: &Plan, attempt: &Transmission, antennas: usize, receiver: &ReceiverSettings) -> usize {
         match receiver {
-            ReceiverSettings::Perfect => 0,
+            ReceiverSettings::Perfect | ReceiverSettings::Users(None) => 0,
             ReceiverSettings::Basic => basic::Design::bytes(plan, attempt, antennas),
-            ReceiverSettings::Practical(limits) => practical::Design::bytes(plan, attempt, antennas, limits),
+            ReceiverSettings::Practical(limits) | ReceiverSettings::Users(Some(limits)) => {
+                practical::Design::bytes(plan, attempt, antennas, limits)
+            }
             ReceiverSettings::Adaptive => adaptive::Design::bytes(plan, attempt, antennas),
         }
     }

@@ -60,6 +60,9 @@ pub(crate) enum ReceiverSettings {
     Basic,
     Practical(Limits),
     Adaptive,
+    /// A user's estimator. Where there are samples to demodulate, a practical receiver with these limits finds
+    /// their timing and frequency.
+    Users(Option<Limits>),
 }
 
 impl Limits {
@@ -132,9 +135,13 @@ impl ReceiverSettings {
         matches!(self, Self::Adaptive)
     }
 
+    pub fn is_users(&self) -> bool {
+        matches!(self, Self::Users(_))
+    }
+
     /// Those of the practical receiver. No other is told anything about the channel's class.
     pub fn practical_limits(&self) -> Option<&Limits> {
-        if let Self::Practical(limits) = self { Some(limits) } else { None }
+        if let Self::Practical(limits) | Self::Users(Some(limits)) = self { Some(limits) } else { None }
     }
 
     /// Whether it has to find the channel for itself.
@@ -150,7 +157,7 @@ impl ReceiverSettings {
     /// None for the receivers that are told about the channel.
     pub fn reach(&self, layout: &Layout) -> Option<Reach> {
         match self {
-            Self::Perfect | Self::Practical(_) => None,
+            Self::Perfect | Self::Practical(_) | Self::Users(_) => None,
             Self::Basic => Some(Reach::basic(layout)),
             Self::Adaptive => Some(Reach {
                 doppler_hz: Limits::largest_doppler_hz(layout) / 2.0,
@@ -163,7 +170,7 @@ impl ReceiverSettings {
 
     /// None if it is told the frequency and the timing.
     pub fn search_range(&self, layout: &Layout) -> Option<SearchRange> {
-        if let Self::Practical(limits) = self {
+        if let Some(limits) = self.practical_limits() {
             return Some(SearchRange {
                 frequency_offset_hz: limits.frequency_offset_hz,
                 delay_s: limits.delay_range_s(),
@@ -180,9 +187,21 @@ impl ReceiverSettings {
             Kind::Basic => (Self::Basic, "with the basic receiver, whose design is fixed"),
             Kind::Perfect => (Self::Perfect, "with perfect knowledge"),
         };
-        let limits =
-            [MAX_DOPPLER_HZ, MAX_DELAY_SPREAD_US, MAX_FREQUENCY_OFFSET_HZ, MAX_TIMING_OFFSET_US, WINDOW_MS];
-        settings.ignore(&limits.map(|key| key.name), why);
+        ignore_limits(settings, why);
         Ok(receiver)
     }
+
+    /// With a user's estimator. `front_end` has the defaults of one, if there is one.
+    pub fn read_users(settings: &mut Settings, layout: &Layout, front_end: Option<Limits>) -> Result<Self> {
+        if front_end.is_none() {
+            ignore_limits(settings, "with a user's estimator on the grid engine");
+        }
+        front_end.map(|defaults| Limits::read(settings, layout, defaults)).transpose().map(Self::Users)
+    }
+}
+
+fn ignore_limits(settings: &mut Settings, why: &'static str) {
+    let limits =
+        [MAX_DOPPLER_HZ, MAX_DELAY_SPREAD_US, MAX_FREQUENCY_OFFSET_HZ, MAX_TIMING_OFFSET_US, WINDOW_MS];
+    settings.ignore(&limits.map(|key| key.name), why);
 }

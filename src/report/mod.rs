@@ -11,6 +11,7 @@ mod folder;
 pub(crate) mod foreign;
 #[cfg(feature = "cli")]
 pub(crate) mod margins;
+mod plot;
 pub(crate) mod plots;
 pub(crate) mod requirements;
 mod results_table;
@@ -23,3 +24,4 @@ pub(crate) mod table;
 pub(crate) mod timeline;
 
 pub use folder::Folder;
+pub use plot::Plot;

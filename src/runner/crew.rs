@@ -290,7 +290,7 @@ impl Crew {
 mod tests {
     use crate::input::Settings;
     use crate::scenario::only_curve;
-    use crate::trial::compile;
+    use crate::trial::{UserStages, compile};
     use crate::{Scenario, simd::Backend};
     use std::cell::Cell;
 
@@ -306,7 +306,7 @@ mod tests {
             let case = only_curve(&scenario, "").unwrap();
             let experiment = compile(&mut Settings::new(case.given), &scenario.profiles).unwrap();
             let (snr_db, asked) = (case.facts.snr_guess_db, Cell::new(0));
-            let mut workers = experiment.workers(1, Backend::best(), 2);
+            let mut workers = experiment.workers(1, Backend::best(), 2, &UserStages::default());
             let halt = || asked.replace(asked.get() + 1) >= 10;
             workers[0].run(snr_db, 100..200, &mut Vec::new(), &halt).unwrap();
             let [halted, fresh] = [0, 1].map(|worker| {

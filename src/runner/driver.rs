@@ -1,11 +1,12 @@
 //! Takes a scenario through its curves, keeping the results whole at every moment.
 
+use super::casting::cast;
 use super::flight::fly;
 use super::session::{Observer, Progress};
 use super::site::{MAX_THREADS, Site};
 use super::{Options, sweep};
 use crate::results::{Curve, Kind, Results, carry_over};
-use crate::scenario::{Case, Scenario, expand, push_new};
+use crate::scenario::{Case, Scenario, push_new};
 use crate::{Error, Result};
 
 /// Simulates the BLER curves of `scenario`.
@@ -58,7 +59,7 @@ impl Run {
         if let Some(threads) = options.threads.filter(|threads| !(1..=MAX_THREADS).contains(threads)) {
             return Err(Error::setting("threads", threads, format!("must be from 1 to {MAX_THREADS}")));
         }
-        let expanded = expand(scenario)?;
+        let (scenario, expanded) = cast(scenario, options)?;
         if let Some(shard) = options.shard {
             sweep::check_shard(shard, kind, &expanded.cases)?;
         }
@@ -74,7 +75,7 @@ impl Run {
         };
         let mut backends = Vec::new();
         expanded.cases.iter().for_each(|case| push_new(&mut backends, case.run.backend.name().to_owned()));
-        let mut results = Results::new(kind, scenario);
+        let mut results = Results::new(kind, &scenario);
         results.backend = backends.join(", ");
         results.shard = options.shard;
         results.curves = expanded.cases.iter().map(curve).collect();

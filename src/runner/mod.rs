@@ -1,5 +1,6 @@
 //! Sweeps and searches, on threads or on a cluster.
 
+mod casting;
 mod crew;
 mod curve;
 mod diagnosis;
@@ -16,6 +17,7 @@ mod seat;
 mod session;
 mod site;
 mod sweep;
+mod training;
 
 pub(crate) use driver::Run;
 pub use driver::{coverage, coverage_with_progress, run, run_with_progress};
@@ -23,3 +25,4 @@ pub use options::Options;
 pub use remote::{Executor, run_job};
 pub(crate) use session::Observer;
 pub use session::Progress;
+pub use training::{TrialData, Trials};

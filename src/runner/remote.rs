@@ -11,7 +11,7 @@ use crate::channel::Profiles;
 use crate::input::stored::PROGRAM;
 use crate::results::{Curve, Point};
 use crate::scenario::Case;
-use crate::trial::{Experiment, Facts, Halt, Outcome, Worker};
+use crate::trial::{Experiment, Facts, Halt, Outcome, UserStages, Worker};
 use crate::{Error, Result};
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
@@ -188,7 +188,7 @@ fn take_or_make(kept: &mut Vec<Kept>, setup: Setup) -> Result<Kept> {
         total += kept_bytes(&kept.case.facts);
         total <= KEPT_BYTES
     });
-    let worker = experiment.workers(case.run.seed, case.run.backend, 1).remove(0);
+    let worker = experiment.workers(case.run.seed, case.run.backend, 1, &UserStages::default()).remove(0);
     Ok(Kept { setup, case, experiment, worker })
 }
 

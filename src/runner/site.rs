@@ -1,5 +1,6 @@
 //! Where trials run, on this machine's threads or on a cluster, and what follows from that.
 
+use super::casting::stages_of;
 use super::crew::{Crew, SetUp};
 use super::ledger::JobSizes;
 use super::remote::{self, Executor, Opened, RemoteWorker, Setup};
@@ -11,7 +12,7 @@ use crate::channel::Profiles;
 use crate::input::Settings;
 use crate::results::{Counts, Point};
 use crate::scenario::Case;
-use crate::trial::{Experiment, Worker, compile};
+use crate::trial::{Experiment, UserStages, Worker, compile};
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -26,17 +27,25 @@ pub(super) struct Site {
     pub crew: Arc<Crew>,
     profiles: Profiles,
     executor: Option<Arc<dyn Executor>>,
+    stages: UserStages,
 }
 
 impl Site {
     pub fn new(options: &Options, profiles: &Profiles) -> Result<Self> {
         let cores = || std::thread::available_parallelism().map_or(1, usize::from);
-        let crew = match &options.executor {
-            None => Crew::start(options.threads.unwrap_or_else(cores), LOCAL_PATIENCE)?,
-            // An executor is the caller's code, which must not run on after the call has returned.
-            Some(executor) => Crew::start(executor.capacity().clamp(1, MAX_THREADS), Duration::MAX)?,
+        let threads = match &options.executor {
+            None => options.threads.unwrap_or_else(cores),
+            Some(executor) => executor.capacity().clamp(1, MAX_THREADS),
         };
-        Ok(Self { crew, profiles: profiles.clone(), executor: options.executor.clone() })
+        // The caller's code must not run on after the call has returned.
+        let runs_only_ours = options.executor.is_none() && options.stages.is_empty();
+        let crew = Crew::start(threads, if runs_only_ours { LOCAL_PATIENCE } else { Duration::MAX })?;
+        Ok(Self {
+            crew,
+            profiles: profiles.clone(),
+            executor: options.executor.clone(),
+            stages: options.stages.clone(),
+        })
     }
 
     /// Enough to keep every thread busy when each curve has one job at a time, and some are deciding.
@@ -102,8 +111,12 @@ impl Site {
         let (set_up, sizes): (SetUp, _) = match self.executor.clone() {
             None => {
                 let (experiment, threads) = (Arc::clone(experiment), self.local_threads(case));
-                let (seed, backend) = (case.run.seed, case.run.backend);
-                (Box::new(move || experiment.workers(seed, backend, threads)), JobSizes::local(&case.facts))
+                let (seed, backend, stages) =
+                    (case.run.seed, case.run.backend, stages_of(case, &self.stages));
+                (
+                    Box::new(move || experiment.workers(seed, backend, threads, &stages)),
+                    JobSizes::local(&case.facts),
+                )
             }
             Some(executor) => {
                 let (setup, threads) = (Arc::new(Setup::new(case, &self.profiles)), self.crew.threads);

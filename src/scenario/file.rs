@@ -2,7 +2,7 @@
 
 use super::keys;
 use crate::channel::{MODEL, Profiles, load_profile};
-use crate::input::{Allowed, describe, plain_text, stored, text};
+use crate::input::{Allowed, as_user_value, describe, plain_text, stored, text};
 use crate::{Error, Result};
 use serde::{Deserialize, Serialize};
 use std::path::{Path, PathBuf};
@@ -116,6 +116,19 @@ impl Scenario {
         }
         self.settings.insert(key, value);
         self.load_profiles(&[&self.folder.clone(), Path::new("")])
+    }
+
+    /// Makes `value`, which names a user's stage, one of the values of `key`. It replaces a single built-in
+    /// stage and joins a list. Being in a list, it shows in every label.
+    pub(crate) fn add_user_stage(&mut self, key: &str, value: String) {
+        let mut values = match self.settings.get(key) {
+            Some(Value::Array(values)) => values.clone(),
+            single => single.filter(|value| as_user_value(value).is_some()).into_iter().cloned().collect(),
+        };
+        if !values.iter().any(|known| known.as_str() == Some(&value)) {
+            values.push(value.into());
+        }
+        self.settings.insert(key.to_owned(), values.into());
     }
 
     fn keep_variant(&mut self, label: &str) -> Result<()> {

@@ -10,7 +10,7 @@ mod memory;
 pub(crate) mod run_settings;
 mod snrs;
 
-pub(crate) use case::{Case, expand, label, only_curve, push_new};
+pub(crate) use case::{Case, Expanded, expand, label, only_curve, push_new};
 pub use file::Scenario;
 pub(crate) use file::VARIANT;
 pub(crate) use run_settings::{RunSettings, Target};

@@ -3,10 +3,11 @@
 use super::experiment::{BATCH, Experiment, Facts, Halt, Worker, snr_guess_db};
 use super::outcome::{AirTime, Delivery, Outcome};
 use super::radio::ENGINE;
+use super::user_stages::UserStages;
 use crate::Result;
 use crate::channel::noise_variance;
 use crate::channel::random::{Purpose, Trial};
-use crate::coding::{Bits, BlockDecoder, BlockEncoder, Code, Decoded, DecoderSettings, Family};
+use crate::coding::{Bits, BlockEncoder, Code, Decoded, DecoderSettings, Family, TrialDecoder};
 use crate::input::{Choice, Key, Settings, keys};
 use crate::receiver::read_decoder;
 use crate::receiver::settings::ESTIMATOR;
@@ -35,6 +36,9 @@ impl BareCode {
 /// A bare code has one channel and one receiver, which a scenario may still name.
 pub(super) fn read_awgn_only(settings: &mut Settings) -> Result<()> {
     settings.optional(MODEL)?;
+    if settings.read_user_stage(ESTIMATOR) {
+        return Err(settings.refuse(ESTIMATOR, "a bare code has no pilots, and no channel to estimate"));
+    }
     settings.ignore(&[ESTIMATOR.name, ENGINE.name], "on a bare code");
     Ok(())
 }
@@ -54,14 +58,20 @@ impl Experiment for BareCode {
         }
     }
 
-    fn workers(&self, seed: u64, backend: Backend, count: usize) -> Vec<Box<dyn Worker>> {
+    fn workers(
+        &self,
+        seed: u64,
+        backend: Backend,
+        count: usize,
+        stages: &UserStages,
+    ) -> Vec<Box<dyn Worker>> {
         let worker = |_| -> Box<dyn Worker> {
             Box::new(BareWorker {
                 code: self.code,
                 seed,
                 backend,
                 encoder: BlockEncoder::new(self.code, backend),
-                decoder: BlockDecoder::new(self.code, self.decoder, backend),
+                decoder: TrialDecoder::new(self.code, self.decoder, stages.decoder.as_ref(), backend),
                 payloads: vec![Bits::new(); BATCH],
                 buffer: Bits::new(),
                 noise: zeros(self.code.buffer_len().div_ceil(2)),
@@ -78,7 +88,7 @@ struct BareWorker {
     seed: u64,
     backend: Backend,
     encoder: BlockEncoder,
-    decoder: BlockDecoder,
+    decoder: TrialDecoder,
     payloads: Vec<Bits>,
     buffer: Bits,
     noise: Vec<Chunk>,
@@ -105,7 +115,7 @@ impl Worker for BareWorker {
                 // Noise is symmetric, so flipping the sum is the same as flipping the signal.
                 crate::receiver::flip_signs(self.backend, soft, &self.buffer);
             }
-            self.decoder.decode(&self.soft[..count * length], &mut self.decoded[..count]);
+            self.decoder.decode(&self.soft[..count * length], &mut self.decoded[..count])?;
             out.extend(self.payloads.iter().zip(&self.decoded[..count]).map(|(payload, decoded)| {
                 let mut outcome = Outcome::default();
                 let delivery = Delivery::of(payload, decoded, self.code.crc.is_some());

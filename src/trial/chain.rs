@@ -70,11 +70,11 @@ pub(crate) struct Chain {
     pub air: Air,
     medium: Medium,
     estimators: Estimators,
-    combiner: Combiner,
+    pub combiner: Combiner,
     ack_search: Option<AckSearch>,
     second_pass: Option<SecondPass>,
     /// The noise variance that the receiver goes by.
-    noise: f32,
+    pub noise: f32,
 }
 
 impl Chain {
@@ -169,6 +169,14 @@ impl Chain {
             }
         }
         self.noise += self.air.wanted().distortion_as_noise();
+    }
+
+    /// What [`Self::propagate`] has left, for a receiver that takes no short cut.
+    pub fn received(&self) -> &Received {
+        let Medium::Elements(_, received) = &self.medium else {
+            unreachable!("the short cut has no elements")
+        };
+        received
     }
 
     /// Has the receiver work on the pilots, unless it has perfect knowledge.

@@ -1,6 +1,6 @@
 //! What the runner needs from any kind of link.
 
-use super::Outcome;
+use super::{Outcome, UserStages};
 use crate::Result;
 use crate::channel::Energy;
 use crate::simd::Backend;
@@ -34,8 +34,10 @@ pub(crate) trait Experiment: Send + Sync {
         Err("it serves only the physical channels of NB-IoT and LTE-M")
     }
 
-    /// Does the set-up that trials share, and returns one worker for each thread.
-    fn workers(&self, seed: u64, backend: Backend, count: usize) -> Vec<Box<dyn Worker>>;
+    /// Does the set-up that trials share, and returns one worker for each thread. `stages` are those
+    /// that the settings name.
+    fn workers(&self, seed: u64, backend: Backend, count: usize, stages: &UserStages)
+    -> Vec<Box<dyn Worker>>;
 }
 
 /// Tells whether the outcomes that are still to come are no longer wanted.

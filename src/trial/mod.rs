@@ -4,11 +4,13 @@ mod bare;
 pub(crate) mod chain;
 mod compile;
 mod experiment;
+mod handover;
 mod harq;
 mod nr;
 mod outcome;
 mod planned;
 mod radio;
+mod user_stages;
 
 pub(crate) use bare::KEYS as BARE_KEYS;
 pub(crate) use compile::{compile, compile_radio};
@@ -16,3 +18,4 @@ pub(crate) use experiment::{BATCH, Experiment, Facts, Halt, Worker};
 pub(crate) use nr::KEYS as NR_KEYS;
 pub(crate) use outcome::Outcome;
 pub(crate) use radio::{ENGINE, KEYS as ENGINE_KEYS, Radio};
+pub(crate) use user_stages::{EstimatorStage, UserStages};

@@ -7,7 +7,8 @@ use crate::coding::DecoderSettings;
 use crate::input::{Choice, Key, Settings, keys};
 use crate::link::RadioLink;
 use crate::link::warm_up::WARM_UP_MS;
-use crate::receiver::settings::MAX_DOPPLER_HZ;
+use crate::receiver::decoder::EXACT;
+use crate::receiver::settings::{ESTIMATOR, MAX_DOPPLER_HZ};
 use crate::receiver::{Combiner, Limits, ReceiverSettings, read_decoder};
 
 keys! {
@@ -60,8 +61,17 @@ impl Radio {
             timing_offset_us: (2.0 * offsets.delay_us).max(least.timing_offset_us),
             ..least
         };
-        let receiver = ReceiverSettings::read(settings, &plan.layout, defaults)?;
+        let receiver = if settings.read_user_stage(ESTIMATOR) {
+            let has_front_end = read_engine(settings, &channel)? == Engine::Waveform;
+            ReceiverSettings::read_users(settings, &plan.layout, has_front_end.then_some(defaults))?
+        } else {
+            ReceiverSettings::read(settings, &plan.layout, defaults)?
+        };
         let decoder = read_decoder(settings, &plan.code)?;
+        if receiver.is_adaptive() && settings.read_user_stage(EXACT) {
+            let reason = "the adaptive receiver has decoders of its own, whose soft outputs it needs";
+            return Err(settings.refuse(EXACT, reason));
+        }
         if let ReceiverSettings::Perfect = receiver {
             settings.ignore(&[WARM_UP_MS.name], "with perfect knowledge");
         } else {
@@ -86,6 +96,7 @@ impl Radio {
         self.engine == Engine::Grid
             && self.link.senders.len() == 1
             && !self.receiver.is_adaptive()
+            && !self.receiver.is_users()
             && self.channel.distortions.repeat()
             && Shortcut::serves(plan)
             && Combiner::needs_only_sums(plan)

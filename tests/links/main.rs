@@ -23,6 +23,7 @@ mod ltem_rules;
 mod ltem_signal;
 mod nbiot_rules;
 mod outdated;
+mod own_stages;
 mod power;
 mod receivers;
 mod recordings;

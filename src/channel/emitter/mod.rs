@@ -100,6 +100,11 @@ impl Emitter {
         grids
     }
 
+    /// What phase noise, if there is any, turns `symbol` of `unit` by.
+    pub fn symbol_phasor(&self, unit: usize, symbol: usize) -> Option<Complex32> {
+        Some(crate::modem::ofdm::turn(self.walk.as_ref()?.mean_turns(unit, symbol)))
+    }
+
     /// Writes the samples of `unit` into each of `ports`, from `first` on. Outside its symbols they may be left alone.
     pub fn samples<P: std::ops::DerefMut<Target = [Complex32]>>(
         &mut self,

@@ -114,14 +114,18 @@ impl PhaseWalk {
         }
     }
 
+    /// The phase in the middle of `symbol`, in turns.
+    pub fn mean_turns(&self, unit: usize, symbol: usize) -> f64 {
+        let edges = &self.edges[unit];
+        f64::from(edges[symbol] + edges[symbol + 1]) / 2.0
+    }
+
     /// Turns the elements of `unit`, in the `grids` of all ports.
     pub fn turn_elements(&mut self, unit: usize, grids: &mut [Chunk]) {
         if self.noise.is_known {
             return;
         }
-        let edges = &self.edges[unit];
-        let means: [f64; EDGES - 1] =
-            std::array::from_fn(|symbol| f64::from(edges[symbol] + edges[symbol + 1]) / 2.0);
+        let means: [f64; EDGES - 1] = std::array::from_fn(|symbol| self.mean_turns(unit, symbol));
         let mut of_symbols = [Chunk::ZERO; 2];
         math::phasors(self.backend, 1.0, &means, &mut of_symbols);
         dispatch!(self.backend, simd => self.to_elements.apply(simd, &of_symbols, &mut self.element_phasors));

@@ -288,7 +288,7 @@ impl Decoder for LdpcDecoder {
 }
 
 /// Rounds true LLRs to the decoder's scale. NaN gives zero.
-pub(super) fn quantise(backend: Backend, soft: &[f32], llrs: &mut [i8]) {
+pub(in crate::coding) fn quantise(backend: Backend, soft: &[f32], llrs: &mut [i8]) {
     // A small float plus this has the nearest integer in the low bits of its mantissa.
     const ROUNDER: f32 = 12_582_912.0;
     dispatch!(backend, _simd => {

@@ -15,6 +15,7 @@ pub(super) use buffer_decoder::BufferDecoder;
 pub use code::LdpcCode;
 pub(super) use encoder::Encoder;
 pub use graph::BaseGraph;
+pub(super) use layered::quantise;
 pub use layered::{LDPC_LLR_SCALE, LdpcDecoder};
 pub use segmentation::NrSegmentation;
 pub(crate) use transport::{SoftBuffers, TransportEncoder, share_symbols};

@@ -1,8 +1,8 @@
 //! Both ends of the NR transport channel, for any subset of a transport block's code blocks.
 
 use super::NrSegmentation;
-use crate::Backend;
-use crate::coding::{Bits, BlockDecoder, BlockEncoder, Decoded, DecoderSettings};
+use crate::coding::{Bits, BlockEncoder, Decoded, TrialDecoder};
+use crate::{Backend, Result};
 use std::ops::Range;
 
 /// Each of the `scheduled` code blocks, with the ones that it gets of `symbols` modulation symbols.
@@ -47,17 +47,17 @@ impl TransportEncoder {
 /// What a receiver keeps of one transport block: LLRs of each code block, until that passes its CRC.
 pub(crate) struct SoftBuffers {
     segmentation: NrSegmentation,
-    decoder: BlockDecoder,
+    decoder: TrialDecoder,
     soft: Vec<Vec<f32>>,
     parts: Vec<Decoded>,
 }
 
 impl SoftBuffers {
-    pub fn new(segmentation: NrSegmentation, settings: DecoderSettings, backend: Backend) -> Self {
+    pub fn new(segmentation: NrSegmentation, decoder: TrialDecoder) -> Self {
         let (code, blocks) = (segmentation.code(), segmentation.blocks());
         Self {
             segmentation,
-            decoder: BlockDecoder::new(segmentation.part_code(), settings, backend),
+            decoder,
             soft: vec![vec![0.0; code.buffer_len()]; blocks],
             parts: vec![Decoded::default(); blocks],
         }
@@ -75,9 +75,9 @@ impl SoftBuffers {
     }
 
     /// Adds the LLRs of one transmission of `block` to those before, and tries to decode it.
-    pub fn receive(&mut self, block: usize, llrs: &[f32], rv: u8, qm: usize) {
+    pub fn receive(&mut self, block: usize, llrs: &[f32], rv: u8, qm: usize) -> Result<()> {
         self.segmentation.code().combine(llrs, rv, qm, &mut self.soft[block]);
-        self.decoder.decode(&self.soft[block], &mut self.parts[block..=block]);
+        self.decoder.decode(&self.soft[block], &mut self.parts[block..=block])
     }
 
     pub fn has_passed(&self, block: usize) -> bool {

@@ -12,7 +12,7 @@ const COLUMN_PERMUTATION: [u8; 32] = [
 ];
 
 /// The interleaver of each stream. The circular buffer is the three interleaved streams, one after another.
-pub(super) fn interleaver(k: usize) -> SubBlockInterleaver {
+pub(in crate::coding) fn interleaver(k: usize) -> SubBlockInterleaver {
     SubBlockInterleaver::new(k, &COLUMN_PERMUTATION)
 }
 

@@ -17,9 +17,10 @@ mod wide;
 mod wrap_around;
 
 pub(super) use buffer_decoder::BufferDecoder;
-pub(super) use encoder::Encoder;
+pub(super) use encoder::{Encoder, interleaver};
 pub use encoder::{tbcc_encode, tbcc_rate_match};
 pub use exact::{MAX_LIST_SIZE, MaximumLikelihood};
+pub(super) use quantise::narrow_from_floats;
 pub use reference::ReferenceViterbi;
 pub use trellis::TBCC_BLOCK_BITS;
 pub use viterbi::Viterbi;

@@ -18,7 +18,7 @@ pub(super) fn narrow_from_llrs(backend: Backend, llrs: &[Llr], narrow: &mut [u8]
 }
 
 /// The same from floats. Returns whether any bit was received.
-pub(super) fn narrow_from_floats(backend: Backend, soft: &[f32], narrow: &mut [u8]) -> bool {
+pub(in crate::coding) fn narrow_from_floats(backend: Backend, soft: &[f32], narrow: &mut [u8]) -> bool {
     let soft = &Groups::new(soft);
     dispatch!(backend, simd => {
         let Some(gain) = gain_to_mean(simd, soft, NARROW_MEAN as f32) else { return false };

@@ -73,7 +73,7 @@ static NULLS_READ: [[u8; COLUMNS]; COLUMNS + 1] = {
 };
 
 /// For each bit of the buffer without NULLs, its place in d0, d1 and d2 laid end to end.
-pub(super) fn sources(k: usize) -> Vec<u16> {
+pub(in crate::coding) fn sources(k: usize) -> Vec<u16> {
     entries(k).flatten().map(|place| place as u16).collect()
 }
 

@@ -18,12 +18,13 @@ mod trellis;
 
 pub(super) use buffer_decoder::BufferDecoder;
 pub use circular_buffer::turbo_rate_match;
-pub(super) use circular_buffer::{buffer_len, rv_start};
+pub(super) use circular_buffer::{buffer_len, rv_start, sources};
 pub use decoder::TurboDecoder;
 pub(super) use encoder::Encoder;
 pub use encoder::turbo_encode;
 pub use log_map::TurboLogMap;
 pub use qpp::turbo_block_sizes;
+pub(super) use quantise::Quantiser;
 pub use reference::ReferenceTurbo;
 pub use schedule::TURBO_ITERATIONS;
 pub use segmentation::Segmentation;

@@ -26,7 +26,7 @@ pub(super) fn narrow_from_llrs(backend: Backend, llrs: &[Llr], bytes: &mut [u8])
 }
 
 #[derive(Clone, Copy)]
-pub(super) struct Scale {
+pub(in crate::coding) struct Scale {
     /// The magnitude that becomes [`PIVOT_BYTE`].
     pivot: f32,
     /// Roughly.
@@ -42,19 +42,19 @@ impl Scale {
     }
 }
 
-pub(super) struct Quantiser {
+pub(in crate::coding) struct Quantiser {
     k: usize,
     backend: Backend,
     ranking: Ranking,
 }
 
 impl Quantiser {
-    pub(super) fn new(k: usize, backend: Backend) -> Self {
+    pub(in crate::coding) fn new(k: usize, backend: Backend) -> Self {
         Self { k, backend, ranking: Ranking::new(super::buffer_len(k), backend) }
     }
 
     /// The scale to decode at, or `None` if no bit was received.
-    pub(super) fn scale(&mut self, soft: &[f32]) -> Option<Scale> {
+    pub(in crate::coding) fn scale(&mut self, soft: &[f32]) -> Option<Scale> {
         let received = self.ranking.survey(soft);
         (received > 0).then(|| self.ranked(self.k, received))
     }
@@ -70,7 +70,7 @@ impl Quantiser {
     }
 
     /// Rounds `soft` for the kernel. Only zero and NaN become zero. `bytes` is padded to whole groups.
-    pub(super) fn quantise(&self, soft: &[f32], scale: Scale, bytes: &mut [u8]) {
+    pub(in crate::coding) fn quantise(&self, soft: &[f32], scale: Scale, bytes: &mut [u8]) {
         let gain = (PIVOT_BYTE / scale.pivot).min(f32::MAX);
         dispatch!(self.backend, simd => round_to_bytes(simd, &Groups::new(soft), gain, LIMIT, bytes));
     }

@@ -51,10 +51,15 @@ pub(crate) trait Carrier: Send {
         0.0
     }
 
+    /// Forgets bursts that were not decoded, because their trials were halted or a user's stage failed.
+    fn forget_waiting(&mut self) {}
+
     fn send(&mut self, lane: usize, burst: &Burst) -> Result<()>;
 
     /// Decodes what all lanes were sent since the last call.
-    fn decode(&mut self) {}
+    fn decode(&mut self) -> Result<()> {
+        Ok(())
+    }
 
     fn report(&self, lane: usize, process: usize) -> Report;
 }

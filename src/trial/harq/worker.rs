@@ -30,6 +30,7 @@ impl<C: Carrier> HarqWorker<C> {
         let (timetable, carrier, entities) =
             (&*self.timetable, &mut self.carrier, &mut self.entities[..lanes]);
         let mut number = 0;
+        carrier.forget_waiting();
         for step in &timetable.steps {
             if entities.iter().all(Entity::is_done) {
                 break;
@@ -40,8 +41,6 @@ impl<C: Carrier> HarqWorker<C> {
                 Step::Send(slots) => {
                     for (lane, entity) in busy {
                         if halt() {
-                            // Otherwise the blocks that wait would join those of the worker's next job.
-                            carrier.decode();
                             return Ok(false);
                         }
                         self.blocks.clear();
@@ -55,7 +54,7 @@ impl<C: Carrier> HarqWorker<C> {
                         )?;
                         entity.outcome.energy = carrier.energy();
                     }
-                    carrier.decode();
+                    carrier.decode()?;
                     number += 1;
                 }
                 Step::Hear(bundle) => busy.for_each(|(lane, entity)| {

@@ -5,7 +5,7 @@ use super::terminal::Terminal;
 use crate::Result;
 use crate::channel::noise_variance;
 use crate::channel::random::{Purpose, Stream, Trial};
-use crate::coding::{Bits, DecoderSettings, TransportEncoder, share_symbols};
+use crate::coding::{Bits, TransportEncoder, TrialDecoder, share_symbols};
 use crate::link::NrLink;
 use crate::signalling::groups::{Grant, Sender};
 use crate::simd::Backend;
@@ -79,7 +79,7 @@ impl Carrier for NrCarrier {
 }
 
 impl NrCarrier {
-    pub fn new(link: &NrLink, air: &Arc<AirModel>, decoder: DecoderSettings, backend: Backend) -> Self {
+    pub fn new(link: &NrLink, air: &Arc<AirModel>, decoder: TrialDecoder, backend: Backend) -> Self {
         Self {
             link: link.clone(),
             sender: link.harq.sender,
@@ -87,7 +87,7 @@ impl NrCarrier {
             encoder: TransportEncoder::new(link.segmentation, backend),
             labels: Vec::with_capacity(link.slot.elements()),
             air: Air::new(air, link.modulation, backend),
-            terminal: Terminal::new(link, decoder, backend),
+            terminal: Terminal::new(link, decoder),
             delivery: Delivery::Lost,
             air_time: 0,
             out_of_step: false,

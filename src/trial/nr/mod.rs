@@ -6,10 +6,11 @@ mod terminal;
 
 use super::experiment::{Experiment, Facts, Worker, snr_guess_db};
 use super::harq::HarqWorker;
+use super::user_stages::UserStages;
 use crate::Result;
 use crate::channel::validity::{Leakage, Symbols};
 use crate::channel::{self, ChannelSettings, Profiles, Tap};
-use crate::coding::DecoderSettings;
+use crate::coding::{DecoderSettings, TrialDecoder};
 use crate::input::{Choice, Key, Number, Settings, keys};
 use crate::link::NrLink;
 use crate::receiver::{self, read_decoder};
@@ -49,6 +50,11 @@ impl NrTransport {
                     settings.refuse(key, "must be 0 on the NR link, whose receiver knows the channel")
                 );
             }
+        }
+        if settings.read_user_stage(ESTIMATOR) {
+            return Err(
+                settings.refuse(ESTIMATOR, "the NR link has no pilots, and its receiver knows the channel")
+            );
         }
         settings.get(ESTIMATOR)?;
         settings.optional(ENGINE)?;
@@ -101,15 +107,19 @@ impl Experiment for NrTransport {
         causes.into_iter().find(|(rate, _)| *rate > 0.0).map(|(_, cause)| cause.to_owned())
     }
 
-    fn workers(&self, seed: u64, backend: Backend, count: usize) -> Vec<Box<dyn Worker>> {
+    fn workers(
+        &self,
+        seed: u64,
+        backend: Backend,
+        count: usize,
+        stages: &UserStages,
+    ) -> Vec<Box<dyn Worker>> {
         let air = Arc::new(AirModel::new(&self.channel, self.link.slot, self.slots()));
         let timetable = Arc::new(Timetable::sporadic(1, self.link.harq.transmissions, MOST_BLOCKS));
         let worker = |_| -> Box<dyn Worker> {
-            Box::new(HarqWorker::new(
-                &timetable,
-                NrCarrier::new(&self.link, &air, self.decoder, backend),
-                seed,
-            ))
+            let code = self.link.segmentation.part_code();
+            let decoder = TrialDecoder::new(code, self.decoder, stages.decoder.as_ref(), backend);
+            Box::new(HarqWorker::new(&timetable, NrCarrier::new(&self.link, &air, decoder, backend), seed))
         };
         (0..count).map(worker).collect()
     }

@@ -2,11 +2,10 @@
 
 use super::air::Elements;
 use crate::Result;
-use crate::coding::{Bits, DecoderSettings, SoftBuffers, share_symbols};
+use crate::coding::{Bits, SoftBuffers, TrialDecoder, share_symbols};
 use crate::link::NrLink;
 use crate::modem::Modulation;
 use crate::signalling::groups::{GrantFormat, Grouping, Mcs};
-use crate::simd::Backend;
 
 /// How far the terminal is with what it takes for the current transport block.
 #[derive(Clone, Copy, PartialEq)]
@@ -37,14 +36,14 @@ pub(super) struct Response<'a> {
 }
 
 impl Terminal {
-    pub fn new(link: &NrLink, decoder: DecoderSettings, backend: Backend) -> Self {
+    pub fn new(link: &NrLink, decoder: TrialDecoder) -> Self {
         Self {
             format: link.harq.format,
             grouping: link.harq.grouping,
             modulation: link.modulation,
             ndi: false,
             stage: Stage::Delivered,
-            buffers: SoftBuffers::new(link.segmentation, decoder, backend),
+            buffers: SoftBuffers::new(link.segmentation, decoder),
             llrs: vec![0.0; link.slot.elements() * link.modulation.bits()],
             payload: Bits::new(),
         }
@@ -83,7 +82,7 @@ impl Terminal {
                 self.buffers.flush(block);
             }
             let llrs = elements.demap(self.modulation, range, &mut self.llrs);
-            self.buffers.receive(block, llrs, grant.rv, self.modulation.bits());
+            self.buffers.receive(block, llrs, grant.rv, self.modulation.bits())?;
         }
         let passed = self.grouping.set_where(|mut blocks| blocks.all(|block| self.buffers.has_passed(block)));
         if passed != self.grouping.all() {

@@ -4,25 +4,29 @@
 
 use super::learning::{Learning, Replay};
 use crate::Result;
-use crate::channel::draw_payloads;
 use crate::channel::random::{Occasion, Purpose};
-use crate::coding::{Bits, BlockDecoder, Decoded};
+use crate::channel::{draw_payloads, noise_variance};
+use crate::coding::{Bits, Decoded, TrialDecoder};
 use crate::link::Traffic;
+use crate::phy::Pilots;
 use crate::schedule::Plan;
 use crate::schedule::grant::Versions;
 use crate::schedule::timetable::Timetable;
 use crate::simd::Backend;
 use crate::trial::chain::{Chain, Load};
+use crate::trial::handover::Handover;
 use crate::trial::harq::{Burst, Carrier, Report, Sending};
 use crate::trial::outcome::Delivery;
-use crate::trial::{BATCH, Radio};
+use crate::trial::{BATCH, Radio, UserStages};
 use std::sync::Arc;
 
 pub(super) struct PlannedCarrier {
     plan: Arc<Plan>,
     traffic: Traffic,
     chain: Chain,
-    decoder: BlockDecoder,
+    /// Only for a user's estimator.
+    handover: Option<Handover>,
+    decoder: TrialDecoder,
     processes: usize,
     /// For each process of each lane: its payload, its soft buffer, and what has become of it.
     payloads: Vec<Bits>,
@@ -46,7 +50,13 @@ struct State {
 const UNSENT: State = State { crc_ok: false, delivery: Delivery::Lost };
 
 impl PlannedCarrier {
-    pub fn new(radio: &Radio, chain: Chain, timetable: &Timetable, backend: Backend) -> Self {
+    pub fn new(
+        radio: &Radio,
+        chain: Chain,
+        timetable: &Timetable,
+        (stages, pilots): (&UserStages, &Arc<[Pilots]>),
+        backend: Backend,
+    ) -> Self {
         let (plan, processes) = (radio.link.plan(), timetable.processes);
         let redraws = chain.air.sources[0].path.model.fading.is_drawn_whole() && plan.attempts.len() > 1;
         let lanes = match radio.link.traffic {
@@ -61,7 +71,9 @@ impl PlannedCarrier {
             plan: Arc::clone(plan),
             traffic: radio.link.traffic.clone(),
             chain,
-            decoder: BlockDecoder::new(plan.code, radio.decoder, backend),
+            handover: (stages.estimator.as_ref())
+                .map(|stage| Handover::new(stage, pilots, (radio.channel.rx_antennas, lanes), backend)),
+            decoder: TrialDecoder::new(plan.code, radio.decoder, stages.decoder.as_ref(), backend),
             processes,
             payloads: vec![Bits::new(); lanes * processes],
             soft: vec![0.0; lanes * processes * plan.code.buffer_len()],
@@ -125,7 +137,7 @@ impl PlannedCarrier {
         self.learning[lane].blocks = blocks;
     }
 
-    fn decode_waiting(&mut self) {
+    fn decode_waiting(&mut self) -> Result<()> {
         let (length, count) = (self.plan.code.buffer_len(), self.waiting.len());
         let soft = if self.waiting.iter().copied().eq(0..count) {
             &self.soft[..count * length]
@@ -136,11 +148,12 @@ impl PlannedCarrier {
             }
             &self.gathered
         };
-        self.decoder.decode(soft, &mut self.decoded[..count]);
+        self.decoder.decode(soft, &mut self.decoded[..count])?;
         for (place, decoded) in self.waiting.drain(..).zip(&self.decoded) {
             let delivery = Delivery::of(&self.payloads[place], decoded, self.plan.code.crc.is_some());
             self.states[place] = State { crc_ok: decoded.crc_ok, delivery };
         }
+        Ok(())
     }
 }
 
@@ -155,6 +168,12 @@ impl Carrier for PlannedCarrier {
 
     fn energy(&self) -> f32 {
         self.chain.air.sources[0].path.energy()
+    }
+
+    fn forget_waiting(&mut self) {
+        self.waiting.clear();
+        self.learning.iter_mut().for_each(|learning| learning.replay = None);
+        self.handover.iter_mut().for_each(Handover::clear);
     }
 
     fn send(&mut self, lane: usize, burst: &Burst) -> Result<()> {
@@ -178,7 +197,12 @@ impl Carrier for PlannedCarrier {
             }
         }
         self.load(lane, burst.blocks);
-        let soft = &mut self.soft[first * length..][..self.processes * length];
+        let own = first * length..(first + self.processes) * length;
+        if let Some(handover) = &mut self.handover {
+            self.chain.propagate(&occasion, noise_variance(burst.snr_db));
+            return handover.take(&mut self.chain, occasion.attempt, &mut self.soft, own);
+        }
+        let soft = &mut self.soft[own];
         match self.learning.get_mut(lane) {
             None => self.chain.transfer(&occasion, burst.snr_db, soft),
             Some(learning) => {
@@ -189,14 +213,18 @@ impl Carrier for PlannedCarrier {
         Ok(())
     }
 
-    fn decode(&mut self) {
-        self.decode_waiting();
+    fn decode(&mut self) -> Result<()> {
+        if let Some(handover) = &mut self.handover {
+            handover.finish(&mut self.chain.combiner, &mut self.soft)?;
+        }
+        self.decode_waiting()?;
         if !self.learning.is_empty() {
             (0..self.learning.len()).for_each(|lane| self.pass_again(lane));
-            self.decode_waiting();
+            self.decode_waiting()?;
             let lanes = self.soft.chunks_exact_mut(self.processes * self.plan.code.buffer_len());
             lanes.zip(&mut self.learning).for_each(|(soft, learning)| learning.history.settle(soft));
         }
+        Ok(())
     }
 
     fn report(&self, lane: usize, process: usize) -> Report {

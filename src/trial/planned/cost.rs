@@ -5,6 +5,7 @@ use crate::channel::{Distortions, EmitterDesign, FadingModel, PathModel};
 use crate::receiver::{EstimatorDesigns, FrontEndDesign};
 use crate::simd::Chunk;
 use crate::trial::BATCH;
+use crate::trial::handover::Handover;
 use crate::trial::radio::{Engine, Radio};
 
 /// For each unit of each attempt: its place in the plan, in the paths and in the estimator's design.
@@ -45,7 +46,8 @@ pub(super) fn fading_us(radio: &Radio) -> f64 {
 pub(super) fn shared_bytes(radio: &Radio) -> usize {
     let scrambling_bytes = radio.link.plan().unit_bits() / 8;
     let attempts = radio.link.senders.iter().flat_map(|sender| &sender.plan.attempts);
-    attempts.map(|sent| sent.units.len() * UNIT_BYTES + sent.groups.len() * scrambling_bytes).sum()
+    let tables = if radio.receiver.is_users() { Handover::shared_unit_bytes(radio.link.plan()) } else { 0 };
+    attempts.map(|sent| sent.units.len() * (UNIT_BYTES + tables) + sent.groups.len() * scrambling_bytes).sum()
 }
 
 pub(super) fn thread_bytes(radio: &Radio) -> usize {
@@ -55,7 +57,8 @@ pub(super) fn thread_bytes(radio: &Radio) -> usize {
     // In place of its elements, the short cut notes where each unit and antenna lies in the responses.
     let grid_chunks = if radio.takes_shortcut() { 2 } else { plan.layout.chunks() };
     let received = units * antennas * grid_chunks * size_of::<Chunk>();
-    let estimators = EstimatorDesigns::thread_bytes(plan, antennas, &radio.receiver);
+    let handover = if radio.receiver.is_users() { Handover::thread_bytes(plan, antennas) } else { 0 };
+    let estimators = handover + EstimatorDesigns::thread_bytes(plan, antennas, &radio.receiver);
     // Soft buffers are held in place, and again where they are gathered for the decoder.
     let soft = 2 * BATCH * plan.blocks * plan.code.buffer_len() * size_of::<f32>();
     let (_, learning) = Learning::lanes_and_bytes(radio, plan.blocks);

@@ -129,7 +129,15 @@ pub(super) fn unsent_block(radio: &Radio) -> Option<String> {
 
 /// A warning if early termination weakens the practical receiver.
 pub(super) fn estimates_in_pieces(radio: &Radio) -> Option<String> {
-    (matches!(radio.link.traffic, Traffic::Stoppable(_)) && radio.receiver.practical_limits().is_some()).then(|| {
+    let is_cut = matches!(radio.link.traffic, Traffic::Stoppable(_));
+    if is_cut && radio.receiver.is_users() {
+        return Some(
+            "with harq.early_termination a user's estimator gets each piece of a block as a transmission of its \
+             own, which can cost 3 dB where pieces are short; that loss is not the feature's"
+                .to_owned(),
+        );
+    }
+    (is_cut && radio.receiver.practical_limits().is_some()).then(|| {
         "with harq.early_termination the practical receiver estimates each piece of a block from that piece's pilots \
          alone, which can cost 3 dB where pieces are short; that loss is the receiver's, not the feature's, and \
          receiver.estimator = \"adaptive\" has less of it"

@@ -10,10 +10,13 @@ use super::chain::{Chain, ChainDesign};
 use super::experiment::{Experiment, Facts, Worker, snr_guess_db};
 use super::harq::HarqWorker;
 use super::radio::{Engine, Radio};
+use super::user_stages::UserStages;
 use crate::channel::{Energy, FadingModel, find_modes};
 use crate::link::Traffic;
+use crate::phy::Pilots;
 use crate::simd::Backend;
 use carrier::PlannedCarrier;
+use std::sync::Arc;
 
 impl Radio {
     /// The facts of the plan's first attempt, sent once.
@@ -102,10 +105,25 @@ impl Experiment for Radio {
         Ok(find_modes(plan, &self.channel, &fading, span)?.energy())
     }
 
-    fn workers(&self, seed: u64, backend: Backend, count: usize) -> Vec<Box<dyn Worker>> {
+    fn workers(
+        &self,
+        seed: u64,
+        backend: Backend,
+        count: usize,
+        stages: &UserStages,
+    ) -> Vec<Box<dyn Worker>> {
         let (design, timetable) = (ChainDesign::new(self), self.link.traffic.timetable(self.link.plan()));
+        let attempts = if stages.estimator.is_some() { self.link.plan().attempts.len() } else { 0 };
+        let pilots: Arc<[Pilots]> =
+            (0..attempts).map(|attempt| Pilots::new(self.link.plan(), attempt)).collect();
         let worker = |_| -> Box<dyn Worker> {
-            let carrier = PlannedCarrier::new(self, Chain::new(&design, backend), &timetable, backend);
+            let carrier = PlannedCarrier::new(
+                self,
+                Chain::new(&design, backend),
+                &timetable,
+                (stages, &pilots),
+                backend,
+            );
             Box::new(HarqWorker::new(&timetable, carrier, seed))
         };
         (0..count).map(worker).collect()

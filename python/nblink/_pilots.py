@@ -1,0 +1,59 @@
+"""What a receiver knows of a transmission before it arrives."""
+
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from . import _native
+from ._arguments import Scalar
+
+
+class Pilots:
+    """The pilots of one transmission (TS 36.211 5.5.2.1, 6.10.1, 10.1.4, 10.2.6), and its timing.
+
+    A grid has the symbols that are sent, in order: 14 for each subframe, or 7 for each slot at 3.75 kHz.
+    Gaps take no symbols, and show in `times_s`. The arrays are read-only. A run passes the same object for
+    transmissions with the same pilots, so it can be the key of a cache.
+    """
+
+    def __init__(self, native: _native.Pilots) -> None:
+        self._native = native
+
+    @property
+    def shape(self) -> tuple[int, int, int]:
+        """(ports, symbols, subcarriers)."""
+        return self._native.shape()
+
+    @cached_property
+    def values(self) -> NDArray[np.complex64]:
+        """(ports, symbols, subcarriers): what each port sends as pilots, and zero elsewhere."""
+        return _read_only(self._native.values())
+
+    @cached_property
+    def times_s(self) -> NDArray[np.float64]:
+        """(symbols,): the middle of each symbol, from the start of the transmission."""
+        return _read_only(self._native.times_s())
+
+    @cached_property
+    def frequencies_hz(self) -> NDArray[np.float64]:
+        """(subcarriers,): from the centre of the carrier or the narrowband."""
+        return _read_only(self._native.frequencies_hz())
+
+    @cached_property
+    def dwells(self) -> tuple[slice, ...]:
+        """The runs of symbols through which the phase holds. It breaks at a hop, and in an uplink gap."""
+        return tuple(slice(start, end) for start, end in self._native.dwells())
+
+    @cached_property
+    def centres_hz(self) -> NDArray[np.float64]:
+        """(dwells,): the centre of each dwell's narrowband, from that of the cell."""
+        return _read_only(self._native.centres_hz())
+
+    def __repr__(self) -> str:
+        return "<Pilots of {} port(s) on {} symbols by {} subcarriers>".format(*self.shape)
+
+
+def _read_only(array: NDArray[Scalar]) -> NDArray[Scalar]:
+    array.setflags(write=False)
+    return array

@@ -1,0 +1,217 @@
+//! Hands received grids to a user's estimator, and its channels to the combiner.
+//!
+//! Grids wait here until there is a batch, or until the decoder needs their soft bits. Each is then combined
+//! by itself, so no count depends on which others were in its batch.
+
+use super::chain::Chain;
+use super::user_stages::EstimatorStage;
+use crate::phy::{Estimator, Pilot, Pilots};
+use crate::receiver::Combiner;
+use crate::schedule::Plan;
+use crate::signal::Planes;
+use crate::simd::{Backend, Lines, dispatch};
+use crate::{Complex32, Error, Result};
+use ndarray::{ArrayView4, ArrayViewMut5};
+use std::ops::Range;
+use std::sync::Arc;
+
+/// The most for the grids and the channels of a batch, unless one transmission needs more.
+const BATCH_BYTES: usize = 8 << 20;
+const SHAPED: &str = "the slice has the length of the shape";
+
+/// A transmission that waits.
+#[derive(Clone, Default)]
+struct Held {
+    attempt: usize,
+    /// Its grid in [`Handover::received`], and its lane's circular buffers.
+    values: Range<usize>,
+    soft: Range<usize>,
+    /// As the [`Combiner`] had them.
+    rv_steps: Vec<usize>,
+    buffers: Vec<usize>,
+}
+
+pub(crate) struct Handover {
+    name: String,
+    estimator: Box<dyn Estimator + Send>,
+    /// For each attempt.
+    pilots: Arc<[Pilots]>,
+    antennas: usize,
+    backend: Backend,
+    /// Room for a batch. The first `count` wait.
+    held: Vec<Held>,
+    count: usize,
+    received: Lines<Complex32>,
+    /// The grids of one attempt side by side, where those that wait are of several.
+    gathered: Vec<Complex32>,
+    /// Zeros between calls, unless the last one failed.
+    channels: Lines<Complex32>,
+    has_failed: bool,
+    noises: Vec<f32>,
+}
+
+/// The values in the longest grid of `plan`, and the bytes of those with their channel.
+fn longest_grid(plan: &Plan, antennas: usize) -> (usize, usize) {
+    let units = plan.attempts.iter().map(|attempt| attempt.units.len()).max().unwrap_or(0);
+    let values = antennas * Planes::new(&plan.layout, units).plane_len();
+    (values, values * (1 + plan.layout.ports) * size_of::<Complex32>())
+}
+
+impl Handover {
+    /// `lanes` is the most transmissions that can wait.
+    pub fn new(
+        stage: &EstimatorStage,
+        pilots: &Arc<[Pilots]>,
+        (antennas, lanes): (usize, usize),
+        backend: Backend,
+    ) -> Self {
+        let (estimator, (values, bytes)) = ((stage.make)(), longest_grid(pilots[0].plan(), antennas));
+        let batch = estimator.batch_size().min(lanes).min(BATCH_BYTES / bytes).max(1);
+        Self {
+            name: stage.name.clone(),
+            estimator,
+            pilots: Arc::clone(pilots),
+            antennas,
+            backend,
+            held: vec![Held::default(); batch],
+            count: 0,
+            received: Lines::zeros(batch * values),
+            gathered: Vec::new(),
+            channels: Lines::zeros(batch * values * pilots[0].ports()),
+            has_failed: false,
+            noises: vec![0.0; batch],
+        }
+    }
+
+    /// The memory of one thread, with twice as much again for the estimator's copies and its own work.
+    pub fn thread_bytes(plan: &Plan, antennas: usize) -> usize {
+        3 * longest_grid(plan, antennas).1.max(BATCH_BYTES)
+    }
+
+    /// The memory of the tables in [`Pilots`], for each unit.
+    pub fn shared_unit_bytes(plan: &Plan) -> usize {
+        let layout = &plan.layout;
+        layout.ports * Planes::new(layout, 1).plane_len() * size_of::<Complex32>()
+            + layout.pilot_elements().count() * size_of::<Pilot>()
+            + layout.numerology.unit_symbols() * size_of::<f64>()
+    }
+
+    /// Forgets what waits.
+    pub fn clear(&mut self) {
+        self.count = 0;
+        if std::mem::take(&mut self.has_failed) {
+            self.channels.fill(Complex32::ZERO);
+        }
+    }
+
+    /// Takes what `chain` has just received. Its LLRs are added to `soft[own]`, now or by [`Self::finish`].
+    pub fn take(
+        &mut self,
+        chain: &mut Chain,
+        attempt: usize,
+        soft: &mut [f32],
+        own: Range<usize>,
+    ) -> Result<()> {
+        let planes = self.pilots[attempt].planes();
+        let start = self.held[..self.count].last().map_or(0, |last| last.values.end);
+        let held = &mut self.held[self.count];
+        (held.attempt, held.values, held.soft) =
+            (attempt, start..start + self.antennas * planes.plane_len(), own);
+        held.rv_steps.clone_from(&chain.combiner.rv_steps);
+        held.buffers.clone_from(&chain.combiner.buffers);
+        planes.write_received(self.backend, chain.received(), &mut self.received[held.values.clone()]);
+        self.count += 1;
+        if self.count < self.held.len() { Ok(()) } else { self.finish(&mut chain.combiner, soft) }
+    }
+
+    /// Adds the LLRs of all that wait to `soft`.
+    pub fn finish(&mut self, combiner: &mut Combiner, soft: &mut [f32]) -> Result<()> {
+        let count = std::mem::take(&mut self.count);
+        // In a stream of blocks, each lane is at an attempt of its own.
+        self.held[..count].sort_by_key(|held| held.attempt);
+        let mut first = 0;
+        while first < count {
+            let attempt = self.held[first].attempt;
+            let end = first + self.held[first..count].partition_point(|held| held.attempt == attempt);
+            self.has_failed = true;
+            self.estimate_and_combine(first..end, combiner, soft)
+                .map_err(|error| error.within(format!("estimator {:?}", self.name)))?;
+            (self.has_failed, first) = (false, end);
+        }
+        Ok(())
+    }
+
+    fn estimate_and_combine(
+        &mut self,
+        batch: Range<usize>,
+        combiner: &mut Combiner,
+        soft: &mut [f32],
+    ) -> Result<()> {
+        let batch = &self.held[batch];
+        let (pilots, length) = (&self.pilots[batch[0].attempt], batch[0].values.len());
+        let span = batch[0].values.start..batch[batch.len() - 1].values.end;
+        let received = if span.len() == batch.len() * length {
+            &self.received[span]
+        } else {
+            self.gathered.clear();
+            batch
+                .iter()
+                .for_each(|held| self.gathered.extend_from_slice(&self.received[held.values.clone()]));
+            &self.gathered[..]
+        };
+        let shape @ [antennas, ports, symbols, subcarriers] = pilots.channel_shape(self.antennas);
+        let (channels, noises) =
+            (&mut self.channels[..received.len() * ports], &mut self.noises[..batch.len()]);
+        noises.fill(0.0);
+        self.estimator.estimate_batch(
+            ArrayView4::from_shape([batch.len(), antennas, symbols, subcarriers], received).expect(SHAPED),
+            pilots,
+            ArrayViewMut5::from_shape([batch.len(), antennas, ports, symbols, subcarriers], channels)
+                .expect(SHAPED),
+            noises,
+        )?;
+        let arrays = received.chunks_exact(length).zip(channels.chunks_exact_mut(length * ports));
+        for ((held, &noise), (received, channel)) in batch.iter().zip(&*noises).zip(arrays) {
+            combiner.rv_steps.clone_from(&held.rv_steps);
+            combiner.buffers.clone_from(&held.buffers);
+            combiner.add_arrays(held.attempt, (received, channel, noise), &mut soft[held.soft.clone()]);
+            if let Some(index) = clear_while_finite(self.backend, channel) {
+                return Err(not_finite(channel[index], index, shape));
+            }
+            if !(noise.is_normal() && noise > 0.0) {
+                return Err(Error::Invalid(format!(
+                    "it gave a noise variance of {noise}; that must be positive and finite"
+                )));
+            }
+        }
+        Ok(())
+    }
+}
+
+/// Zeroes `values`, unless one is not finite: then it returns the place of the first. One pass does both,
+/// since a long transmission does not fit in the cache.
+fn clear_while_finite(backend: Backend, values: &mut [Complex32]) -> Option<usize> {
+    const RUN: usize = 256;
+    let is_finite = |value: &Complex32| value.is_finite();
+    dispatch!(backend, _simd => {
+        for (number, run) in values.chunks_mut(RUN).enumerate() {
+            let largest = bytemuck::cast_slice::<_, u32>(run).iter().fold(0, |most, bits| most.max(bits << 1));
+            if largest >= f32::INFINITY.to_bits() << 1 {
+                return Some(number * RUN + run.iter().take_while(|value| is_finite(value)).count());
+            }
+            run.fill(Complex32::ZERO);
+        }
+        None
+    })
+}
+
+fn not_finite(value: Complex32, index: usize, [_, ports, symbols, subcarriers]: [usize; 4]) -> Error {
+    let (link, element) = (index / (symbols * subcarriers), index % (symbols * subcarriers));
+    Error::Invalid(format!(
+        "its channel is {value} at antenna {}, port {}, symbol {}, subcarrier {}; every gain must be finite",
+        link / ports,
+        link % ports,
+        element / subcarriers,
+        element % subcarriers
+    ))
+}
