@@ -7,7 +7,7 @@ use crate::modem::downlink::{DownlinkGrid, Reference};
 use crate::modem::uplink::{LTE_SHIFTS, SequenceGroup, lte_pilots};
 use crate::{Backend, Complex32};
 
-pub use crate::bench::{Stage, stage_runner};
+pub use crate::bench::{Stage, element_runner, stage_runner};
 
 /// Every key of a scenario.
 pub fn keys() -> Vec<String> {

@@ -6,4 +6,4 @@ mod stages;
 #[cfg(feature = "cli")]
 pub(crate) use decoders::Suite;
 pub use decoders::{BenchSettings, Measurement, compare_decoder};
-pub use stages::{Stage, stage_runner};
+pub use stages::{Stage, element_runner, stage_runner};

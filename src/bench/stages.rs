@@ -2,11 +2,12 @@
 
 use crate::channel::noise_variance;
 use crate::channel::random::{Occasion, Trial};
-use crate::input::Settings;
+use crate::input::{Settings, user_value};
+use crate::receiver::settings::ESTIMATOR;
 use crate::scenario::only_curve;
 use crate::trial::chain::{Chain, ChainDesign};
-use crate::trial::compile_radio;
-use crate::{Result, Scenario};
+use crate::trial::{Experiment, compile_radio};
+use crate::{Options, Result, Scenario};
 
 /// A part of a trial.
 #[derive(Clone, Copy, Debug)]
@@ -51,4 +52,22 @@ pub fn stage_runner(scenario: &Scenario, snr_db: f64, stage: Stage) -> Result<im
             Stage::Combining => chain.combine(0, &mut soft),
         }
     })
+}
+
+/// A function that runs so many whole trials at the scenario's first SNR, making every element. It uses the
+/// estimator in `options`, if there is one.
+pub fn element_runner(
+    scenario: &Scenario,
+    options: &Options,
+) -> Result<impl FnMut(u64) -> Result<()> + use<>> {
+    let mut scenario = scenario.clone();
+    if let Some(stage) = &options.stages.estimator {
+        scenario.set(ESTIMATOR.name, &user_value(&stage.name))?;
+    }
+    let case = only_curve(&scenario, "a benchmark")?;
+    let mut radio = compile_radio(Settings::new(case.given), &scenario.profiles, "a benchmark")?;
+    radio.allows_shortcut = false;
+    let mut worker = radio.workers(case.run.seed, case.run.backend, 1, &options.stages).remove(0);
+    let snr_db = case.run.snrs_db.map_or(case.facts.snr_guess_db, |snrs_db| snrs_db[0]);
+    Ok(move |trials| worker.run(snr_db, 0..trials, &mut Vec::new(), &|| false))
 }

@@ -1,9 +1,10 @@
 //! What a receiver knows of a transmission before it arrives: its pilots and its timing.
 
+use super::checks::check_shape;
 use crate::modem::SAMPLE_RATE_HZ;
 use crate::schedule::{Plan, Transmission};
 use crate::signal::Planes;
-use crate::{Complex32, Error, Result};
+use crate::{Complex32, Result};
 use ndarray::{Array3, ArrayView3};
 use std::ops::Range;
 use std::sync::{Arc, OnceLock};
@@ -141,19 +142,11 @@ impl Pilots {
 
     /// Fails unless `received` and `channel` are the shapes of a grid and a channel of this transmission.
     pub(crate) fn check_shapes(&self, received: &[usize], channel: &[usize]) -> Result<()> {
-        let (symbols, subcarriers) = (self.symbols(), self.subcarriers());
-        if !matches!(received, &[antennas, a, b] if antennas > 0 && (a, b) == (symbols, subcarriers)) {
-            return Err(Error::Invalid(format!(
-                "received has shape {received:?}; these pilots need [antennas, {symbols}, {subcarriers}]"
-            )));
-        }
-        let wanted = self.channel_shape(received[0]);
-        if channel != wanted {
-            return Err(Error::Invalid(format!(
-                "channel has shape {channel:?}; it must be {wanted:?}: [antenna, port, symbol, subcarrier]"
-            )));
-        }
-        Ok(())
+        let (symbols, subcarriers) =
+            (("symbol", Some(self.symbols())), ("subcarrier", Some(self.subcarriers())));
+        check_shape("received", received, &[("antenna", None), symbols, subcarriers])?;
+        let (antennas, ports) = (("antenna", Some(received[0])), ("port", Some(self.ports())));
+        check_shape("channel", channel, &[antennas, ports, symbols, subcarriers])
     }
 
     pub(crate) fn plan(&self) -> &Arc<Plan> {

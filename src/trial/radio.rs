@@ -32,6 +32,8 @@ pub(crate) struct Radio {
     pub receiver: ReceiverSettings,
     pub decoder: DecoderSettings,
     pub engine: Engine,
+    /// Only a benchmark switches it off.
+    pub allows_shortcut: bool,
 }
 
 fn read_engine(settings: &mut Settings, channel: &ChannelSettings) -> Result<Engine> {
@@ -77,7 +79,14 @@ impl Radio {
         } else {
             link.read_warm_up(settings)?;
         }
-        Ok(Self { receiver, decoder, engine: read_engine(settings, &channel)?, channel, link })
+        Ok(Self {
+            receiver,
+            decoder,
+            engine: read_engine(settings, &channel)?,
+            channel,
+            link,
+            allows_shortcut: true,
+        })
     }
 
     /// Whether the receiver tries again after a failed CRC.
@@ -93,7 +102,8 @@ impl Radio {
     /// Whether the air can form the receiver's sums without making the elements.
     pub fn takes_shortcut(&self) -> bool {
         let plan = self.link.plan();
-        self.engine == Engine::Grid
+        self.allows_shortcut
+            && self.engine == Engine::Grid
             && self.link.senders.len() == 1
             && !self.receiver.is_adaptive()
             && !self.receiver.is_users()

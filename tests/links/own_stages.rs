@@ -20,10 +20,10 @@ const LINKS: [&str; 13] = [
     "link.type=npdsch link.tbs=56 harq.max_transmissions=3 harq.traffic=continuous run.snr_db=-6",
     "link.type=npdsch link.tbs=56 run.engine=waveform channel.timing_offset_us=0.5 run.snr_db=0",
     "link.type=npdcch link.repetitions=2 run.snr_db=-5",
-    "link.type=npbch run.snr_db=-11",
+    "link.type=npbch run.snr_db=-17",
     "link.type=npusch link.tbs=56 link.tones=1 link.spacing_khz=3.75 channel.rx_antennas=2 run.snr_db=-3",
     "link.type=npusch link.tbs=120 link.tones=3 link.blocks=2 harq.max_transmissions=2 run.snr_db=-3",
-    "link.type=npusch-format2 link.repetitions=2 run.snr_db=-6",
+    "link.type=npusch2 link.repetitions=2 run.snr_db=-6",
     "link.type=pdsch link.mcs=11 link.prbs=2 link.tx_ports=2 link.repetitions=4 link.hopping=true run.snr_db=0",
     "link.type=pdsch link.mcs=4 link.prbs=1 cycle.scheduling=per-block harq.max_transmissions=2 run.snr_db=-2",
     "link.type=pusch link.mcs=4 link.prbs=1 link.repetitions=8 link.hopping=true run.snr_db=-7",
@@ -254,7 +254,7 @@ fn our_decoders_through_the_trait_make_about_the_errors_of_the_built_in_ones() {
 #[test]
 fn what_a_decoder_cannot_do_is_refused_with_the_reason() {
     let small = scenario(SMALL);
-    assert!(refusal(&scenario("link.type=npusch-format2"), &our_decoders(false)).contains("no code"));
+    assert!(refusal(&scenario("link.type=npusch2"), &our_decoders(false)).contains("no code"));
     assert!(
         refusal(&with(small.clone(), "receiver.estimator=adaptive"), &our_decoders(false))
             .contains("adaptive")
