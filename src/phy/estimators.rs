@@ -9,15 +9,14 @@ use crate::receiver::settings::{
 };
 use crate::receiver::{EstimatorDesigns, Estimators, Limits, ReceiverSettings};
 use crate::schedule::Plan;
-use crate::signal::Received;
-use crate::simd::LANES;
+use crate::simd::Chunk;
+use crate::simd::matrix::energy;
 use crate::{Backend, Complex32, Error, Result};
 use ndarray::{Array4, ArrayView3, ArrayViewMut4};
-use std::collections::BTreeSet;
 use std::sync::Arc;
 
 /// The estimators square sums of pilots in single precision, which more energy than this would overflow.
-const MOST_ENERGY: f32 = 1e24;
+const MOST_ENERGY: f64 = 1e24;
 
 /// What the practical estimator is built for. Each field is the key of that name in a scenario's `[receiver]`.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -93,9 +92,7 @@ struct Prepared {
     plan: Arc<Plan>,
     backend: Backend,
     estimators: Estimators,
-    /// Only the chunks with pilots are ever filled.
-    received: Received,
-    pilot_chunks: Vec<usize>,
+    antennas: usize,
 }
 
 impl BuiltInEstimator {
@@ -117,7 +114,7 @@ impl BuiltInEstimator {
     }
 
     fn prepare(&mut self, plan: &Arc<Plan>, antennas: usize) -> Result<&mut Prepared> {
-        let fits = |held: &Prepared| Arc::ptr_eq(&held.plan, plan) && held.received.antennas == antennas;
+        let fits = |held: &Prepared| Arc::ptr_eq(&held.plan, plan) && held.antennas == antennas;
         let prepared = match self.prepared.take().filter(fits) {
             Some(prepared) => prepared,
             None => Prepared::new(self.kind, plan, antennas)?,
@@ -137,27 +134,32 @@ impl Prepared {
             Kind::Practical(limits) => ReceiverSettings::Practical(limits.read(&plan.layout)?),
             Kind::Adaptive => ReceiverSettings::Adaptive,
         };
-        let chunks: BTreeSet<_> = plan.layout.pilot_elements().map(|(_, element)| element / LANES).collect();
         let backend = Backend::best();
         Ok(Self {
             plan: Arc::clone(plan),
             backend,
             estimators: Estimators::new(&EstimatorDesigns::new(plan, antennas, &receiver), backend),
-            received: Received::new(plan, antennas),
-            pilot_chunks: chunks.into_iter().collect(),
+            antennas,
         })
     }
 
     fn estimate(&mut self, values: &[Complex32], pilots: &Pilots, channel: &mut [Complex32]) -> Result<f32> {
         let planes = pilots.planes();
-        let energy = planes.read_received(self.backend, values, &self.pilot_chunks, &mut self.received);
-        if energy.is_nan() || energy > MOST_ENERGY {
+        let estimator = self.estimators.get(pilots.attempt()).expect("none of these has perfect knowledge");
+        let mut excess = None;
+        let found = estimator.estimate_from(&mut |map, rows| {
+            map.observe_array(self.backend, planes, values, rows);
+            excess =
+                Some(energy(self.backend, rows)).filter(|energy| energy.is_nan() || *energy > MOST_ENERGY);
+            if excess.is_some() {
+                rows.fill(Chunk::ZERO);
+            }
+        });
+        if let Some(energy) = excess {
             return Err(Error::Invalid(format!(
-                "received has an energy of {energy:e}; it must be a number up to {MOST_ENERGY:e}"
+                "received has an energy of {energy:e} on its pilots; that must be a number up to {MOST_ENERGY:e}"
             )));
         }
-        let estimator = self.estimators.get(pilots.attempt()).expect("none of these has perfect knowledge");
-        let found = estimator.estimate(&self.received);
         planes.write_response(self.backend, estimator.response(), channel);
         Ok(found.noise)
     }

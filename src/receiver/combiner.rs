@@ -105,26 +105,32 @@ impl Combiner {
         }
     }
 
-    /// The same from [arrays](Sums::gather_arrays) of received elements and of a channel.
+    /// The same from [arrays](Sums::gather_arrays) of received elements and of a channel. `used` gets the channel
+    /// with each group's units as soon as they are done with, while they are still in the cache.
     pub fn add_arrays(
         &mut self,
         attempt: usize,
-        (values, channel, noise): (&[Complex32], &[Complex32], f32),
+        (values, channel, noise): (&[Complex32], &mut [Complex32], f32),
+        used: &mut dyn FnMut(&[usize], &mut [Complex32]),
         soft: &mut [f32],
     ) {
-        let (plan, backend, arrays) = (Arc::clone(&self.plan), self.backend, (values, channel));
-        let planes = Planes::new(&plan.layout, plan.attempts[attempt].units.len());
+        let (plan, backend) = (Arc::clone(&self.plan), self.backend);
+        let (groups, units) = (&plan.attempts[attempt].groups, plan.attempts[attempt].units.len());
+        let planes = Planes::new(&plan.layout, units);
         let mut gather = |group: usize, sums: &mut Sums| {
-            let units = &plan.attempts[attempt].groups[group].units;
+            let (units, arrays) = (&groups[group].units, (values, &*channel));
             match plan.layout.ports {
                 1 => dispatch!(backend, simd => sums.gather_arrays::<_, 1>(simd, units, planes, arrays)),
                 _ => dispatch!(backend, simd => sums.gather_arrays::<_, 2>(simd, units, planes, arrays)),
             }
+            used(units, channel);
         };
         self.add_sums(attempt, &mut gather, false, noise, soft);
+        let without_data = groups.iter().filter(|group| self.order.excerpt(group, &self.rv_steps).is_none());
+        without_data.for_each(|group| used(&group.units, channel));
         if !self.detectors.is_empty() {
             let mut received = Received::new(&plan, values.len() / planes.plane_len());
-            planes.read_received(backend, values, &Vec::from_iter(0..plan.layout.chunks()), &mut received);
+            planes.read_received(backend, values, &mut received);
             for (detector, &buffer) in self.detectors.iter_mut().zip(&self.buffers) {
                 soft[buffer] = detector.soft_bit(&received, soft[buffer], None, noise);
             }

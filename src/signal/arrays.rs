@@ -5,9 +5,13 @@
 
 use super::{Received, Response};
 use crate::modem::Layout;
-use crate::simd::{Backend, Chunk, Factor, LANES, Packed, dispatch};
-use fearless_simd::prelude::*;
+use crate::simd::{Backend, Chunk, Factor, LANES, Packed, dispatch, prefetch};
+use fearless_simd::{f32x16, prelude::*};
 use num_complex::Complex32;
+
+/// A larger array may not be in the cache. Loading then runs this many chunks ahead of writing.
+const CACHED_BYTES: usize = 512 << 10;
+const LOOK_AHEAD: usize = 48;
 
 /// Where the units of one transmission lie in such an array.
 #[derive(Clone, Copy, Debug)]
@@ -29,6 +33,11 @@ impl Planes {
         self.units * self.unit_len
     }
 
+    /// How many values after the start of a cache line an array should begin, so that its chunks begin on one.
+    pub fn skew(&self) -> usize {
+        self.lead.wrapping_neg() % LANES
+    }
+
     /// The index of the layout's first element of `unit`.
     #[inline(always)]
     pub fn start(&self, plane: usize, unit: usize) -> usize {
@@ -40,62 +49,96 @@ impl Planes {
         dispatch!(backend, simd => {
             for antenna in 0..received.antennas {
                 for unit in 0..self.units {
-                    let values = self.begin_unit(antenna, unit, out);
-                    for (index, chunk) in received.grid(unit, antenna).iter().enumerate() {
-                        store(Packed::load(simd, chunk), values, index);
+                    let grid = received.grid(unit, antenna);
+                    let (whole, rest) = self.begin_unit(antenna, unit, out).as_chunks_mut();
+                    let count = whole.len().min(grid.len());
+                    for (values, chunk) in whole.iter_mut().zip(grid) {
+                        Packed::load(simd, chunk).store_values(values);
+                    }
+                    if let Some(chunk) = grid.get(count) {
+                        store_part(Packed::load(simd, chunk), rest);
                     }
                 }
             }
         })
     }
 
-    /// The way back, for these `chunks` of each unit. Returns their energy.
-    pub fn read_received(
-        &self,
-        backend: Backend,
-        values: &[Complex32],
-        chunks: &[usize],
-        received: &mut Received,
-    ) -> f32 {
+    /// The way back.
+    pub fn read_received(&self, backend: Backend, values: &[Complex32], received: &mut Received) {
         dispatch!(backend, simd => {
-            let mut squares = Packed::zero(simd);
             for antenna in 0..received.antennas {
                 for unit in 0..self.units {
-                    let (values, grid) = (&values[self.start(antenna, unit)..], received.grid_mut(unit, antenna));
-                    let mut of_unit = Packed::zero(simd);
-                    for &index in chunks {
-                        let chunk = load(simd, values, index);
-                        of_unit = chunk.square_add(of_unit);
-                        chunk.store(&mut grid[index]);
+                    let values = &values[self.start(antenna, unit)..];
+                    for (index, chunk) in received.grid_mut(unit, antenna).iter_mut().enumerate() {
+                        load(simd, values, index).store(chunk);
                     }
-                    squares = squares.plus(of_unit);
                 }
             }
-            squares.sum_of_halves().as_slice().iter().sum()
         })
     }
 
     /// Writes the gains of `response`, with its frequency offset, as `[antenna, port, symbol, subcarrier]`.
     pub fn write_response(&self, backend: Backend, response: &Response, out: &mut [Complex32]) {
         let (columns, period) = (&response.pieces.columns, response.pieces.period());
+        let is_long = size_of_val(out) > CACHED_BYTES;
         let (gains, within_unit): (_, &[Chunk]) = (response.polynomials(), &response.element_phasors);
         dispatch!(backend, simd => {
             for link in 0..response.links {
                 for unit in 0..self.units {
                     let (cursor, phasor) = (gains.cursor(unit, link), response.phasor(simd, unit));
-                    let values = self.begin_unit(link, unit, out);
+                    let (whole, rest) = self.begin_unit(link, unit, out).as_chunks_mut();
+                    let count = whole.len().min(within_unit.len());
+                    if is_long {
+                        whole.iter().skip(LOOK_AHEAD).take(self.unit_len / LANES).for_each(prefetch);
+                    }
+                    let (whole, phasors) = (&mut whole[..count], &within_unit[..count]);
                     for (first, column) in columns[..period].iter().enumerate() {
                         let [gain] = gains.at::<_, 1>(simd, &cursor, column);
                         let gain: Factor<_> = phasor.times(gain).factor();
                         let mut index = first;
-                        while index < within_unit.len() {
-                            store(gain.times(Packed::load(simd, &within_unit[index])), values, index);
-                            index += period;
+                        while index < count {
+                            gain.times(Packed::load(simd, &phasors[index])).store_values(&mut whole[index]);
+                            index = index.wrapping_add(period);
+                        }
+                        if let Some(phasor) = within_unit.get(index) {
+                            store_part(gain.times(Packed::load(simd, phasor)), rest);
                         }
                     }
                 }
             }
         })
+    }
+
+    /// Zeroes `unit` in every plane of `values`, up to the first value that is not finite, whose index it returns.
+    /// Each unit takes the lead of the next in place of its own, so that it starts with a whole chunk.
+    #[inline(always)]
+    pub fn clear_while_finite<S: Simd>(
+        &self,
+        simd: S,
+        unit: usize,
+        values: &mut [Complex32],
+    ) -> Option<usize> {
+        let mut start = self.start(0, unit);
+        while start < values.len() {
+            let first = if start == self.lead { 0 } else { start };
+            let end = values.len().min(start + self.unit_len);
+            let mut cleared = first;
+            for whole in values[first..end].as_chunks_mut::<LANES>().0 {
+                let parts = f32x16::load_array_ref(simd, bytemuck::cast_ref(whole));
+                if !parts.abs().simd_lt(f32::INFINITY).all_true() {
+                    break;
+                }
+                (*whole, cleared) = ([Complex32::ZERO; LANES], cleared.wrapping_add(LANES));
+            }
+            for (index, value) in (cleared..).zip(&mut values[cleared..end]) {
+                if !value.is_finite() {
+                    return Some(index);
+                }
+                *value = Complex32::ZERO;
+            }
+            start += self.plane_len();
+        }
+        None
     }
 
     /// Clears the lead of `unit`, and returns all of `out` after it. A unit's last chunk may run into the next
@@ -120,12 +163,10 @@ pub(super) fn load<S: Simd>(simd: S, values: &[Complex32], index: usize) -> Pack
     }
 }
 
+/// Stores what fits of an array's last chunk.
 #[inline(always)]
-fn store<S: Simd>(chunk: Packed<S>, values: &mut [Complex32], index: usize) {
-    if let Some(whole) = values.as_chunks_mut::<LANES>().0.get_mut(index) {
-        return chunk.store_values(whole);
-    }
-    let (mut whole, rest) = ([Complex32::ZERO; LANES], &mut values[index * LANES..]);
+fn store_part<S: Simd>(chunk: Packed<S>, rest: &mut [Complex32]) {
+    let mut whole = [Complex32::ZERO; LANES];
     chunk.store_values(&mut whole);
     rest.copy_from_slice(&whole[..rest.len()]);
 }

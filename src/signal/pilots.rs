@@ -1,8 +1,12 @@
 //! The received pilots of a transmission, divided by the values that were sent.
 
-use super::Received;
+use super::{Planes, Received};
 use crate::schedule::{Plan, Transmission};
-use crate::simd::{Backend, Chunk, Factor, LANES, Packed, Shuffle, chunks_for, dispatch, pack, prefetch};
+use crate::simd::{
+    Backend, Chunk, Elements, Factor, LANES, Packed, Shuffle, chunks_for, dispatch, pack, prefetch,
+};
+use fearless_simd::Simd;
+use num_complex::Complex32;
 use std::collections::BTreeSet;
 use std::ops::Range;
 
@@ -23,6 +27,8 @@ pub(crate) struct PilotMap {
     to_row: Vec<Shuffle>,
     /// And the chunks of the grid that those elements are in.
     chunks: Vec<Vec<usize>>,
+    /// And the elements themselves, as they follow each other in the row of one antenna.
+    elements: Vec<Vec<usize>>,
     /// In samples from the start of the transmission.
     pub times: Vec<f64>,
     /// The snapshots of each dwell.
@@ -83,6 +89,7 @@ impl PilotMap {
                     ))
                 })
                 .collect(),
+            elements: layout.snapshots.iter().map(|snapshot| snapshot.elements.concat()).collect(),
             to_row: to_row.collect(),
             times,
             dwells,
@@ -111,11 +118,37 @@ impl PilotMap {
                     self.chunks[snapshot].iter().for_each(|&chunk| prefetch(&grid[chunk]));
                 }
                 self.to_row[snapshot].apply(simd, received.unit(unit), row);
-                let reciprocals = &self.reciprocals[(self.sets[unit] * self.to_row.len() + snapshot) * width..];
-                for (value, reciprocal) in row.iter_mut().zip(reciprocals) {
-                    Factor::load(simd, reciprocal).times(Packed::load(simd, value)).store(value);
-                }
+                self.divide(simd, (unit, snapshot), row);
             }
         })
+    }
+
+    /// The same from an array `[antenna, symbol, subcarrier]`.
+    pub fn observe_array(&self, backend: Backend, planes: Planes, values: &[Complex32], rows: &mut [Chunk]) {
+        let (width, antennas) = (self.row_chunks(), values.len() / planes.plane_len());
+        for (&(unit, snapshot), row) in self.sources.iter().zip(rows.chunks_exact_mut(width)) {
+            let elements = &self.elements[snapshot];
+            row[width - 1] = Chunk::ZERO;
+            for antenna in 0..antennas {
+                let grid = &values[planes.start(antenna, unit)..];
+                for (lane, &element) in (antenna * elements.len()..).zip(elements) {
+                    row.put(lane, grid[element]);
+                }
+            }
+        }
+        // A pass of its own, since a vector cannot be loaded while its lanes are still being stored.
+        dispatch!(backend, simd => {
+            for (&source, row) in self.sources.iter().zip(rows.chunks_exact_mut(width)) {
+                self.divide(simd, source, row);
+            }
+        })
+    }
+
+    #[inline(always)]
+    fn divide<S: Simd>(&self, simd: S, (unit, snapshot): (usize, usize), row: &mut [Chunk]) {
+        let reciprocals = &self.reciprocals[(self.sets[unit] * self.to_row.len() + snapshot) * row.len()..];
+        for (value, reciprocal) in row.iter_mut().zip(reciprocals) {
+            Factor::load(simd, reciprocal).times(Packed::load(simd, value)).store(value);
+        }
     }
 }

@@ -14,6 +14,8 @@ pub(crate) struct Sums {
     pub rows: Vec<Chunk>,
     pub chunks: usize,
     pub chunks_with_data: usize,
+    /// Those chunks, in order.
+    with_data: Vec<usize>,
     /// The chunks that hold data, in sets that share their gains: for gains that move within a unit,
     /// and for gains that are held. Nobody reads the sums of other chunks.
     sets: [Vec<Vec<usize>>; 2],
@@ -58,6 +60,7 @@ impl Sums {
         with_data.sort_unstable();
         with_data.dedup();
         let sets = [layout.chunks(), layout.tile() / LANES].map(|period| {
+            let mut with_data = with_data.clone();
             with_data.sort_by_key(|chunk| chunk % period);
             with_data.chunk_by(|a, b| a % period == b % period).map(<[usize]>::to_vec).collect()
         });
@@ -65,6 +68,7 @@ impl Sums {
             rows: vec![Chunk::ZERO; 2 * layout.ports * layout.chunks()],
             chunks: layout.chunks(),
             chunks_with_data: with_data.len(),
+            with_data,
             sets,
         }
     }
@@ -136,29 +140,54 @@ impl Sums {
         planes: Planes,
         (received, channel): (&[Complex32], &[Complex32]),
     ) {
-        let (chunks, antennas) = (self.chunks, received.len() / planes.plane_len());
-        let (sets, rows) = self.sets(false);
-        rows.fill(Chunk::ZERO);
-        for (&unit, antenna) in
-            units.iter().flat_map(|unit| (0..antennas).map(move |antenna| (unit, antenna)))
-        {
-            let values = &received[planes.start(antenna, unit)..];
-            let gains: [_; PORTS] =
-                std::array::from_fn(|port| &channel[planes.start(antenna * PORTS + port, unit)..]);
-            for &chunk in sets.iter().flatten() {
-                let (mut gram, mut weights) = (Gram::zero(simd), [Packed::zero(simd); PORTS]);
+        let antennas = received.len() / planes.plane_len();
+        self.rows.fill(Chunk::ZERO);
+        for antenna in 0..antennas {
+            let (mut rest, arrays) = (units, (received, channel));
+            // Several units at a time keep their sums in registers.
+            while let Some((few, later)) = rest.split_first_chunk() {
+                self.add_arrays::<S, PORTS, 4>(simd, few, (planes, antenna), arrays);
+                rest = later;
+            }
+            for &unit in rest {
+                self.add_arrays::<S, PORTS, 1>(simd, &[unit], (planes, antenna), arrays);
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn add_arrays<S: Simd, const PORTS: usize, const UNITS: usize>(
+        &mut self,
+        simd: S,
+        units: &[usize; UNITS],
+        (planes, antenna): (Planes, usize),
+        (received, channel): (&[Complex32], &[Complex32]),
+    ) {
+        let (mut values, mut gains) = ([received; UNITS], [[channel; PORTS]; UNITS]);
+        for ((values, gains), &unit) in values.iter_mut().zip(&mut gains).zip(units) {
+            *values = &received[planes.start(antenna, unit)..];
+            for (port, gains) in gains.iter_mut().enumerate() {
+                *gains = &channel[planes.start(antenna * PORTS + port, unit)..];
+            }
+        }
+        let (matched_rows, gram_rows) = self.rows.split_at_mut(PORTS * self.chunks);
+        for &chunk in &self.with_data {
+            let (mut gram, mut matched) = (Gram::zero(simd), [Packed::zero(simd); PORTS]);
+            for (values, gains) in values.iter().zip(&gains) {
+                let mut weights = [Packed::zero(simd); PORTS];
                 for (weight, gains) in weights.iter_mut().zip(gains) {
                     *weight = load(simd, gains, chunk);
                 }
                 let (conjugates, value) = (gram.add(weights), load(simd, values, chunk));
-                for (port, part) in
-                    [Packed::join(gram.powers()), gram.cross].into_iter().enumerate().take(PORTS)
-                {
-                    let sum = &mut rows[port * chunks + chunk];
-                    conjugates[port].times_add(value, Packed::load(simd, sum)).store(sum);
-                    let sum = &mut rows[(PORTS + port) * chunks + chunk];
-                    part.plus(Packed::load(simd, sum)).store(sum);
+                for (sum, conjugate) in matched.iter_mut().zip(&conjugates) {
+                    *sum = conjugate.times_add(value, *sum);
                 }
+            }
+            let grams = [Packed::join(gram.powers()), gram.cross];
+            for port in 0..PORTS {
+                let place = port * self.chunks + chunk;
+                matched[port].plus(Packed::load(simd, &matched_rows[place])).store(&mut matched_rows[place]);
+                grams[port].plus(Packed::load(simd, &gram_rows[place])).store(&mut gram_rows[place]);
             }
         }
     }

@@ -127,7 +127,7 @@ impl Transform {
                         }
                     }
                 }
-                for (row, sums) in sums.into_iter().enumerate() {
+                for (row, sums) in sums.iter().enumerate() {
                     for (out, sum) in out[row * runs * self.width + column..][..COLUMNS].iter_mut().zip(sums)
                     {
                         sum.store(out);

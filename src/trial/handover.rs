@@ -67,6 +67,7 @@ impl Handover {
     ) -> Self {
         let (estimator, (values, bytes)) = ((stage.make)(), longest_grid(pilots[0].plan(), antennas));
         let batch = estimator.batch_size().min(lanes).min(BATCH_BYTES / bytes).max(1);
+        let skew = pilots[0].planes().skew();
         Self {
             name: stage.name.clone(),
             estimator,
@@ -75,9 +76,9 @@ impl Handover {
             backend,
             held: vec![Held::default(); batch],
             count: 0,
-            received: Lines::zeros(batch * values),
+            received: Lines::zeros(skew + batch * values),
             gathered: Vec::new(),
-            channels: Lines::zeros(batch * values * pilots[0].ports()),
+            channels: Lines::zeros(skew + batch * values * pilots[0].ports()),
             has_failed: false,
             noises: vec![0.0; batch],
         }
@@ -113,7 +114,7 @@ impl Handover {
         own: Range<usize>,
     ) -> Result<()> {
         let planes = self.pilots[attempt].planes();
-        let start = self.held[..self.count].last().map_or(0, |last| last.values.end);
+        let start = self.held[..self.count].last().map_or(planes.skew(), |last| last.values.end);
         let held = &mut self.held[self.count];
         (held.attempt, held.values, held.soft) =
             (attempt, start..start + self.antennas * planes.plane_len(), own);
@@ -160,8 +161,10 @@ impl Handover {
             &self.gathered[..]
         };
         let shape @ [antennas, ports, symbols, subcarriers] = pilots.channel_shape(self.antennas);
-        let (channels, noises) =
-            (&mut self.channels[..received.len() * ports], &mut self.noises[..batch.len()]);
+        let (channels, noises) = (
+            &mut self.channels[pilots.planes().skew()..][..received.len() * ports],
+            &mut self.noises[..batch.len()],
+        );
         noises.fill(0.0);
         self.estimator.estimate_batch(
             ArrayView4::from_shape([batch.len(), antennas, symbols, subcarriers], received).expect(SHAPED),
@@ -174,8 +177,21 @@ impl Handover {
         for ((held, &noise), (received, channel)) in batch.iter().zip(&*noises).zip(arrays) {
             combiner.rv_steps.clone_from(&held.rv_steps);
             combiner.buffers.clone_from(&held.buffers);
-            combiner.add_arrays(held.attempt, (received, channel, noise), &mut soft[held.soft.clone()]);
-            if let Some(index) = clear_while_finite(self.backend, channel) {
+            let (planes, mut fault) = (pilots.planes(), None);
+            let mut clear = |units: &[usize], channel: &mut [Complex32]| {
+                dispatch!(self.backend, simd => {
+                    for &unit in units {
+                        fault = fault.into_iter().chain(planes.clear_while_finite(simd, unit, channel)).min();
+                    }
+                })
+            };
+            combiner.add_arrays(
+                held.attempt,
+                (received, channel, noise),
+                &mut clear,
+                &mut soft[held.soft.clone()],
+            );
+            if let Some(index) = fault {
                 return Err(not_finite(channel[index], index, shape));
             }
             if !(noise.is_normal() && noise > 0.0) {
@@ -186,23 +202,6 @@ impl Handover {
         }
         Ok(())
     }
-}
-
-/// Zeroes `values`, unless one is not finite: then it returns the place of the first. One pass does both,
-/// since a long transmission does not fit in the cache.
-fn clear_while_finite(backend: Backend, values: &mut [Complex32]) -> Option<usize> {
-    const RUN: usize = 256;
-    let is_finite = |value: &Complex32| value.is_finite();
-    dispatch!(backend, _simd => {
-        for (number, run) in values.chunks_mut(RUN).enumerate() {
-            let largest = bytemuck::cast_slice::<_, u32>(run).iter().fold(0, |most, bits| most.max(bits << 1));
-            if largest >= f32::INFINITY.to_bits() << 1 {
-                return Some(number * RUN + run.iter().take_while(|value| is_finite(value)).count());
-            }
-            run.fill(Complex32::ZERO);
-        }
-        None
-    })
 }
 
 fn not_finite(value: Complex32, index: usize, [_, ports, symbols, subcarriers]: [usize; 4]) -> Error {

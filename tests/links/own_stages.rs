@@ -315,7 +315,6 @@ fn the_built_in_estimators_take_any_layout_and_refuse_what_is_no_grid() {
     let trial = trials.draw(3);
     for mut estimator in [BuiltInEstimator::basic(), wrapped().inner, BuiltInEstimator::adaptive()] {
         let (channel, noise) = estimator.estimate(trial.received, trial.pilots).unwrap();
-        // In-band, the first three symbols are LTE's.
         let error =
             (&channel - &trial.channel).iter().map(Complex32::norm_sqr).sum::<f32>() / channel.len() as f32;
         assert!(error < 0.08 && (0.07..0.25).contains(&noise), "{estimator:?}: {error}, {noise}");
