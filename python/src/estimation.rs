@@ -148,7 +148,7 @@ impl Estimator for PythonEstimator {
             let answer = object.bind(py).call1((received.into_pyarray(py), pilots))?;
             let (found, variances): (PyReadonlyArray5<Complex32>, PyReadonlyArray1<f32>) =
                 answer.extract()?;
-            Ok((found.as_array().to_owned(), variances.to_vec()?))
+            Ok((found.as_array().to_owned(), variances.as_array().to_vec()))
         })?;
         if found.dim() != channels.dim() || variances.len() != noises.len() {
             return Err(Error::Invalid(format!("it returned a channel of shape {:?}", found.shape())));
