@@ -1,12 +1,62 @@
-//! The trial loop allocates nothing. This is a program of its own because it counts every thread's allocations.
+//! The trial loop allocates nothing, nor do the public stages. This is a program of its own because it counts
+//! every thread's allocations.
 
+use nblink::coding::Bits;
+use nblink::ndarray::{Array2, Array3};
+use nblink::phy::{
+    Channel, CircularBuffer, Combiner, Constellation, Interleaver, Ofdm, ResourceGrid, Scrambler, SoftBuffer,
+    add_noise,
+};
+use nblink::rand::{SeedableRng, rngs::SmallRng};
 use nblink::{Options, Scenario};
 use stats_alloc::{INSTRUMENTED_SYSTEM, Region, StatsAlloc};
 
 #[global_allocator]
 static ALLOCATOR: &StatsAlloc<std::alloc::System> = &INSTRUMENTED_SYSTEM;
 
+/// One test, so that nothing else allocates meanwhile.
 #[test]
+fn loops_do_not_allocate() {
+    more_blocks_take_no_more_allocations();
+    stages_reuse_their_buffers().unwrap();
+}
+
+fn stages_reuse_their_buffers() -> nblink::Result<()> {
+    let mut grid = ResourceGrid::new("type = 'npusch', tones = 3, tbs = 16, resource_units = 1")?;
+    let (mut ofdm, mut combiner, interleaver) =
+        (Ofdm::new(&grid), Combiner::new(&grid), Interleaver::new(&grid));
+    let mut channel = Channel::new(&grid, "model = 'epa'")?;
+    let (mut buffer, qpsk, mut scrambler) =
+        (CircularBuffer::turbo(40)?, Constellation::new(2)?, Scrambler::new(1)?);
+    let (block, mut soft, mut rng) = (Bits::zeros(40), SoftBuffer::new(&buffer), SmallRng::seed_from_u64(1));
+    let (mut codeword, mut bits, mut symbols, mut llrs, mut ordered) = Default::default();
+    let (mut sent, mut received) = (Array3::zeros(grid.shape()), Array3::zeros(grid.shape()));
+    let (mut samples, mut heard) = (Array2::zeros((1, ofdm.samples())), Array2::zeros((1, ofdm.samples())));
+    let whole_span = vec![1.0; interleaver.span()];
+    for round in 0..3 {
+        let region = Region::new(ALLOCATOR);
+        buffer.encode(&block)?;
+        buffer.read_into(0, 0..grid.codeword_bits(), &mut codeword)?;
+        interleaver.interleave_into(&codeword, &mut bits)?;
+        scrambler.scramble(&mut bits);
+        qpsk.map_into(&bits, &mut symbols)?;
+        grid.map_into(&symbols, sent.view_mut())?;
+        ofdm.modulate_into(sent.view(), samples.view_mut())?;
+        channel.draw(&mut rng);
+        channel.apply_into(sent.view(), received.view_mut())?;
+        channel.apply_to_samples_into(samples.view(), heard.view_mut())?;
+        let noise = add_noise(heard.view_mut(), 0.0, &mut rng)?;
+        ofdm.demodulate_into(heard.view(), received.view_mut())?;
+        let (matched, snr) = combiner.combine(received.view(), channel.response()?, noise, &[0])?;
+        qpsk.demap_into(matched, snr, &mut llrs)?;
+        scrambler.descramble(&mut llrs);
+        interleaver.deinterleave_into(&whole_span, &mut ordered)?;
+        soft.add(0, 0, &ordered)?;
+        assert!(round < 2 || region.change().allocations + region.change().reallocations == 0);
+    }
+    Ok(())
+}
+
 fn more_blocks_take_no_more_allocations() {
     let links = [
         "link = { type = 'npdsch', tbs = 56, tx_ports = 2, repetitions = 2 }\nchannel.model = 'tu12'\nreceiver.list_size = 8\nharq.max_transmissions = 2",

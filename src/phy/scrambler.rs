@@ -77,8 +77,8 @@ impl Scrambler {
     }
 
     /// LTE-M's PDSCH and PUSCH (6.3.1, 5.3.1). It restarts with each codeword. In mode A `subframe` is the
-    /// codeword's own; in mode B it is the first of the four that share a sequence. Sub-PRB counts codewords
-    /// instead, modulo 10.
+    /// codeword's own; in mode B it is 10 `frame` + `subframe` rounded down to a multiple of 4, modulo 10. Sub-PRB
+    /// counts codewords instead, modulo 10.
     pub fn ltem(rnti: u32, cell_id: u32, subframe: u32) -> Result<Self> {
         check(rnti, cell_id, 0, subframe)?;
         Self::new(ltem_c_init(rnti, subframe, cell_id))

@@ -2,6 +2,7 @@
 
 use crate::{Error, Result};
 use fearless_simd::{Fallback, Level};
+use std::sync::LazyLock;
 
 /// An instruction set that this CPU supports.
 ///
@@ -15,7 +16,8 @@ pub struct Backend {
 impl Backend {
     /// The fastest back end of this CPU.
     pub fn best() -> Self {
-        Self::available()[0]
+        static BEST: LazyLock<Backend> = LazyLock::new(|| Backend::available()[0]);
+        *BEST
     }
 
     /// Every back end of this CPU, fastest first. The last is always `portable`.
