@@ -33,6 +33,11 @@ def load(source: Source, overrides: Mapping[str, Any] | None) -> _native.Scenari
     return scenario
 
 
+def section(keys: Mapping[str, object]) -> str:
+    """The keys of one section as TOML, without those that are None."""
+    return "".join(f"{_quote(key)} = {_toml(key, value)}\n" for key, value in _dotted(keys))
+
+
 def _dotted(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, object]]:
     """The entries of nested dicts by dotted key, without those that are None."""
     for key, value in table.items():

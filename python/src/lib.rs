@@ -6,10 +6,13 @@ mod decoding;
 mod encoding;
 mod errors;
 mod estimation;
+mod ldpc;
 mod radio;
 mod results;
+mod signalling;
 mod simulation;
 mod soft_buffers;
+mod stages;
 
 #[pyo3::pymodule]
 mod _native {
@@ -29,6 +32,13 @@ mod _native {
     use crate::results::Results;
     #[pymodule_export]
     use crate::simulation::{Scenario, run_job, simulate};
+
+    #[pymodule_export]
+    use crate::ldpc::Ldpc;
+    #[pymodule_export]
+    use crate::signalling::{code_block_groups, dci_bits, dci_decode, dci_encode, dci_names, dci_share};
+    #[pymodule_export]
+    use crate::stages::{Channel, Combiner, Ofdm, PhaseRotation, ResourceGrid, Scrambler, add_noise};
 
     /// Runs the `nblink` command, and returns its exit status.
     #[pyfunction]

@@ -1,6 +1,7 @@
 //! `nblink dci`.
 
 mod catalogue;
+pub mod fields;
 mod groups;
 mod scheduling;
 mod tdd;
@@ -127,11 +128,11 @@ fn find(name: &str) -> Result<Entry> {
 }
 
 /// Runs `action` on the field that `name` and `pairs` select, and refuses keys that nothing read.
-fn with_field(
+fn with_field<T>(
     name: &str,
     pairs: &[String],
-    action: impl FnOnce(&dyn TextField, &mut Settings) -> Result<String>,
-) -> Result<String> {
+    action: impl FnOnce(&dyn TextField, &mut Settings) -> Result<T>,
+) -> Result<T> {
     let mut given = toml::Table::new();
     for pair in pairs {
         let (key, value) = pair

@@ -15,6 +15,8 @@ mod run;
 mod timeline;
 mod waveform;
 
+pub use dci::fields as dci_fields;
+
 use crate::{Error, Result};
 use clap::{CommandFactory, Parser, Subcommand};
 use std::process::ExitCode;
