@@ -5,7 +5,7 @@ use super::basic::{self, Basic};
 use super::practical::{self, Practical};
 use super::{Measurement, ReceiverSettings};
 use crate::schedule::{Plan, Transmission};
-use crate::signal::{PilotMap, Received, Response};
+use crate::signal::{Pieces, PilotMap, Received, Response};
 use crate::simd::{Backend, Chunk};
 use std::sync::Arc;
 
@@ -19,8 +19,7 @@ pub(super) enum EstimatorDesign {
 
 impl EstimatorDesign {
     /// None for a receiver with perfect knowledge, which estimates nothing, and for a user's estimator without
-    /// a front end. `like` is the design for another
-    /// attempt of the plan.
+    /// a front end. `like` is the design for another attempt of the plan.
     pub fn new(
         plan: &Plan,
         attempt: &Transmission,
@@ -39,6 +38,18 @@ impl EstimatorDesign {
                 Self::Adaptive(Arc::new(adaptive::Design::new(plan, attempt, antennas, like)))
             }
         })
+    }
+
+    /// Roughly what the design of any attempt takes, besides what grows with its length.
+    pub fn table_bytes(plan: &Plan, antennas: usize, receiver: &ReceiverSettings) -> usize {
+        // Filters count as about so many sets of pieces. The adaptive receiver has a set for each Doppler spread.
+        let sets = match receiver {
+            ReceiverSettings::Perfect | ReceiverSettings::Users(None) => return 0,
+            ReceiverSettings::Basic | ReceiverSettings::Practical(_) | ReceiverSettings::Users(_) => 3,
+            ReceiverSettings::Adaptive => 10,
+        };
+        let reciprocals: usize = plan.pilots.iter().map(|set| antennas * size_of_val(&set[..])).sum();
+        sets * Pieces::table_bytes(&plan.layout) + reciprocals
     }
 
     /// Roughly what one thread's estimator of `attempt` takes.

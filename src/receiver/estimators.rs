@@ -38,6 +38,11 @@ impl EstimatorDesigns {
         Self { designs, keep_all: storage(plan, antennas, receiver).0 }
     }
 
+    /// The memory that they would take, besides what grows with the length of an attempt.
+    pub fn table_bytes(plan: &Plan, antennas: usize, receiver: &ReceiverSettings) -> usize {
+        plan.attempts.len() * EstimatorDesign::table_bytes(plan, antennas, receiver)
+    }
+
     /// The memory that one thread's [`Estimators`] would take.
     pub fn thread_bytes(plan: &Plan, antennas: usize, receiver: &ReceiverSettings) -> usize {
         storage(plan, antennas, receiver).1

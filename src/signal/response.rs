@@ -140,6 +140,12 @@ impl Pieces {
         }
     }
 
+    /// What they take for `layout` however short the transmission, which counts where a plan has many.
+    pub fn table_bytes(layout: &Layout) -> usize {
+        // A step of the shuffle is less than half a chunk.
+        layout.chunks() * (size_of::<Column>() + size_of::<Chunk>() * 3 / 2)
+    }
+
     pub fn terms(&self) -> usize {
         self.nodes.len()
     }

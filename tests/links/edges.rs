@@ -199,3 +199,18 @@ fn what_one_thread_cannot_hold_is_refused_at_once() {
     );
     assert!(link("harq.gap_ms=10000 channel.doppler_hz=100 run.max_memory_gib=0.125").check().is_err());
 }
+
+#[test]
+fn the_tables_of_a_thousand_short_pieces_count_as_memory() {
+    let link = "link.type=pusch link.mcs=9 link.prbs=6 link.repetitions=32 link.blocks=8 channel.rx_antennas=2 \
+                link.valid_subframes=\"1111100000\" harq.early_termination=true harq.max_transmissions=16";
+    // These take 135 MiB and over 270.
+    for (receiver, too_little, enough) in [("practical", 0.125, 0.3), ("adaptive", 0.26, 0.7)] {
+        let fits = |gib| {
+            scenario(&format!("{link} receiver.estimator={receiver} run.max_memory_gib={gib}"))
+                .check()
+                .is_ok()
+        };
+        assert!(!fits(too_little) && fits(enough), "{receiver}");
+    }
+}

@@ -3,6 +3,8 @@
 use super::learning::Learning;
 use crate::channel::{Distortions, EmitterDesign, FadingModel, PathModel};
 use crate::receiver::{EstimatorDesigns, FrontEndDesign};
+use crate::schedule::Transmission;
+use crate::signal::Pieces;
 use crate::simd::Chunk;
 use crate::trial::BATCH;
 use crate::trial::handover::Handover;
@@ -44,10 +46,18 @@ pub(super) fn fading_us(radio: &Radio) -> f64 {
 }
 
 pub(super) fn shared_bytes(radio: &Radio) -> usize {
-    let scrambling_bytes = radio.link.plan().unit_bits() / 8;
+    let plan = radio.link.plan();
+    let unit_bytes =
+        UNIT_BYTES + if radio.receiver.is_users() { Handover::shared_unit_bytes(plan) } else { 0 };
+    let of_attempt = |sent: &Transmission| {
+        let scrambling = sent.groups.len() * (plan.unit_bits() / 8);
+        sent.units.len() * unit_bytes + scrambling + Pieces::table_bytes(&plan.layout)
+    };
     let attempts = radio.link.senders.iter().flat_map(|sender| &sender.plan.attempts);
-    let tables = if radio.receiver.is_users() { Handover::shared_unit_bytes(radio.link.plan()) } else { 0 };
-    attempts.map(|sent| sent.units.len() * (UNIT_BYTES + tables) + sent.groups.len() * scrambling_bytes).sum()
+    // A front end has estimators of its own.
+    let copies = if radio.engine == Engine::Waveform { 2 } else { 1 };
+    let estimators = EstimatorDesigns::table_bytes(plan, radio.channel.rx_antennas, &radio.receiver);
+    attempts.map(of_attempt).sum::<usize>() + copies * estimators
 }
 
 pub(super) fn thread_bytes(radio: &Radio) -> usize {
