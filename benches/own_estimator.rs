@@ -6,17 +6,17 @@ use nblink::phy::{BuiltInEstimator, EstimatorLimits};
 use nblink::{Options, Scenario};
 use std::time::Instant;
 
-/// Each workload, and its trials in a turn.
+/// Each workload, and its trials in a turn. A turn is short, so that the best of them has had the core to itself.
 const WORKLOADS: [(&str, u64); 7] = [
-    ("npdcch-64", 1024),
-    ("npdsch-1", 4096),
-    ("npdsch-256", 64),
-    ("npusch-12tone-128", 64),
-    ("npusch-1tone-16", 256),
-    ("pdsch-32", 256),
-    ("pusch-32", 512),
+    ("npdcch-64", 128),
+    ("npdsch-1", 256),
+    ("npdsch-256", 8),
+    ("npusch-12tone-128", 8),
+    ("npusch-1tone-16", 32),
+    ("pdsch-32", 32),
+    ("pusch-32", 64),
 ];
-const TURNS: usize = 15;
+const TURNS: usize = 200;
 
 fn main() -> nblink::Result<()> {
     // Those that the workloads' channel gives by default.

@@ -94,6 +94,7 @@ class Stage:
         self.name = _shortened(_name_of(function)) if name is None else name
         self._function = function
         self._recent: deque[Pilots] = deque(maxlen=KEPT_PILOTS)
+        self._channels = np.empty(0, np.complex64)
 
     def __call__(
         self, received: NDArray[np.complex64], native: _native.Pilots
@@ -119,9 +120,13 @@ class Stage:
             )
         channel = numeric(f"{place}: its channel", channel, allow_complex=True)
         noise = numeric(f"{place}: its noise variance", np.broadcast_to(noise, shape[:1]))
+        if self._channels.size < channel.size:
+            self._channels = np.empty(channel.size, np.complex64)
+        flat = self._channels[: channel.size]
         # What overflows single precision is refused as infinite.
         with np.errstate(over="ignore"):
-            return dense(channel, np.complex64), dense(noise, np.float32)
+            flat.reshape(shape)[...] = channel
+            return flat, dense(noise, np.float32)
 
     def _pilots(self, native: _native.Pilots) -> Pilots:
         for known in self._recent:

@@ -4,11 +4,11 @@ use crate::arrays::{interruptibly, unpack};
 use crate::caller::Caller;
 use crate::errors::exception;
 use crate::simulation::Scenario;
+use nblink::Complex32;
 use nblink::ndarray::{ArrayView3, ArrayView4, ArrayViewMut4, ArrayViewMut5, Axis};
 use nblink::phy::{self, Estimator, EstimatorLimits};
-use nblink::{Complex32, Error};
 use numpy::{
-    IntoPyArray, PyArray1, PyArray3, PyReadonlyArray1, PyReadonlyArray4, PyReadonlyArray5, PyReadwriteArray1,
+    PyArray1, PyArray3, PyArrayMethods, PyReadonlyArray1, PyReadonlyArray4, PyReadwriteArray1,
     PyReadwriteArray3, PyReadwriteArray4, PyReadwriteArray5, ToPyArray,
 };
 use pyo3::prelude::*;
@@ -100,17 +100,37 @@ impl BuiltInEstimator {
     }
 }
 
-/// A Python object with a `name`, that is called with grids and pilots. It returns dense arrays of the right shapes.
+/// What goes to the calling thread and back. It is used again, since fresh memory costs more than the copies.
+#[derive(Clone, Default)]
+struct Parcel {
+    received: Vec<Complex32>,
+    channels: Vec<Complex32>,
+    noises: Vec<f32>,
+}
+
+fn copy_into<T: Copy + Default>(buffer: &mut Vec<T>, values: &[T]) {
+    buffer.resize(values.len(), T::default());
+    buffer.copy_from_slice(values);
+}
+
+/// A Python object with a `name`, that is called with grids and pilots. It checks the shapes of the user's answer,
+/// and returns it as flat arrays.
 #[derive(Clone)]
 pub struct PythonEstimator {
     name: String,
     object: Arc<Py<PyAny>>,
     caller: Caller,
+    parcel: Parcel,
 }
 
 impl PythonEstimator {
     pub fn new(py: Python, object: Py<PyAny>, caller: Caller) -> PyResult<Self> {
-        Ok(Self { name: object.getattr(py, "name")?.extract(py)?, object: Arc::new(object), caller })
+        Ok(Self {
+            name: object.getattr(py, "name")?.extract(py)?,
+            object: Arc::new(object),
+            caller,
+            parcel: Parcel::default(),
+        })
     }
 }
 
@@ -141,20 +161,22 @@ impl Estimator for PythonEstimator {
         mut channels: ArrayViewMut5<Complex32>,
         noises: &mut [f32],
     ) -> nblink::Result<()> {
-        // The function gets a copy, which it may keep or change.
-        let (object, received, pilots) =
-            (Arc::clone(&self.object), received.to_owned(), Pilots(pilots.clone()));
-        let (found, variances) = self.caller.ask(move |py| {
-            let answer = object.bind(py).call1((received.into_pyarray(py), pilots))?;
-            let (found, variances): (PyReadonlyArray5<Complex32>, PyReadonlyArray1<f32>) =
+        const DENSE: &str = "a run's arrays are in standard layout";
+        let (object, shape, pilots) = (Arc::clone(&self.object), received.dim(), Pilots(pilots.clone()));
+        let mut parcel = std::mem::take(&mut self.parcel);
+        copy_into(&mut parcel.received, received.as_slice().expect(DENSE));
+        self.parcel = self.caller.ask(move |py| {
+            // The function gets a copy, which it may keep or change.
+            let received = PyArray1::from_slice(py, &parcel.received).reshape(shape)?;
+            let answer = object.bind(py).call1((received, pilots))?;
+            let (channels, noises): (PyReadonlyArray1<Complex32>, PyReadonlyArray1<f32>) =
                 answer.extract()?;
-            Ok((found.as_array().to_owned(), variances.as_array().to_vec()))
+            copy_into(&mut parcel.channels, channels.as_slice()?);
+            copy_into(&mut parcel.noises, noises.as_slice()?);
+            Ok(parcel)
         })?;
-        if found.dim() != channels.dim() || variances.len() != noises.len() {
-            return Err(Error::Invalid(format!("it returned a channel of shape {:?}", found.shape())));
-        }
-        channels.assign(&found);
-        noises.copy_from_slice(&variances);
+        channels.as_slice_mut().expect(DENSE).copy_from_slice(&self.parcel.channels);
+        noises.copy_from_slice(&self.parcel.noises);
         Ok(())
     }
 }

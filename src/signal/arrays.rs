@@ -5,13 +5,9 @@
 
 use super::{Received, Response};
 use crate::modem::Layout;
-use crate::simd::{Backend, Chunk, Factor, LANES, Packed, dispatch, prefetch};
-use fearless_simd::{f32x16, prelude::*};
+use crate::simd::{Backend, Chunk, Factor, LANES, Packed, dispatch};
+use fearless_simd::{f32x16, prelude::*, u32x16};
 use num_complex::Complex32;
-
-/// A larger array may not be in the cache. Loading then runs this many chunks ahead of writing.
-const CACHED_BYTES: usize = 512 << 10;
-const LOOK_AHEAD: usize = 48;
 
 /// Where the units of one transmission lie in such an array.
 #[derive(Clone, Copy, Debug)]
@@ -80,7 +76,6 @@ impl Planes {
     /// Writes the gains of `response`, with its frequency offset, as `[antenna, port, symbol, subcarrier]`.
     pub fn write_response(&self, backend: Backend, response: &Response, out: &mut [Complex32]) {
         let (columns, period) = (&response.pieces.columns, response.pieces.period());
-        let is_long = size_of_val(out) > CACHED_BYTES;
         let (gains, within_unit): (_, &[Chunk]) = (response.polynomials(), &response.element_phasors);
         dispatch!(backend, simd => {
             for link in 0..response.links {
@@ -88,9 +83,6 @@ impl Planes {
                     let (cursor, phasor) = (gains.cursor(unit, link), response.phasor(simd, unit));
                     let (whole, rest) = self.begin_unit(link, unit, out).as_chunks_mut();
                     let count = whole.len().min(within_unit.len());
-                    if is_long {
-                        whole.iter().skip(LOOK_AHEAD).take(self.unit_len / LANES).for_each(prefetch);
-                    }
                     let (whole, phasors) = (&mut whole[..count], &within_unit[..count]);
                     for (first, column) in columns[..period].iter().enumerate() {
                         let [gain] = gains.at::<_, 1>(simd, &cursor, column);
@@ -109,36 +101,31 @@ impl Planes {
         })
     }
 
-    /// Zeroes `unit` in every plane of `values`, up to the first value that is not finite, whose index it returns.
-    /// Each unit takes the lead of the next in place of its own, so that it starts with a whole chunk.
+    /// Subtracts each value of `units` from itself, in every plane. That leaves zero, or NaN where it was not
+    /// finite, and the result tells whether all were. Each unit takes the lead of the next in place of its own,
+    /// so that it starts with a whole chunk.
     #[inline(always)]
-    pub fn clear_while_finite<S: Simd>(
-        &self,
-        simd: S,
-        unit: usize,
-        values: &mut [Complex32],
-    ) -> Option<usize> {
-        let mut start = self.start(0, unit);
-        while start < values.len() {
-            let first = if start == self.lead { 0 } else { start };
-            let end = values.len().min(start + self.unit_len);
-            let mut cleared = first;
-            for whole in values[first..end].as_chunks_mut::<LANES>().0 {
-                let parts = f32x16::load_array_ref(simd, bytemuck::cast_ref(whole));
-                if !parts.abs().simd_lt(f32::INFINITY).all_true() {
-                    break;
+    pub fn clear<S: Simd>(&self, simd: S, units: &[usize], values: &mut [Complex32]) -> bool {
+        let (mut left, mut are_finite) = (u32x16::splat(simd, 0), true);
+        for &unit in units {
+            let mut start = self.start(0, unit);
+            while start < values.len() {
+                let own = if start == self.lead { 0 } else { start }..values.len().min(start + self.unit_len);
+                let (whole, rest) = values[own].as_chunks_mut::<LANES>();
+                for parts in whole.iter_mut().map(bytemuck::cast_mut) {
+                    let loaded = f32x16::load_array_ref(simd, parts);
+                    let cleared = loaded - loaded;
+                    cleared.store_array(parts);
+                    left |= cleared.bitcast::<u32x16<S>>();
                 }
-                (*whole, cleared) = ([Complex32::ZERO; LANES], cleared.wrapping_add(LANES));
-            }
-            for (index, value) in (cleared..).zip(&mut values[cleared..end]) {
-                if !value.is_finite() {
-                    return Some(index);
+                for value in rest {
+                    *value -= *value;
+                    are_finite &= *value == Complex32::ZERO;
                 }
-                *value = Complex32::ZERO;
+                start += self.plane_len();
             }
-            start += self.plane_len();
         }
-        None
+        are_finite && left.simd_eq(0).all_true()
     }
 
     /// Clears the lead of `unit`, and returns all of `out` after it. A unit's last chunk may run into the next
@@ -148,7 +135,7 @@ impl Planes {
         let (before, values) = out.split_at_mut(self.start(plane, unit));
         if self.lead > 0 {
             let first = before.len() - self.lead;
-            before[first..].fill(Complex32::ZERO);
+            bytemuck::cast_slice_mut::<_, u8>(&mut before[first..]).fill(0);
         }
         values
     }

@@ -177,13 +177,9 @@ impl Handover {
         for ((held, &noise), (received, channel)) in batch.iter().zip(&*noises).zip(arrays) {
             combiner.rv_steps.clone_from(&held.rv_steps);
             combiner.buffers.clone_from(&held.buffers);
-            let (planes, mut fault) = (pilots.planes(), None);
+            let (planes, mut is_finite) = (pilots.planes(), true);
             let mut clear = |units: &[usize], channel: &mut [Complex32]| {
-                dispatch!(self.backend, simd => {
-                    for &unit in units {
-                        fault = fault.into_iter().chain(planes.clear_while_finite(simd, unit, channel)).min();
-                    }
-                })
+                is_finite &= dispatch!(self.backend, simd => planes.clear(simd, units, channel));
             };
             combiner.add_arrays(
                 held.attempt,
@@ -191,8 +187,8 @@ impl Handover {
                 &mut clear,
                 &mut soft[held.soft.clone()],
             );
-            if let Some(index) = fault {
-                return Err(not_finite(channel[index], index, shape));
+            if !is_finite {
+                return Err(not_finite(channel.iter().take_while(|gain| gain.is_finite()).count(), shape));
             }
             if !(noise.is_normal() && noise > 0.0) {
                 return Err(Error::Invalid(format!(
@@ -204,10 +200,10 @@ impl Handover {
     }
 }
 
-fn not_finite(value: Complex32, index: usize, [_, ports, symbols, subcarriers]: [usize; 4]) -> Error {
+fn not_finite(index: usize, [_, ports, symbols, subcarriers]: [usize; 4]) -> Error {
     let (link, element) = (index / (symbols * subcarriers), index % (symbols * subcarriers));
     Error::Invalid(format!(
-        "its channel is {value} at antenna {}, port {}, symbol {}, subcarrier {}; every gain must be finite",
+        "its channel is NaN or infinite at antenna {}, port {}, symbol {}, subcarrier {}",
         link / ports,
         link % ports,
         element / subcarriers,
