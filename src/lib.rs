@@ -4,6 +4,8 @@
 //! each curve needs; a [`Folder`] does the same with results that are saved and can be resumed.
 //! [`Waveform`] and [`decode`] take IQ samples out and in, and [`coding`] and [`phy`] have the
 //! building blocks. [`dci`] and [`groups`] encode and decode scheduling fields.
+//! [`Options::with_estimator`] and [`Options::with_decoder`] put a stage of your own into a run, and [`Trials`]
+//! draws data to train it on.
 //!
 //! ```
 //! let scenario = nblink::Scenario::from_toml(

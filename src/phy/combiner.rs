@@ -98,10 +98,10 @@ impl Combiner {
         };
         match layout.ports {
             1 => {
-                dispatch!(self.backend, simd => self.sums.gather_arrays::<_, 1>(simd, units, planes, arrays))
+                dispatch!(self.backend, simd => self.sums.gather_arrays::<_, 1>(simd, (units, &[]), planes, arrays))
             }
             _ => {
-                dispatch!(self.backend, simd => self.sums.gather_arrays::<_, 2>(simd, units, planes, arrays))
+                dispatch!(self.backend, simd => self.sums.gather_arrays::<_, 2>(simd, (units, &[]), planes, arrays))
             }
         }
         dispatch!(self.backend, simd => self.equaliser.equalise(simd, &mut self.sums, &group.turns, noise_variance, false));

@@ -118,12 +118,13 @@ impl Combiner {
         let (groups, units) = (&plan.attempts[attempt].groups, plan.attempts[attempt].units.len());
         let planes = Planes::new(&plan.layout, units);
         let mut gather = |group: usize, sums: &mut Sums| {
-            let (units, arrays) = (&groups[group].units, (values, &*channel));
+            let next = groups.get(group + 1).map_or(&[][..], |next| &next.units);
+            let (units, arrays) = ((&groups[group].units[..], next), (values, &*channel));
             match plan.layout.ports {
                 1 => dispatch!(backend, simd => sums.gather_arrays::<_, 1>(simd, units, planes, arrays)),
                 _ => dispatch!(backend, simd => sums.gather_arrays::<_, 2>(simd, units, planes, arrays)),
             }
-            used(units, channel);
+            used(units.0, channel);
         };
         self.add_sums(attempt, &mut gather, false, noise, soft);
         let without_data = groups.iter().filter(|group| self.order.excerpt(group, &self.rv_steps).is_none());

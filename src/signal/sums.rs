@@ -3,9 +3,12 @@
 use super::arrays::{Planes, load};
 use super::{Received, Response};
 use crate::modem::Layout;
-use crate::simd::{Chunk, Factor, LANES, Packed, Vector};
+use crate::simd::{Chunk, Factor, LANES, Packed, Vector, prefetch_from};
 use fearless_simd::prelude::*;
 use num_complex::Complex32;
+
+/// A larger channel may not be in the cache.
+const CACHED_BYTES: usize = 512 << 10;
 
 /// With the weights `w` of each port and the received `y`, for each element of a unit.
 pub(crate) struct Sums {
@@ -131,35 +134,38 @@ impl Sums {
     }
 
     /// The same from arrays with a weight for each element: `received` is `[antenna, symbol, subcarrier]`, and
-    /// `channel` is `[antenna, port, symbol, subcarrier]`.
+    /// `channel` is `[antenna, port, symbol, subcarrier]`. `next` has the units that will be wanted after these.
     #[inline(always)]
     pub fn gather_arrays<S: Simd, const PORTS: usize>(
         &mut self,
         simd: S,
-        units: &[usize],
+        (units, next): (&[usize], &[usize]),
         planes: Planes,
         (received, channel): (&[Complex32], &[Complex32]),
     ) {
         let antennas = received.len() / planes.plane_len();
+        let is_long = size_of_val(channel) > CACHED_BYTES;
         self.rows.fill(Chunk::ZERO);
         for antenna in 0..antennas {
             let (mut rest, arrays) = (units, (received, channel));
             // Several units at a time keep their sums in registers.
             while let Some((few, later)) = rest.split_first_chunk() {
-                self.add_arrays::<S, PORTS, 4>(simd, few, (planes, antenna), arrays);
+                let ahead = later.first().or(next.first()).filter(|_| is_long);
+                self.add_arrays::<S, PORTS, 4>(simd, (few, ahead.copied()), (planes, antenna), arrays);
                 rest = later;
             }
             for &unit in rest {
-                self.add_arrays::<S, PORTS, 1>(simd, &[unit], (planes, antenna), arrays);
+                self.add_arrays::<S, PORTS, 1>(simd, (&[unit], None), (planes, antenna), arrays);
             }
         }
     }
 
+    /// Meanwhile it starts to load units that lie as these do, from `ahead` on.
     #[inline(always)]
     fn add_arrays<S: Simd, const PORTS: usize, const UNITS: usize>(
         &mut self,
         simd: S,
-        units: &[usize; UNITS],
+        (units, ahead): (&[usize; UNITS], Option<usize>),
         (planes, antenna): (Planes, usize),
         (received, channel): (&[Complex32], &[Complex32]),
     ) {
@@ -170,6 +176,8 @@ impl Sums {
                 *gains = &channel[planes.start(antenna * PORTS + port, unit)..];
             }
         }
+        let distance =
+            ahead.map(|ahead| planes.start(0, ahead) as isize - planes.start(0, units[0]) as isize);
         let (matched_rows, gram_rows) = self.rows.split_at_mut(PORTS * self.chunks);
         for &chunk in &self.with_data {
             let (mut gram, mut matched) = (Gram::zero(simd), [Packed::zero(simd); PORTS]);
@@ -181,6 +189,13 @@ impl Sums {
                 let (conjugates, value) = (gram.add(weights), load(simd, values, chunk));
                 for (sum, conjugate) in matched.iter_mut().zip(&conjugates) {
                     *sum = conjugate.times_add(value, *sum);
+                }
+            }
+            if let Some(distance) = distance {
+                let offset = distance.wrapping_add_unsigned(chunk * LANES);
+                for (values, gains) in values.iter().zip(&gains) {
+                    prefetch_from(values, offset);
+                    gains.iter().for_each(|gains| prefetch_from(gains, offset));
                 }
             }
             let grams = [Packed::join(gram.powers()), gram.cross];

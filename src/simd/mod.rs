@@ -15,7 +15,7 @@ mod wide;
 
 pub(crate) use aligned::Lines;
 pub use backend::Backend;
-pub(crate) use cache::prefetch;
+pub(crate) use cache::{prefetch, prefetch_from};
 pub(crate) use complex::{Chunk, Elements, LANES, Vector, chunks_for, narrow, pack, zeros};
 pub(crate) use lanes::{ByteVectors, MAX_LANES};
 pub(crate) use packed::{Factor, Packed, twice};
