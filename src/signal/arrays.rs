@@ -66,7 +66,7 @@ impl Planes {
                 for unit in 0..self.units {
                     let values = &values[self.start(antenna, unit)..];
                     for (index, chunk) in received.grid_mut(unit, antenna).iter_mut().enumerate() {
-                        load(simd, values, index).store(chunk);
+                        Packed::load_values(simd, &padded(&values[index * LANES..])).store(chunk);
                     }
                 }
             }
@@ -141,12 +141,12 @@ impl Planes {
     }
 }
 
-/// Chunk `index` of `values`, with zeros past their end.
+/// The values of chunk `index` as they lie, with zeros past the end of `values`.
 #[inline(always)]
-pub(super) fn load<S: Simd>(simd: S, values: &[Complex32], index: usize) -> Packed<S> {
+pub(super) fn load_parts<S: Simd>(simd: S, values: &[Complex32], index: usize) -> f32x16<S> {
     match values.as_chunks::<LANES>().0.get(index) {
-        Some(whole) => Packed::load_values(simd, whole),
-        None => Packed::load_values(simd, &padded(&values[index * LANES..])),
+        Some(whole) => f32x16::load_array_ref(simd, bytemuck::cast_ref(whole)),
+        None => f32x16::load_array(simd, bytemuck::cast(padded(&values[index * LANES..]))),
     }
 }
 
@@ -158,7 +158,8 @@ fn store_part<S: Simd>(chunk: Packed<S>, rest: &mut [Complex32]) {
     rest.copy_from_slice(&whole[..rest.len()]);
 }
 
-#[cold]
+/// The first chunk of `rest`. Inlined, since a call would push a loop's sums out of their registers.
+#[inline(always)]
 fn padded(rest: &[Complex32]) -> [Complex32; LANES] {
     std::array::from_fn(|lane| rest.get(lane).copied().unwrap_or_default())
 }

@@ -1,10 +1,10 @@
 //! All that the combiner needs of a group: the outputs of a matched filter, added over units and antennas.
 
-use super::arrays::{Planes, load};
+use super::arrays::{Planes, load_parts};
 use super::{Received, Response};
 use crate::modem::Layout;
 use crate::simd::{Chunk, Factor, LANES, Packed, Vector, prefetch_from};
-use fearless_simd::prelude::*;
+use fearless_simd::{f32x8, f32x16, prelude::*};
 use num_complex::Complex32;
 
 /// A larger channel may not be in the cache.
@@ -54,6 +54,26 @@ impl<S: Simd> Gram<S> {
     #[inline(always)]
     pub fn powers(&self) -> Vector<S> {
         Vector { re: self.squares[0].sum_of_halves(), im: self.squares[1].sum_of_halves() }
+    }
+}
+
+/// A sum of `conj(a) b`, where each real part lies beside its imaginary part. It holds the products of like parts
+/// and of unlike parts, so that the parts are sorted once, at the end.
+#[derive(Clone, Copy)]
+struct Products<S: Simd>([f32x16<S>; 2]);
+
+impl<S: Simd> Products<S> {
+    #[inline(always)]
+    fn add(&mut self, a: f32x16<S>, b: f32x16<S>) {
+        let [like, unlike] = self.0;
+        self.0 = [a.mul_add(b, like), a.mul_add(Packed(b).partners().0, unlike)];
+    }
+
+    #[inline(always)]
+    fn total(self) -> Packed<S> {
+        let [like, unlike] = self.0;
+        let signs = f32x8::splat(like.simd, 1.0).combine(f32x8::splat(like.simd, -1.0));
+        Packed(like.unzip_high(unlike).mul_add(signs, like.unzip_low(unlike)))
     }
 }
 
@@ -150,7 +170,7 @@ impl Sums {
             let (mut rest, arrays) = (units, (received, channel));
             // Several units at a time keep their sums in registers.
             while let Some((few, later)) = rest.split_first_chunk() {
-                let ahead = later.first().or(next.first()).filter(|_| is_long);
+                let ahead = next.first().filter(|_| is_long && later.is_empty());
                 self.add_arrays::<S, PORTS, 4>(simd, (few, ahead.copied()), (planes, antenna), arrays);
                 rest = later;
             }
@@ -180,15 +200,18 @@ impl Sums {
             ahead.map(|ahead| planes.start(0, ahead) as isize - planes.start(0, units[0]) as isize);
         let (matched_rows, gram_rows) = self.rows.split_at_mut(PORTS * self.chunks);
         for &chunk in &self.with_data {
-            let (mut gram, mut matched) = (Gram::zero(simd), [Packed::zero(simd); PORTS]);
+            let zero = f32x16::splat(simd, 0.0);
+            let (mut matched, mut cross, mut squares) =
+                ([Products([zero; 2]); PORTS], Products([zero; 2]), [zero; 2]);
             for (values, gains) in values.iter().zip(&gains) {
-                let mut weights = [Packed::zero(simd); PORTS];
-                for (weight, gains) in weights.iter_mut().zip(gains) {
-                    *weight = load(simd, gains, chunk);
+                let (value, mut weights) = (load_parts(simd, values, chunk), [zero; PORTS]);
+                for port in 0..PORTS {
+                    weights[port] = load_parts(simd, gains[port], chunk);
+                    matched[port].add(weights[port], value);
+                    squares[port] = weights[port].mul_add(weights[port], squares[port]);
                 }
-                let (conjugates, value) = (gram.add(weights), load(simd, values, chunk));
-                for (sum, conjugate) in matched.iter_mut().zip(&conjugates) {
-                    *sum = conjugate.times_add(value, *sum);
+                if let Some(&second) = weights.get(1) {
+                    cross.add(weights[0], second);
                 }
             }
             if let Some(distance) = distance {
@@ -198,10 +221,14 @@ impl Sums {
                     gains.iter().for_each(|gains| prefetch_from(gains, offset));
                 }
             }
-            let grams = [Packed::join(gram.powers()), gram.cross];
+            let powers = Packed(squares[0].unzip_low(squares[1]) + squares[0].unzip_high(squares[1]));
+            let grams = [powers, cross.total()];
             for port in 0..PORTS {
                 let place = port * self.chunks + chunk;
-                matched[port].plus(Packed::load(simd, &matched_rows[place])).store(&mut matched_rows[place]);
+                matched[port]
+                    .total()
+                    .plus(Packed::load(simd, &matched_rows[place]))
+                    .store(&mut matched_rows[place]);
                 grams[port].plus(Packed::load(simd, &gram_rows[place])).store(&mut gram_rows[place]);
             }
         }
