@@ -3,9 +3,13 @@
 use super::air::{Air, Source};
 use super::random::Gaussian;
 use crate::schedule::{Group, Plan};
-use crate::signal::Received;
+use crate::signal::{Planes, Received};
 use crate::simd::{Backend, Chunk, Factor, Packed, dispatch};
 use fearless_simd::prelude::*;
+use num_complex::Complex32;
+
+/// An array `[antenna, symbol, subcarrier]` that is to get the received elements too.
+pub(crate) type Array<'a> = Option<(Planes, &'a mut [Complex32])>;
 
 pub(crate) struct GridEngine {
     backend: Backend,
@@ -19,15 +23,23 @@ impl GridEngine {
     }
 
     /// Fills `received` with every sender of `air`, and with noise of `variance`.
-    pub fn radiate(&mut self, air: &mut Air, gaussian: Gaussian, variance: f32, received: &mut Received) {
+    pub fn radiate(
+        &mut self,
+        air: &mut Air,
+        gaussian: Gaussian,
+        variance: f32,
+        received: &mut Received,
+        mut array: Array,
+    ) {
         // The noise is drawn along with the first sender, while each grid is in the cache.
         let mut first = Some((gaussian, variance));
-        for source in &mut air.sources {
+        let last = air.sources.len() - 1;
+        for (number, source) in air.sources.iter_mut().enumerate() {
             source.path.compute_response();
-            let noise = first.take();
+            let (noise, array) = (first.take(), array.take_if(|_| number == last));
             match source.path.model.plan.layout.ports {
-                1 => dispatch!(self.backend, simd => self.add::<_, 1>(simd, source, noise, received)),
-                _ => dispatch!(self.backend, simd => self.add::<_, 2>(simd, source, noise, received)),
+                1 => dispatch!(self.backend, simd => self.add::<_, 1>(simd, source, noise, received, array)),
+                _ => dispatch!(self.backend, simd => self.add::<_, 2>(simd, source, noise, received, array)),
             }
         }
     }
@@ -41,6 +53,7 @@ impl GridEngine {
         source: &mut Source,
         mut noise: Option<(Gaussian, f32)>,
         received: &mut Received,
+        mut array: Array,
     ) {
         let Source { transmitter, emitter, path, amplitude, .. } = source;
         let (amplitude, repeats) = (*amplitude, emitter.repeats);
@@ -86,6 +99,9 @@ impl GridEngine {
                             chunk += period;
                         }
                     }
+                }
+                if let Some((planes, values)) = &mut array {
+                    planes.write_unit(simd, received, unit, values);
                 }
             }
         }

@@ -107,9 +107,12 @@ impl Trials {
             rv_steps: 0,
             buffer,
         }));
-        chain.propagate(&occasion, self.variance);
         let planes = pilots.planes();
-        planes.write_received(*backend, chain.received(), received.as_slice_mut().expect(STANDARD));
+        chain.propagate_into(
+            &occasion,
+            self.variance,
+            Some((planes, received.as_slice_mut().expect(STANDARD))),
+        );
         let source = chain.air.wanted();
         source.path.compute_response();
         planes.write_response(*backend, source.path.response(), channel.as_slice_mut().expect(STANDARD));

@@ -43,20 +43,26 @@ impl Planes {
     /// Writes `received` as `[antenna, symbol, subcarrier]`.
     pub fn write_received(&self, backend: Backend, received: &Received, out: &mut [Complex32]) {
         dispatch!(backend, simd => {
-            for antenna in 0..received.antennas {
-                for unit in 0..self.units {
-                    let grid = received.grid(unit, antenna);
-                    let (whole, rest) = self.begin_unit(antenna, unit, out).as_chunks_mut();
-                    let count = whole.len().min(grid.len());
-                    for (values, chunk) in whole.iter_mut().zip(grid) {
-                        Packed::load(simd, chunk).store_values(values);
-                    }
-                    if let Some(chunk) = grid.get(count) {
-                        store_part(Packed::load(simd, chunk), rest);
-                    }
-                }
+            for unit in 0..self.units {
+                self.write_unit(simd, received, unit, out);
             }
         })
+    }
+
+    /// The same for one unit. They may come in any order.
+    #[inline(always)]
+    pub fn write_unit<S: Simd>(&self, simd: S, received: &Received, unit: usize, out: &mut [Complex32]) {
+        for antenna in 0..received.antennas {
+            let grid = received.grid(unit, antenna);
+            let (whole, rest) =
+                self.begin_unit(antenna, unit, out)[..self.unit_len - self.lead].as_chunks_mut();
+            for (values, chunk) in whole.iter_mut().zip(grid) {
+                Packed::load(simd, chunk).store_values(values);
+            }
+            if let Some(chunk) = grid.get(whole.len()) {
+                store_part(Packed::load(simd, chunk), rest);
+            }
+        }
     }
 
     /// The way back.
@@ -74,6 +80,7 @@ impl Planes {
     }
 
     /// Writes the gains of `response`, with its frequency offset, as `[antenna, port, symbol, subcarrier]`.
+    /// A unit's last chunk may run into the next unit, which then writes over it.
     pub fn write_response(&self, backend: Backend, response: &Response, out: &mut [Complex32]) {
         let (columns, period) = (&response.pieces.columns, response.pieces.period());
         let (gains, within_unit): (_, &[Chunk]) = (response.polynomials(), &response.element_phasors);
@@ -128,8 +135,7 @@ impl Planes {
         are_finite && left.simd_eq(0).all_true()
     }
 
-    /// Clears the lead of `unit`, and returns all of `out` after it. A unit's last chunk may run into the next
-    /// unit, so they must be written in order.
+    /// Clears the lead of `unit`, and returns all of `out` after it.
     #[inline(always)]
     fn begin_unit<'a>(&self, plane: usize, unit: usize, out: &'a mut [Complex32]) -> &'a mut [Complex32] {
         let (before, values) = out.split_at_mut(self.start(plane, unit));
@@ -150,7 +156,7 @@ pub(super) fn load_parts<S: Simd>(simd: S, values: &[Complex32], index: usize) -
     }
 }
 
-/// Stores what fits of an array's last chunk.
+/// Stores what fits of a last chunk.
 #[inline(always)]
 fn store_part<S: Simd>(chunk: Packed<S>, rest: &mut [Complex32]) {
     let mut whole = [Complex32::ZERO; LANES];

@@ -7,6 +7,8 @@ use crate::simd::Chunk;
 pub(crate) struct Received {
     pub antennas: usize,
     unit_chunks: usize,
+    /// From one unit to the next.
+    stride: usize,
     chunks: Vec<Chunk>,
 }
 
@@ -14,7 +16,14 @@ impl Received {
     /// Room for the longest attempt of `plan`.
     pub fn new(plan: &Plan, antennas: usize) -> Self {
         let (units, unit_chunks) = (Self::longest(plan), plan.layout.chunks());
-        Self { antennas, unit_chunks, chunks: vec![Chunk::ZERO; units * antennas * unit_chunks] }
+        let stride = antennas * unit_chunks;
+        Self { antennas, unit_chunks, stride, chunks: vec![Chunk::ZERO; units * stride] }
+    }
+
+    /// Room for one unit, which stands for each of them, where a unit is passed on as soon as it is made.
+    pub fn passing(plan: &Plan, antennas: usize) -> Self {
+        let unit_chunks = plan.layout.chunks();
+        Self { antennas, unit_chunks, stride: 0, chunks: vec![Chunk::ZERO; antennas * unit_chunks] }
     }
 
     /// What [`Self::new`] takes.
@@ -34,13 +43,13 @@ impl Received {
 
     #[inline(always)]
     pub fn grid(&self, unit: usize, antenna: usize) -> &[Chunk] {
-        &self.chunks[(unit * self.antennas + antenna) * self.unit_chunks..][..self.unit_chunks]
+        &self.chunks[unit * self.stride + antenna * self.unit_chunks..][..self.unit_chunks]
     }
 
     /// The grid of each antenna, one after the other.
     #[inline(always)]
     pub fn unit(&self, unit: usize) -> &[Chunk] {
-        &self.chunks[unit * self.antennas * self.unit_chunks..][..self.antennas * self.unit_chunks]
+        &self.chunks[unit * self.stride..][..self.antennas * self.unit_chunks]
     }
 
     /// Whether it may not fit in the cache.
@@ -61,6 +70,6 @@ impl Received {
 
     #[inline(always)]
     pub fn grid_mut(&mut self, unit: usize, antenna: usize) -> &mut [Chunk] {
-        &mut self.chunks[(unit * self.antennas + antenna) * self.unit_chunks..][..self.unit_chunks]
+        &mut self.chunks[unit * self.stride + antenna * self.unit_chunks..][..self.unit_chunks]
     }
 }

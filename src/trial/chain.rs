@@ -1,7 +1,7 @@
 //! One burst of one trial, from payloads to soft bits. Every planned link runs through here.
 
 use super::radio::{Engine, Radio};
-use crate::channel::grid::GridEngine;
+use crate::channel::grid::{Array, GridEngine};
 use crate::channel::random::{Occasion, Purpose};
 use crate::channel::samples::WaveformEngine;
 use crate::channel::shortcut::{Sent, Shortcut};
@@ -68,6 +68,7 @@ enum Medium {
 
 pub(crate) struct Chain {
     pub air: Air,
+    backend: Backend,
     medium: Medium,
     estimators: Estimators,
     pub combiner: Combiner,
@@ -84,6 +85,10 @@ impl Chain {
         let elements = |renderer| Medium::Elements(renderer, Received::new(plan, antennas));
         let medium = match &design.front_end {
             None if design.takes_shortcut => Medium::Sums(Box::new(Shortcut::new(plan, antennas, backend))),
+            None if design.receiver.is_users() && air.sources.len() == 1 => Medium::Elements(
+                Renderer::Grid(GridEngine::new(plan, backend)),
+                Received::passing(plan, antennas),
+            ),
             None => elements(Renderer::Grid(GridEngine::new(plan, backend))),
             Some(front_end) => elements(Renderer::Waveform(
                 WaveformEngine::new(&air, backend),
@@ -92,6 +97,7 @@ impl Chain {
         };
         Self {
             air,
+            backend,
             medium,
             estimators: Estimators::new(&design.estimators, backend),
             ack_search: design.ack_search.as_ref().map(AckSearch::new),
@@ -148,13 +154,18 @@ impl Chain {
 
     /// Sends what the wanted transmitter holds, with every other sender and noise.
     pub fn propagate(&mut self, occasion: &Occasion, variance: f32) {
+        self.propagate_into(occasion, variance, None);
+    }
+
+    /// The same for a user's estimator, which gets the elements in `array`.
+    pub fn propagate_into(&mut self, occasion: &Occasion, variance: f32, array: Array) {
         self.air.draw(occasion);
         self.noise = variance + self.air.interference();
         let gaussian = occasion.stream(Purpose::Noise).gaussian();
         match &mut self.medium {
             Medium::Sums(shortcut) => shortcut.start(self.air.wanted(), gaussian, variance),
             Medium::Elements(Renderer::Grid(engine), received) => {
-                engine.radiate(&mut self.air, gaussian, variance, received)
+                engine.radiate(&mut self.air, gaussian, variance, received, array)
             }
             Medium::Elements(Renderer::Waveform(engine, front_end), received) => {
                 let estimator = self.estimators.get(occasion.attempt);
@@ -166,17 +177,12 @@ impl Chain {
                 }
                 let mut samples = engine.radiate(&mut self.air, gaussian, variance);
                 front_end.receive(occasion.attempt, &mut samples, received, estimator);
+                if let Some((planes, values)) = array {
+                    planes.write_received(self.backend, received, values);
+                }
             }
         }
         self.noise += self.air.wanted().distortion_as_noise();
-    }
-
-    /// What [`Self::propagate`] has left, for a receiver that takes no short cut.
-    pub fn received(&self) -> &Received {
-        let Medium::Elements(_, received) = &self.medium else {
-            unreachable!("the short cut has no elements")
-        };
-        received
     }
 
     /// Has the receiver work on the pilots, unless it has perfect knowledge.

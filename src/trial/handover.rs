@@ -5,6 +5,7 @@
 
 use super::chain::Chain;
 use super::user_stages::EstimatorStage;
+use crate::channel::random::Occasion;
 use crate::phy::{Estimator, Pilot, Pilots};
 use crate::receiver::Combiner;
 use crate::schedule::Plan;
@@ -105,14 +106,15 @@ impl Handover {
         }
     }
 
-    /// Takes what `chain` has just received. Its LLRs are added to `soft[own]`, now or by [`Self::finish`].
-    pub fn take(
+    /// Has `chain` send what is loaded, with noise of `variance`. Its LLRs are added to `soft[own]`, now or by [`Self::finish`].
+    pub fn transfer(
         &mut self,
         chain: &mut Chain,
-        attempt: usize,
+        (occasion, variance): (&Occasion, f32),
         soft: &mut [f32],
         own: Range<usize>,
     ) -> Result<()> {
+        let attempt = occasion.attempt;
         let planes = self.pilots[attempt].planes();
         let start = self.held[..self.count].last().map_or(planes.skew(), |last| last.values.end);
         let held = &mut self.held[self.count];
@@ -120,7 +122,7 @@ impl Handover {
             (attempt, start..start + self.antennas * planes.plane_len(), own);
         held.rv_steps.clone_from(&chain.combiner.rv_steps);
         held.buffers.clone_from(&chain.combiner.buffers);
-        planes.write_received(self.backend, chain.received(), &mut self.received[held.values.clone()]);
+        chain.propagate_into(occasion, variance, Some((planes, &mut self.received[held.values.clone()])));
         self.count += 1;
         if self.count < self.held.len() { Ok(()) } else { self.finish(&mut chain.combiner, soft) }
     }

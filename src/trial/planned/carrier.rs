@@ -199,8 +199,12 @@ impl Carrier for PlannedCarrier {
         self.load(lane, burst.blocks);
         let own = first * length..(first + self.processes) * length;
         if let Some(handover) = &mut self.handover {
-            self.chain.propagate(&occasion, noise_variance(burst.snr_db));
-            return handover.take(&mut self.chain, occasion.attempt, &mut self.soft, own);
+            return handover.transfer(
+                &mut self.chain,
+                (&occasion, noise_variance(burst.snr_db)),
+                &mut self.soft,
+                own,
+            );
         }
         let soft = &mut self.soft[own];
         match self.learning.get_mut(lane) {
