@@ -45,7 +45,7 @@ impl Transmitter {
     pub(crate) fn send(&mut self, payload: &Bits) -> Result<Array2<Complex32>> {
         // CRC, tail-biting code and rate matching (TS 36.212 6.4.2).
         let mut block = payload.clone();
-        Crc::Crc24A.attach(&mut block, 0);
+        Crc::Crc24A.attach(&mut block, 0)?;
         self.buffer.encode(&block)?;
         let codeword = self.buffer.read(0, 0..self.grid.codeword_bits())?;
 

@@ -63,7 +63,7 @@ impl Link {
         let mut symbols = Vec::new();
         for (block, payload) in payloads.iter().enumerate() {
             let mut with_crc = payload.clone();
-            Crc::Crc24A.attach(&mut with_crc, 0);
+            Crc::Crc24A.attach(&mut with_crc, 0)?;
             self.buffer.encode(&with_crc)?;
             for (turn, rv) in VERSIONS.into_iter().enumerate() {
                 let mut bits = self.buffer.read(rv, 0..self.grid.codeword_bits())?;

@@ -22,7 +22,7 @@ fn loops_do_not_allocate() {
 }
 
 fn stages_reuse_their_buffers() -> nblink::Result<()> {
-    let mut grid = ResourceGrid::new("type = 'npusch', tones = 3, tbs = 16, resource_units = 1")?;
+    let grid = ResourceGrid::new("type = 'npusch', tones = 3, tbs = 16, resource_units = 1")?;
     let (mut ofdm, mut combiner, interleaver) =
         (Ofdm::new(&grid), Combiner::new(&grid), Interleaver::new(&grid));
     let mut channel = Channel::new(&grid, "model = 'epa'")?;

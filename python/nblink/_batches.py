@@ -72,6 +72,21 @@ def output(
     return out
 
 
+def outputs(out: tuple[Any, Any] | None) -> tuple[Any, Any]:
+    """The `out` of a call that returns two arrays, as one for each."""
+    if out is None:
+        return None, None
+    if not isinstance(out, tuple | list) or len(out) != 2:
+        raise ValueError(f"out is {type(out).__name__}; it must be a pair of arrays, like the result")
+    return out[0], out[1]
+
+
+def real(name: str, values: ArrayLike) -> NDArray[np.float64]:
+    """A number or an array of them."""
+    array = np.asarray(values)
+    return dense(numeric(name, array[None]), np.float64).reshape(array.shape)
+
+
 def copied(out: Complex | None, values: Complex) -> Complex:
     """`values` where they may be changed: in a new array, or in `out`, which may be `values` itself."""
     result = output(out, values.shape, np.complex64)

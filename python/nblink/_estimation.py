@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from . import _native
 from ._arguments import dense, numeric
+from ._batches import output, outputs
 from ._pilots import Pilots
 
 Estimator = Callable[[NDArray[np.complex64], Pilots], tuple[ArrayLike, ArrayLike]]
@@ -28,6 +29,7 @@ class BuiltInEstimator:
     """One of the estimators that `receiver.estimator` names, as a function of a grid and its pilots.
 
     "basic" is without its 8-bit soft buffer, and "adaptive" is that receiver's pass on the pilots alone.
+    That loses more blocks than the whole receiver, so its `name` in results is "adaptive-pilots".
     Only "practical" takes limits, which are the `[receiver]` keys of those names. It needs the first two.
     The offsets default to 20 Hz and 1 us.
     """
@@ -42,7 +44,7 @@ class BuiltInEstimator:
         max_timing_offset_us: float | None = None,
         window_ms: float | None = None,
     ) -> None:
-        self.name = name
+        self.name: str = "adaptive-pilots" if name == "adaptive" else name
         others = (max_frequency_offset_hz, max_timing_offset_us, window_ms)
         if name == "practical":
             if max_doppler_hz is None or max_delay_spread_us is None:
@@ -56,7 +58,11 @@ class BuiltInEstimator:
             self._native = getattr(_native.BuiltInEstimator, name)()
 
     def __call__(
-        self, received: ArrayLike, pilots: Pilots
+        self,
+        received: ArrayLike,
+        pilots: Pilots,
+        *,
+        out: tuple[NDArray[np.complex64], NDArray[np.float32]] | None = None,
     ) -> tuple[NDArray[np.complex64], NDArray[np.float32]]:
         """From (..., antennas, symbols, subcarriers) to the channel and the noise variance of an element.
 
@@ -71,8 +77,9 @@ class BuiltInEstimator:
                 f"received has the shape {grids.shape}; "
                 f"these pilots need (..., antennas, {symbols}, {subcarriers})"
             )
-        channel = np.empty(grids.shape[:-2] + pilots.shape, np.complex64)
-        noise = np.empty(grids.shape[:-3], np.float32)
+        for_channel, for_noise = outputs(out)
+        channel = output(for_channel, grids.shape[:-2] + pilots.shape, np.complex64, grids)
+        noise = output(for_noise, grids.shape[:-3], np.float32, grids, channel)
         batch = grids.reshape(-1, *grids.shape[-3:])
         self._native.estimate(
             batch, pilots._native, channel.reshape(-1, *channel.shape[-4:]), noise.reshape(-1)

@@ -10,7 +10,9 @@ from numpy.typing import ArrayLike, NDArray
 
 from . import _native
 from ._arguments import Bits, Scalar, as_bits, dense, numeric, whole
-from ._batches import Axes, Complex, checked, finite, flat, output, shaped, spread
+from ._batches import Axes, Complex, checked, finite, flat, output, outputs, real, shaped, spread
+from ._coding import CRC_BITS
+from ._copying import Rebuilt
 from ._modulation import BITS_PER_SYMBOL
 from ._pilots import Pilots
 from ._scenario import section
@@ -23,7 +25,10 @@ class Unit:
     """A subframe, or a slot at 3.75 kHz: when it is sent, and what the link's rules put in it."""
 
     sample: int
-    """Its first sample at 1.92 Msps, counted from the link's `frame` and `subframe`."""
+    """Its first sample at 1.92 Msps, counted from the link's `frame` and `subframe`.
+
+    The first unit may begin later than that, and `Pilots.times_s` counts from there.
+    """
     frame: int
     subframe: int
     narrowband: int
@@ -42,11 +47,12 @@ class Unit:
         return Scrambler(self.c_init, self.scrambling_position)
 
 
-class ResourceGrid:
+class ResourceGrid(Rebuilt):
     """Where one transmission has its data and pilots, and when it is sent (TS 36.211 5.3, 6.3, 10.1, 10.2).
 
     The arguments are the keys of a scenario's `[link]`. Arrays are (..., port, symbol, subcarrier), where
-    `symbol` runs through the units as they are sent. In-band, LTE's control region is left empty.
+    `symbol` runs through the units as they are sent. In-band, LTE's control region is left empty, and so
+    are symbols 0 to 2 of NPBCH even standalone. A grid is pickled as its keys.
 
     >>> grid = ResourceGrid(type="npdsch", tbs=56, subframes=2, repetitions=4)
     >>> grid.map(np.ones((100, grid.data_symbols))).shape
@@ -68,15 +74,31 @@ class ResourceGrid:
     """The modulation symbols that all units take together."""
     modulation: str
     """As `modulate` takes it."""
+    blocks: int
+    """The transport blocks of the grant."""
+    code: str | None
+    """Either "tbcc" or "turbo". An ACK has none; its one bit is repeated."""
+    crc: str | None
+    """As `crc_attach` takes it. An ACK has none."""
+    crc_mask: int
+    """The RNTI on NPDCCH, the mask of the ports on NPBCH, and otherwise 0."""
     payload_bits: int
+    block_bits: int
+    """K: the payload and its CRC."""
     codeword_bits: int
     """E: the length of a rate-matched codeword."""
 
     def __init__(self, **link: object) -> None:
-        self._native = native = _native.ResourceGrid(section(link))
-        warn_of(native.warnings())
+        self._keys = section(link)
+        self._build()
+        warn_of(self._native.warnings())
+
+    def _build(self) -> None:
+        self._native = native = _native.ResourceGrid(self._keys)
         self.shape, self.repeats, self.pilots = native.shape(), native.repeats(), Pilots(native.pilots())
         self.unit_symbols, self.data_symbols, width, self.payload_bits, self.codeword_bits = native.sizes()
+        self.blocks, self.code, self.crc, self.crc_mask = native.coding()
+        self.block_bits = self.payload_bits + (CRC_BITS[self.crc] if self.crc else 0)
         self.modulation = next(name for name, bits in BITS_PER_SYMBOL.items() if bits == width)
         self.units = [Unit(*unit[:6], slice(unit[6], unit[7]), *unit[8:]) for unit in native.units()]
         self.data_elements = np.array(native.data_elements(), np.intp)
@@ -91,6 +113,9 @@ class ResourceGrid:
         sent = output(out, given.shape[:-1] + self.shape, np.complex64, given)
         self._native.map(flat(given, 1), flat(sent, 3))
         return sent
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {"_keys": self._keys}
 
     def __repr__(self) -> str:
         return "<ResourceGrid of {} port(s), {} symbols and {} subcarriers>".format(*self.shape)
@@ -161,7 +186,7 @@ class Combined(NamedTuple):
     """The square root of each symbol's SNR; 0 if it is punctured, or lost to retuning."""
 
 
-class Combiner:
+class Combiner(Rebuilt):
     """The inverse of `ResourceGrid.map`: maximum-ratio combining of antennas and repetitions, and then the
     unbiased MMSE solution of transmit diversity or of SC-FDMA (TS 36.211 6.3.4.3, 5.3.3).
 
@@ -172,7 +197,11 @@ class Combiner:
     """
 
     def __init__(self, grid: ResourceGrid) -> None:
-        self._native, self._grid = _native.Combiner(native_grid(grid)), grid
+        self._grid = grid
+        self._build()
+
+    def _build(self) -> None:
+        self._native = _native.Combiner(native_grid(self._grid))
 
     def combine(
         self,
@@ -195,8 +224,7 @@ class Combiner:
         values = shaped("received", received, {"antenna": None, **plane})
         links = {"antenna": values.shape[-3], "port": self._grid.shape[0]}
         gains, batch = shaped("channel", channel, {**links, **plane}), values.shape[:-3]
-        noise = np.asarray(noise_variance)
-        variance = dense(numeric("noise_variance", noise[None]), np.float32).reshape(noise.shape)
+        variance = real("noise_variance", noise_variance).astype(np.float32)
         inputs = (
             flat(values, 3),
             spread("channel", gains, 4, batch, "received"),
@@ -204,8 +232,9 @@ class Combiner:
         )
         chosen = [whole("each of units", unit, 0, len(self._grid.units) - 1) for unit in _listed(units)]
         shape = (*batch, len(self._grid.data_elements))
-        matched = output(None if out is None else out[0], shape, np.complex64, values, gains)
-        snr = output(None if out is None else out[1], shape, np.float32, values, gains, matched)
+        for_matched, for_snr = outputs(out)
+        matched = output(for_matched, shape, np.complex64, values, gains)
+        snr = output(for_snr, shape, np.float32, values, gains, matched)
         try:
             self._native.combine(inputs, chosen, flat(matched, 1), flat(snr, 1))
         except ValueError:

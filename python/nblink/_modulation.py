@@ -30,6 +30,7 @@ def demodulate(
     """Max-log LLRs of `symbols = gains * sent + noise`: (..., N) to (..., N Qm).
 
     `noise_variance` is that of the complex noise. It and `gains` are broadcast against `symbols`.
+    Symbols and gains are not checked: where one is not finite, the LLRs are NaN or mean nothing.
     """
     _, width = choice("modulation", modulation, BITS_PER_SYMBOL)
     variance = numeric("noise_variance", np.atleast_1d(noise_variance))

@@ -15,6 +15,10 @@ class Pilots:
     A grid has the symbols that are sent, in order: 14 for each subframe, or 7 for each slot at 3.75 kHz.
     Gaps take no symbols, and show in `times_s`. The arrays are read-only. A run passes the same object for
     transmissions with the same pilots, so it can be the key of a cache.
+
+    Frequencies are those of the channel that the pilots come with. On LTE-M's PDSCH a `ResourceGrid` skips
+    the cell's subcarrier at DC, while runs and `trials` leave no gap. So a grid's `centres_hz` are 7.5 kHz
+    further from the cell's centre, or at 1.4 MHz its `frequencies_hz` are.
     """
 
     def __init__(self, native: _native.Pilots) -> None:
@@ -32,12 +36,12 @@ class Pilots:
 
     @cached_property
     def times_s(self) -> NDArray[np.float64]:
-        """(symbols,): the middle of each symbol, from the start of the transmission."""
+        """(symbols,): the middle of each symbol, from the start of the first unit."""
         return _read_only(self._native.times_s())
 
     @cached_property
     def frequencies_hz(self) -> NDArray[np.float64]:
-        """(subcarriers,): from the centre of the carrier or the narrowband."""
+        """(subcarriers,): from the centre of the carrier or the narrowband, or for sub-PRB of the PRB."""
         return _read_only(self._native.frequencies_hz())
 
     @cached_property
@@ -47,7 +51,7 @@ class Pilots:
 
     @cached_property
     def centres_hz(self) -> NDArray[np.float64]:
-        """(dwells,): the centre of each dwell's narrowband, from that of the cell."""
+        """(dwells,): the centre of each dwell's narrowband, or for sub-PRB its PRB, from that of the cell."""
         return _read_only(self._native.centres_hz())
 
     def __repr__(self) -> str:

@@ -25,7 +25,10 @@ def turbo_rate_match(streams: ArrayLike, e: int, *, rv: int = 0, filler_bits: in
 
 
 def tbcc_rate_recover(llrs: ArrayLike, k: int) -> NDArray[np.floating[Any]]:
-    """Undo `tbcc_rate_match` on LLRs: (..., E) to (..., 3, k). Repeats add up, and bits not sent are 0."""
+    """Undo `tbcc_rate_match` on LLRs: (..., E) to (..., 3, k). Repeats add up.
+
+    Bits not sent are 0, and NaN counts as 0.
+    """
     return _recover(llrs, k, turbo=False)
 
 
@@ -34,7 +37,7 @@ def turbo_rate_recover(
 ) -> NDArray[np.floating[Any]]:
     """Undo `turbo_rate_match` on LLRs: (..., E) to (..., 3, k + 4). Add results to combine transmissions.
 
-    Repeats add up, and bits not sent are 0. Filler bits, known to be zeros, are infinite.
+    Repeats add up, bits not sent are 0, and NaN counts as 0. Filler bits, known to be zeros, are infinite.
     """
     return _recover(llrs, k, turbo=True, rv=rv, filler_bits=filler_bits)
 

@@ -93,6 +93,10 @@ class Scrambler:
         np.multiply(given, np.where(self._next(given.shape[-1]), np.float32(-1), np.float32(1)), out=result)
         return result
 
+    def __reduce__(self) -> tuple[type["Scrambler"], tuple[int, int]]:
+        """A copy starts at the same position, and goes on by itself."""
+        return type(self), (self.c_init, self.position)
+
     def _next(self, count: int) -> Bits:
         sequence = np.empty(count, np.uint8)
         self._native.take(sequence)

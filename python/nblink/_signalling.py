@@ -45,8 +45,8 @@ class DciField:
         return _native.dci_share(self.name, self._settings)
 
     def encode(self, **values: object) -> int:
-        """The code of a schedule, given under the keys that `decode` returns."""
-        return _native.dci_encode(self.name, self._settings + _pairs(values))
+        """The code of a schedule, given under the keys that `decode` returns. Settings are refused."""
+        return _native.dci_encode(self.name, self._settings, _pairs(values))
 
     def decode(self, code: int) -> dict[str, Value]:
         """What `code` says. A reserved one is a `ValueError`."""

@@ -79,10 +79,8 @@ impl Ldpc {
         mut crc_ok: PyReadwriteArray1<bool>,
     ) -> PyResult<()> {
         let (iterations, exact, crc, mask) = settings;
-        let (algorithm, crc) = (
-            Algorithm::Ldpc { graph: self.0.graph(), iterations, exact },
-            crc.as_deref().map(crc_named).transpose()?,
-        );
+        let (algorithm, crc) =
+            (Algorithm::ldpc(self.0.graph(), iterations, exact), crc.as_deref().map(crc_named).transpose()?);
         let mut decoder = SoftDecoder::new(algorithm, self.0.block_bits(), crc, mask).map_err(exception)?;
         let mut crc_ok = crc_ok.as_slice_mut()?.iter_mut();
         by_rows(py, llrs, payloads, |llrs, out| {

@@ -21,8 +21,8 @@ pub fn dci_share(name: &str, pairs: Vec<String>) -> PyResult<(usize, usize)> {
 }
 
 #[pyfunction]
-pub fn dci_encode(name: &str, pairs: Vec<String>) -> PyResult<u32> {
-    fields::encode(name, &pairs).map_err(exception)
+pub fn dci_encode(name: &str, pairs: Vec<String>, values: Vec<String>) -> PyResult<u32> {
+    fields::encode(name, &pairs, &values).map_err(exception)
 }
 
 #[pyfunction]

@@ -3,7 +3,7 @@
 use crate::arrays::{interruptibly, unpack};
 use crate::errors::exception;
 use crate::estimation::Pilots;
-use nblink::coding::Bits;
+use nblink::coding::{Bits, BlockCode, Crc};
 use nblink::ndarray::aview1;
 use nblink::rand::SeedableRng;
 use nblink::rand::rngs::Xoshiro256PlusPlus;
@@ -70,7 +70,7 @@ impl Scrambler {
     }
 }
 
-#[pyclass(module = "nblink._native")]
+#[pyclass(module = "nblink._native", frozen)]
 pub struct ResourceGrid(phy::ResourceGrid);
 
 /// The fields of Python's `Unit`, with two for its bits.
@@ -101,6 +101,18 @@ impl ResourceGrid {
             grid.payload_bits(),
             grid.codeword_bits(),
         )
+    }
+
+    /// The number of blocks, the names of their code and CRC, and the CRC's mask.
+    fn coding(&self) -> (usize, Option<&'static str>, Option<&'static str>, u32) {
+        let code =
+            self.0.code().map(|code| if matches!(code, BlockCode::Turbo(_)) { "turbo" } else { "tbcc" });
+        let crc = self.0.crc().map(|crc| match crc {
+            Crc::Crc24A => "24a",
+            Crc::Crc24B => "24b",
+            Crc::Crc16 => "16",
+        });
+        (self.0.blocks(), code, crc, self.0.crc_mask())
     }
 
     fn units(&self) -> Vec<Unit> {
@@ -138,7 +150,7 @@ impl ResourceGrid {
     }
 
     fn map(
-        &mut self,
+        &self,
         py: Python,
         symbols: PyReadonlyArray2<Complex32>,
         mut out: PyReadwriteArray4<Complex32>,
@@ -203,15 +215,23 @@ impl Ofdm {
         py.detach(|| interruptibly(batch, |(sent, out)| self.0.modulate_into(sent, out)))
     }
 
+    /// `tunings` has a row of delay and offset for each entry of the batch.
     fn demodulate(
         &mut self,
         py: Python,
+        tunings: PyReadonlyArray2<f64>,
         samples: PyReadonlyArray3<Complex32>,
         mut out: PyReadwriteArray4<Complex32>,
     ) -> PyResult<()> {
         let (samples, mut out) = (samples.as_array(), out.as_array_mut());
-        let batch = samples.outer_iter().zip(out.outer_iter_mut());
-        py.detach(|| interruptibly(batch, |(samples, out)| self.0.demodulate_into(samples, out)))
+        let tunings = tunings.as_array();
+        let batch = tunings.outer_iter().zip(samples.outer_iter()).zip(out.outer_iter_mut());
+        py.detach(|| {
+            interruptibly(batch, |((tuning, samples), out)| {
+                self.0.tune(tuning[0], tuning[1])?;
+                self.0.demodulate_into(samples, out)
+            })
+        })
     }
 }
 
@@ -264,6 +284,20 @@ impl Channel {
         })
     }
 
+    /// Fills `out` with a row of delay and offset for each seed.
+    fn tuning(
+        &mut self,
+        py: Python,
+        seeds: PyReadonlyArray1<u64>,
+        mut out: PyReadwriteArray2<f64>,
+    ) -> PyResult<()> {
+        let mut out = out.as_array_mut();
+        self.each(py, seeds, out.outer_iter_mut(), |channel, mut out| {
+            (out[0], out[1]) = channel.tuning()?;
+            Ok(())
+        })
+    }
+
     fn apply(
         &mut self,
         py: Python,
@@ -289,19 +323,23 @@ impl Channel {
     }
 }
 
-/// Adds noise in place, and returns its variance.
+/// Adds noise in place, to an equal share of `values` for each of `snrs_db`. Returns the variances.
 #[pyfunction]
 pub fn add_noise(
     py: Python,
     mut values: PyReadwriteArray1<Complex32>,
-    snr_db: f64,
+    snrs_db: Vec<f64>,
     seed: u64,
-) -> PyResult<f32> {
+) -> PyResult<Vec<f32>> {
     let mut rng = seeded(seed);
-    let mut add = |run: &mut [Complex32]| phy::add_noise(run.into(), snr_db, &mut rng);
-    let (variance, runs) = (add(&mut []).map_err(exception)?, values.as_slice_mut()?.chunks_mut(NOISE_RUN));
-    py.detach(|| interruptibly(runs, |run| add(run).map(drop)))?;
-    Ok(variance)
+    let mut add = |run: &mut [Complex32], snr_db| phy::add_noise(run.into(), snr_db, &mut rng);
+    // This checks every SNR before any value changes.
+    let variances: nblink::Result<_> = snrs_db.iter().map(|&snr_db| add(&mut [], snr_db)).collect();
+    let (variances, share) = (variances.map_err(exception)?, values.len() / snrs_db.len().max(1));
+    let shares = values.as_slice_mut()?.chunks_mut(share.max(1)).zip(snrs_db);
+    let runs = shares.flat_map(|(share, snr_db)| share.chunks_mut(NOISE_RUN).map(move |run| (run, snr_db)));
+    py.detach(|| interruptibly(runs, |(run, snr_db)| add(run, snr_db).map(drop)))?;
+    Ok(variances)
 }
 
 #[pyclass(module = "nblink._native")]

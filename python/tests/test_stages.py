@@ -1,8 +1,10 @@
 """Links by hand against `nblink waveform` and `nblink.run`, LDPC against known answers, and the fields."""
 
+import copy
 import doctest
 import importlib
 import json
+import pickle
 import re
 
 import numpy as np
@@ -31,12 +33,16 @@ ONE_TONE = {
 THREE_TONES = {"type": "npusch", "tones": 3, "tbs": 56, "resource_units": 2, "repetitions": 4}
 
 
-def transmit(link, grid, payloads):
+def transmit(grid, payloads):
     """From (..., block, bit) to the grid."""
-    blocks, interleaver, pieces = nblink.crc_attach(payloads), nblink.Interleaver(grid), []
+    blocks, interleaver, pieces = (
+        nblink.crc_attach(payloads, grid.crc, mask=grid.crc_mask),
+        nblink.Interleaver(grid),
+        [],
+    )
     for unit in grid.units:
         block = blocks[..., unit.block, :]
-        if link["type"] == "npdsch":
+        if grid.code == "tbcc":
             codeword = nblink.tbcc_rate_match(nblink.tbcc_encode(block), grid.codeword_bits)
         else:
             codeword = nblink.turbo_rate_match(nblink.turbo_encode(block), grid.codeword_bits, rv=unit.rv)
@@ -47,8 +53,8 @@ def transmit(link, grid, payloads):
 @pytest.mark.parametrize("link", [DOWNLINK, ONE_TONE, THREE_TONES])
 def test_samples_are_those_of_the_command(link, tmp_path):
     grid = nblink.ResourceGrid(**link)
-    payloads = np.random.default_rng(1).integers(0, 2, (link.get("blocks", 1), 56))
-    sent = transmit(link, grid, payloads)
+    payloads = np.random.default_rng(1).integers(0, 2, (grid.blocks, 56))
+    sent = transmit(grid, payloads)
     if link is ONE_TONE:
         rotation = nblink.PhaseRotation(grid)
         sent = np.concatenate([rotation.rotate(block) for block in np.split(sent, 2, axis=1)], axis=1)
@@ -66,7 +72,7 @@ def test_bler_is_that_of_a_run(link, snr_db, on_samples):
     grid = nblink.ResourceGrid(**link)
     channel, ofdm, combiner = nblink.Channel(grid, **keys), nblink.Ofdm(grid), nblink.Combiner(grid)
     payloads = rng.integers(0, 2, (count, 1, 56))
-    sent = transmit(link, grid, payloads)
+    sent = transmit(grid, payloads)
     channel.draw(rng, count)
     if on_samples:
         samples, noise = nblink.add_noise(channel.apply_to_samples(ofdm.modulate(sent)), snr_db, rng)
@@ -93,6 +99,83 @@ def test_bler_is_that_of_a_run(link, snr_db, on_samples):
     ).to_rows()
     assert 0.1 < row["bler"] < 0.8
     assert_same_rate((errors, count), (row["errors"], row["blocks"]))
+
+
+@pytest.mark.parametrize("keys", [{"frequency_offset_hz": 1500}, {"timing_offset_us": 8}])
+def test_tuned_to_the_draws_samples_have_the_bler_of_a_run(keys):
+    rng, count = np.random.default_rng(4), 600
+    link = {"type": "npdsch", "mode": "in-band", "mcs": 15, "subframes": 1}
+    grid = nblink.ResourceGrid(**link)
+    channel, ofdm, combiner = nblink.Channel(grid, **keys), nblink.Ofdm(grid), nblink.Combiner(grid)
+    payloads = rng.integers(0, 2, (count, 1, grid.payload_bits))
+    channel.draw(rng, count)
+    ofdm.tune(*channel.tuning())
+    samples, noise = nblink.add_noise(
+        channel.apply_to_samples(ofdm.modulate(transmit(grid, payloads))), 9, rng
+    )
+    symbols, gains = combiner.combine(ofdm.demodulate(samples), channel.response(), noise, [0])
+    llrs = grid.units[0].scrambler().descramble(nblink.demodulate(symbols, grid.modulation, gains=gains))
+    errors = count - nblink.tbcc_decode(llrs, k=grid.block_bits, crc=grid.crc)[1].sum()
+    run = {"snr_db": 9, "max_blocks": 3000, "min_errors": 3000, "engine": "waveform"}
+    (row,) = nblink.run(
+        {"link": link, "channel": keys, "receiver.estimator": "perfect", "run": run}
+    ).to_rows()
+    print(keys, errors / count, row["bler"])
+    assert 0.01 < row["bler"] < 0.4
+    assert_same_rate((errors, count), (row["errors"], row["blocks"]))
+
+
+def test_noise_takes_an_snr_for_each_entry():
+    snrs_db = np.array([[0, 10, 20], [-10, 3, 30]])
+    noisy, variances = nblink.add_noise(np.zeros((2, 3, 2, 5000)), snrs_db, np.random.default_rng(5))
+    assert np.allclose(variances, 10 ** (-snrs_db / 10))
+    assert np.allclose(np.mean(abs(noisy) ** 2, axis=(2, 3)), variances, rtol=0.04)
+
+
+@pytest.mark.parametrize(
+    "copied", [copy.copy, copy.deepcopy, lambda stage: pickle.loads(pickle.dumps(stage))]
+)
+def test_a_copy_has_the_state_and_goes_on_by_itself(copied):
+    rng, grid = np.random.default_rng(6), nblink.ResourceGrid(**ONE_TONE)
+    symbols = rng.normal(size=grid.data_symbols)
+    sent = grid.map(symbols)
+    assert np.array_equal(copied(grid).map(symbols), sent) and copied(grid).units == grid.units
+    channel, ofdm = nblink.Channel(grid, model="epa"), nblink.Ofdm(grid)
+    channel.draw(rng)
+    ofdm.tune(1e-6, 300)
+    samples, gains = ofdm.modulate(sent), channel.response()
+    uses = [
+        (nblink.Scrambler(5, 70), lambda stage: stage.scramble(np.zeros(50))),
+        (nblink.PhaseRotation(grid, 3), lambda stage: stage.rotate(sent[:, :5])),
+        (channel, lambda stage: (stage.response(), stage.draw(rng))[0]),
+        (ofdm, lambda stage: (stage.demodulate(samples), stage.tune())[0]),
+        (nblink.Combiner(grid), lambda stage: stage.combine(sent, gains, 1, [0]).symbols),
+    ]
+    for stage, use in uses:
+        assert np.array_equal(use(copied(stage)), use(stage)), stage
+
+
+def test_ldpc_and_estimators_write_into_out():
+    rng, grid = np.random.default_rng(7), nblink.ResourceGrid(**DOWNLINK)
+    block = nblink.crc_attach(rng.integers(0, 2, (3, 84)), "16")
+    buffers, adaptive = nblink.ldpc_encode(block, graph=2), nblink.BuiltInEstimator("adaptive")
+    llrs, received = 4.0 - 8.0 * buffers, rng.normal(size=(3, 1, *grid.shape[1:]))
+    for call in [
+        lambda out: nblink.ldpc_encode(block, graph=2, out=out),
+        lambda out: nblink.ldpc_rate_match(buffers, 100, 300, graph=2, out=out),
+        lambda out: nblink.ldpc_rate_recover(llrs[:, :300], 100, graph=2, out=out),
+        lambda out: nblink.ldpc_decode(llrs, 100, graph=2, out=out),
+    ]:
+        out = np.full_like(call(None), 7)
+        assert call(out) is out and np.array_equal(out, call(None))
+    for call in [
+        lambda out: nblink.ldpc_decode(llrs, 100, graph=2, crc="16", out=out),
+        lambda out: adaptive(received, grid.pilots, out=out),
+    ]:
+        pair = tuple(map(np.zeros_like, call(None)))
+        for found, given, expected in zip(call(pair), pair, call(None), strict=True):
+            assert found is given and np.array_equal(found, expected)
+    assert adaptive.name == "adaptive-pilots"
 
 
 def test_batches_layouts_and_out_change_nothing():
@@ -166,6 +249,18 @@ def test_wrong_arguments_are_named():
         (lambda: nblink.ldpc_encode(np.ones(7), graph=2), "7"),
         (lambda: nblink.ldpc_decode(np.full(10, 2.0), 100, graph=2), "llrs has the shape (10,)"),
         (lambda: nblink.ldpc_rate_recover(np.full(7, 2.0), 100, graph=2), "E = 7"),
+        (lambda: nblink.ldpc_rate_recover([2, np.nan], 100, graph=2), "llrs[1] = nan"),
+        (lambda: nblink.ldpc_decode(np.full(820, np.nan), 100, graph=2), "llrs[0] = nan"),
+        (lambda: nblink.add_noise(good, [1, 2], rng), "snr_db has the shape (2,)"),
+        (lambda: nblink.add_noise(good, [1, 2, np.nan], rng), "snr_db = NaN"),
+        (lambda: ofdm.tune([0, np.nan]), "delay_s = NaN"),
+        (lambda: ofdm.tune(0, [0, -2e4]), "offset_hz = -20000"),
+        (lambda: ofdm.tune([0, 0], [0, 0, 0]), "delay_s has the batch (2,)"),
+        (lambda: (ofdm.tune([0, 0]), ofdm.demodulate(ofdm.modulate(good))), "tune has the batch (2,)"),
+        (lambda: combine(good, gains, 1, [0], out=good), "a pair of arrays"),
+        (lambda: nblink.DciField("bundling").encode(blocks=4, bundles=[2, 1, 1]), "blocks: a setting"),
+        (lambda: nblink.DciField("groups-adopted").encode(Groups=8, ndi=1), "Groups: a setting"),
+        (lambda: nblink.DciField("n1").encode(multi_tb=True, two_processes=True), "multi_tb, two_processes"),
         (lambda: nblink.DciField("mode_c"), "field = mode_c"),
         (lambda: nblink.DciField("n2").decode(1 << 15), "code = 32768"),
         (lambda: nblink.DciField("n2").encode(mcs=14), "mcs = 14"),
@@ -192,7 +287,7 @@ def test_ldpc_gives_the_known_answers_and_decodes_them():
         soft = nblink.ldpc_rate_recover(1.0 - 2.0 * sent, block.size, **matching)
         assert (soft * (1.0 - 2.0 * buffer)).sum() == row["E"]
         llrs = np.where(buffer, -np.inf, 4.0)
-        llrs[::5] = np.nan
+        llrs[::5] = 0
         for exact in (False, True):
             assert np.array_equal(nblink.ldpc_decode(llrs, block.size, graph=graph, exact=exact), block)
         checked += 1

@@ -8,7 +8,7 @@ mod tdd;
 mod text;
 
 use super::common::print;
-use crate::input::{Settings, describe, fold_name, plain_text, suggestion};
+use crate::input::{Settings, describe, fold_key, fold_name, plain_text, suggestion};
 use crate::report::table::{Cell, Row, Table, row};
 use crate::signalling::dci::check_tdd_acks;
 use crate::{Error, Result};
@@ -139,7 +139,7 @@ fn with_field<T>(
             .split_once('=')
             .ok_or_else(|| Error::Invalid(format!("{pair}: must be KEY=VALUE, such as mcs=4")))?;
         let value = value.parse::<i64>().map_or(toml::Value::from(value), toml::Value::from);
-        if given.insert(key.to_lowercase().replace('-', "_"), value).is_some() {
+        if given.insert(fold_key(key), value).is_some() {
             return Err(Error::Invalid(format!("{key} is given twice")));
         }
     }

@@ -55,6 +55,6 @@ impl Code {
 
     /// Whether `block` passes the CRC. Without a CRC, any block does.
     pub(super) fn accepts(&self, block: &Bits) -> bool {
-        self.crc.is_none_or(|crc| crc.check(block, self.crc_mask))
+        self.crc.is_none_or(|crc| crc.passes(block, self.crc_mask))
     }
 }

@@ -39,7 +39,7 @@ impl BlockEncoder {
         assert_eq!(payload.len(), self.code.payload_bits);
         self.block.clone_from(payload);
         if let Some(crc) = self.code.crc {
-            crc.attach(&mut self.block, self.code.crc_mask);
+            crc.append(&mut self.block, self.code.crc_mask);
         }
         match &mut self.encoder {
             FamilyEncoder::TailBiting(encoder) => encoder.encode(&self.block, buffer),

@@ -1,6 +1,7 @@
 //! Cyclic redundancy checks (TS 36.212 5.1.1), 64 bits at a time.
 
 use super::Bits;
+use crate::{Error, Result};
 
 /// A CRC of TS 36.212 5.1.1. The register starts at zero, and nothing is reflected or inverted.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -50,22 +51,45 @@ impl Crc {
         self.mirror(self.register(message, message.len()))
     }
 
-    /// Appends the parity of `block`, XORed with the low [`bits`](Self::bits) of `mask`: an RNTI, or 0.
+    /// Appends the parity of `block`, XORed with `mask`: an RNTI, or 0.
     ///
     /// ```
     /// use nblink::coding::{Bits, Crc};
     ///
     /// let mut block: Bits = "1011".parse()?;
-    /// Crc::Crc16.attach(&mut block, 0x1000);
-    /// assert!(block.len() == 20 && Crc::Crc16.check(&block, 0x1000) && !Crc::Crc16.check(&block, 0));
+    /// Crc::Crc16.attach(&mut block, 0x1000)?;
+    /// assert!(block.len() == 20 && Crc::Crc16.check(&block, 0x1000)? && !Crc::Crc16.check(&block, 0)?);
     /// # Ok::<(), nblink::Error>(())
     /// ```
-    pub fn attach(self, block: &mut Bits, mask: u32) {
-        block.push_word(self.trailer(block, block.len(), mask), self.bits());
+    ///
+    /// # Errors
+    /// If `mask` has more [`bits`](Self::bits) than the CRC.
+    pub fn attach(self, block: &mut Bits, mask: u32) -> Result<()> {
+        self.check_mask(mask).map(|()| self.append(block, mask))
     }
 
     /// Whether `block` ends with what [`attach`](Self::attach) would have put there.
-    pub fn check(self, block: &Bits, mask: u32) -> bool {
+    ///
+    /// # Errors
+    /// If `mask` has more [`bits`](Self::bits) than the CRC.
+    pub fn check(self, block: &Bits, mask: u32) -> Result<bool> {
+        self.check_mask(mask).map(|()| self.passes(block, mask))
+    }
+
+    fn check_mask(self, mask: u32) -> Result<()> {
+        match mask >> self.bits() {
+            0 => Ok(()),
+            _ => Err(Error::setting("mask", mask, format!("the CRC has {} bits", self.bits()))),
+        }
+    }
+
+    /// [`Self::attach`] for a mask that is known to fit.
+    pub(crate) fn append(self, block: &mut Bits, mask: u32) {
+        block.push_word(self.trailer(block, block.len(), mask), self.bits());
+    }
+
+    /// [`Self::check`] for a mask that is known to fit.
+    pub(crate) fn passes(self, block: &Bits, mask: u32) -> bool {
         block
             .len()
             .checked_sub(self.bits())
@@ -127,10 +151,10 @@ mod tests {
                 let mut block: Bits = message.iter().copied().collect();
                 prop_assert_eq!(crc.parity(&block), expected);
                 let mask = u32::from(mask);
-                crc.attach(&mut block, mask);
+                crc.attach(&mut block, mask).unwrap();
                 let sent = block.iter().skip(message.len()).fold(0, |sent, bit| sent << 1 | u32::from(bit));
                 prop_assert_eq!(sent, expected ^ mask);
-                prop_assert!(crc.check(&block, mask) && !crc.check(&block, mask ^ 1));
+                prop_assert!(crc.check(&block, mask).unwrap() && !crc.check(&block, mask ^ 1).unwrap());
             }
         }
     }

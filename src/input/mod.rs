@@ -15,4 +15,4 @@ pub(crate) use key::{Key, Kind, Parsed, Reading, keys};
 pub(crate) use kinds::{Choice, Flag, Number, Text, Whole};
 pub(crate) use settings::Settings;
 pub(crate) use user_stage::{as_user_value, user_value};
-pub(crate) use words::{describe, fold_name, nearest, plain_text, suggestion, wrap};
+pub(crate) use words::{describe, fold_key, fold_name, nearest, plain_text, suggestion, wrap};

@@ -26,6 +26,11 @@ pub(crate) fn fold_name(name: &str) -> String {
     super::text::plain(name).to_lowercase().replace([' ', '-', '_'], "")
 }
 
+/// A key as it is declared, from one in any letter case and with hyphens.
+pub(crate) fn fold_key(key: &str) -> String {
+    key.trim().to_lowercase().replace('-', "_")
+}
+
 /// "a, b or c".
 pub(crate) fn describe<T: Display>(values: &[T]) -> String {
     let words: Vec<String> = values.iter().map(T::to_string).collect();

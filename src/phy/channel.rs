@@ -6,7 +6,8 @@ use super::grid::{channel_axes, grid_axes, ports, samples, shape_of};
 use super::keys::read_section;
 use crate::channel::random::{Occasion, Trial};
 use crate::channel::{
-    self, Arrival, ChannelSettings, DOPPLER_HZ, Impairments, MODEL, Path, PathModel, Profiles, load_profile,
+    self, Arrival, ChannelSettings, DOPPLER_HZ, Impairments, MODEL, Path, PathModel, Profiles, Tap,
+    load_profile,
 };
 use crate::input::Settings;
 use crate::schedule::Plan;
@@ -18,6 +19,7 @@ use ndarray::{
     aview_mut1, aview1, s,
 };
 use rand::Rng;
+use std::fmt;
 use std::sync::Arc;
 
 const MAX_BYTES: usize = 1 << 30;
@@ -26,13 +28,16 @@ const MAX_BYTES: usize = 1 << 30;
 /// (TS 36.101 B.2), and any offsets of frequency and timing. Each has a mean power gain of 1.
 ///
 /// [`Self::draw`] picks a realisation, which then holds for grids, samples and [`Self::response`] alike.
-/// [`add_noise`](super::add_noise) adds the noise.
+/// [`add_noise`](super::add_noise) adds the noise. As in a run, a realisation includes:
+///
+/// - A random sign for each offset and drift, whatever sign its key has. [`Self::tuning`] tells what was drawn.
+/// - A random phase for each pair of port and antenna, even in AWGN, and a new one after each hop or gap correction.
 ///
 /// ```
 /// use nblink::phy::{Channel, ResourceGrid};
 /// use nblink::rand::{SeedableRng, rngs::SmallRng};
 ///
-/// let mut grid = ResourceGrid::new("type = 'npdsch', tbs = 16, subframes = 1")?;
+/// let grid = ResourceGrid::new("type = 'npdsch', tbs = 16, subframes = 1")?;
 /// let sent = grid.map(&vec![nblink::Complex32::ONE; 160])?;
 /// let mut channel = Channel::new(&grid, "model = 'etu', doppler_hz = 70, rx_antennas = 2")?;
 /// channel.draw(&mut SmallRng::seed_from_u64(1));
@@ -44,7 +49,8 @@ pub struct Channel {
     plan: Arc<Plan>,
     backend: Backend,
     path: Path,
-    is_drawn: bool,
+    /// That of the realisation.
+    seed: Option<u64>,
     arrival: Arrival,
     warnings: Vec<String>,
     gains: Array4<Complex32>,
@@ -53,28 +59,33 @@ pub struct Channel {
 }
 
 impl Channel {
-    /// `keys` are those of a scenario's `[channel]` section, written as for [`ResourceGrid::new`]. With none, the
-    /// channel changes nothing.
+    /// `keys` are those of a scenario's `[channel]` section, written as for [`ResourceGrid::new`]. With none it is
+    /// AWGN to one antenna: each gain has the magnitude 1, but a random phase.
     ///
     /// # Errors
     /// If a scenario would refuse them, or the fading would take over 1 GiB.
     pub fn new(grid: &ResourceGrid, keys: &str) -> Result<Self> {
-        let (plan, backend) = (Arc::clone(grid.plan()), Backend::best());
+        let plan = grid.plan();
         let groups = [&[channel::KEYS], &Impairments::groups()[..], Impairments::PLANNED_GROUPS].concat();
         let known: Vec<&str> = groups.iter().flat_map(|group| group.names()).collect();
-        let (settings, warnings) = read_section(("channel", &known), keys, |settings| read(settings, &plan))?;
-        let path = Path::new(&Arc::new(PathModel::new(&plan, &settings, plan.span(), 1.0)), backend);
+        let (settings, warnings) = read_section(("channel", &known), keys, |settings| read(settings, plan))?;
+        Ok(Self::undrawn(&Arc::new(PathModel::new(plan, &settings, plan.span(), 1.0)), warnings))
+    }
+
+    fn undrawn(model: &Arc<PathModel>, warnings: Vec<String>) -> Self {
+        let (plan, settings, backend) = (Arc::clone(&model.plan), &model.channel, Backend::best());
+        let path = Path::new(model, backend);
         let guarded = plan.layout.numerology.unit_samples() + 2 * GUARD_SAMPLES;
-        Ok(Self {
+        Self {
             arrival: Arrival::new(&path, backend),
             gains: Array4::zeros(shape_of(channel_axes(&plan, settings.rx_antennas))),
             arrived: SampleBuffer::zeros(settings.rx_antennas * guarded),
-            is_drawn: false,
+            seed: None,
             plan,
             backend,
             path,
             warnings,
-        })
+        }
     }
 
     /// What a scenario would warn of: keys without effect.
@@ -89,25 +100,55 @@ impl Channel {
 
     /// Draws a new realisation, independent of the last. It takes one `u64` from `rng`.
     pub fn draw<R: Rng + ?Sized>(&mut self, rng: &mut R) {
-        self.path.draw(&Occasion::planned(Trial { seed: rng.next_u64(), index: 0 }, 0), 0);
+        self.draw_from(rng.next_u64());
+    }
+
+    fn draw_from(&mut self, seed: u64) {
+        self.path.draw(&Occasion::planned(Trial { seed, index: 0 }, 0), 0);
         self.path.compute_response();
         let planes = Planes::new(&self.plan.layout, self.plan.attempts[0].units.len());
         let gains = self.gains.as_slice_mut().expect("it is in standard layout");
         planes.write_response(self.backend, self.path.response(), gains);
-        self.is_drawn = true;
+        self.seed = Some(seed);
     }
 
     fn check_drawn(&self) -> Result<()> {
         let refusal = || Error::Invalid("the channel has no realisation yet; call draw first".to_owned());
-        self.is_drawn.then_some(()).ok_or_else(refusal)
+        self.seed.map(drop).ok_or_else(refusal)
     }
 
-    /// The gain on every element, as `[antenna, port, symbol, subcarrier]`: what perfect knowledge knows.
+    /// The gain on every element, as `[antenna, port, symbol, subcarrier]`: what perfect knowledge knows. It is 0
+    /// in the symbols that the [grid](ResourceGrid) leaves empty at the start of each unit.
     ///
     /// # Errors
     /// If nothing has been drawn.
     pub fn response(&self) -> Result<ArrayView4<'_, Complex32>> {
         self.check_drawn().map(|()| self.gains.view())
+    }
+
+    /// The `(delay_s, offset_hz)` that perfect knowledge gives to [`Ofdm::tune`](super::Ofdm::tune): the profile's
+    /// mean delay plus the timing offset, and the frequency offset, with the signs of this realisation. A drift
+    /// counts as a steady offset.
+    ///
+    /// ```
+    /// use nblink::phy::{Channel, Ofdm, ResourceGrid};
+    /// use nblink::rand::{SeedableRng, rngs::SmallRng};
+    ///
+    /// let grid = ResourceGrid::new("type = 'npdsch', tbs = 16")?;
+    /// let mut channel = Channel::new(&grid, "frequency_offset_hz = 1500")?;
+    /// channel.draw(&mut SmallRng::seed_from_u64(1));
+    /// let (delay_s, offset_hz) = channel.tuning()?;
+    /// Ofdm::new(&grid).tune(delay_s, offset_hz)?;
+    /// assert_eq!(offset_hz.abs(), 1500.0);
+    /// # Ok::<(), nblink::Error>(())
+    /// ```
+    ///
+    /// # Errors
+    /// If nothing has been drawn.
+    pub fn tuning(&self) -> Result<(f64, f64)> {
+        self.check_drawn()?;
+        let (mean_delay_s, _) = Tap::moments(&self.path.model.channel.taps);
+        Ok((mean_delay_s + self.path.offsets.delay_s(), self.path.offsets.frequency_hz))
     }
 
     /// What the antennas get of `sent`, element by element, as in the `grid` engine: from
@@ -199,6 +240,27 @@ impl Channel {
 
     fn samples(&self) -> usize {
         samples(&self.plan)
+    }
+}
+
+/// A clone has the same realisation.
+impl Clone for Channel {
+    fn clone(&self) -> Self {
+        let mut clone = Self::undrawn(&self.path.model, self.warnings.clone());
+        if let Some(seed) = self.seed {
+            clone.draw_from(seed);
+        }
+        clone
+    }
+}
+
+impl fmt::Debug for Channel {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        formatter
+            .debug_struct("Channel")
+            .field("shape", &self.gains.shape())
+            .field("seed", &self.seed)
+            .finish_non_exhaustive()
     }
 }
 

@@ -3,6 +3,7 @@
 use super::checks::check_range;
 use crate::coding::{Bits, BlockEncoder, Code, Family, TurboDecoder, Viterbi, check_finite_llrs};
 use crate::{Backend, Error, Result};
+use std::fmt;
 use std::ops::Range;
 
 const MAX_CODEWORD_BITS: usize = 1 << 30;
@@ -74,6 +75,22 @@ impl CircularBuffer {
         bits.clear();
         bits.extend_cyclic(&self.bits, start, range.len());
         Ok(())
+    }
+}
+
+impl Clone for CircularBuffer {
+    fn clone(&self) -> Self {
+        Self { bits: self.bits.clone(), ..Self::new(self.code.family, self.code.block_bits()) }
+    }
+}
+
+impl fmt::Debug for CircularBuffer {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        formatter
+            .debug_struct("CircularBuffer")
+            .field("code", &self.code.family)
+            .field("k", &self.code.block_bits())
+            .finish_non_exhaustive()
     }
 }
 

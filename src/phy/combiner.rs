@@ -10,6 +10,7 @@ use crate::signal::{Planes, Sums};
 use crate::simd::dispatch;
 use crate::{Backend, Complex32, Error, Result};
 use ndarray::{ArrayView3, ArrayView4, s};
+use std::fmt;
 use std::sync::Arc;
 
 /// The inverse of [`ResourceGrid::map`]: maximum-ratio combining of antennas and repetitions, and then the unbiased
@@ -19,7 +20,7 @@ use std::sync::Arc;
 /// use nblink::phy::{Combiner, ResourceGrid};
 /// use nblink::{Complex32, ndarray::Array4};
 ///
-/// let mut grid = ResourceGrid::new("type = 'npdsch', tbs = 16, subframes = 1, repetitions = 4")?;
+/// let grid = ResourceGrid::new("type = 'npdsch', tbs = 16, subframes = 1, repetitions = 4")?;
 /// let received = grid.map(&vec![Complex32::I; 4 * 160])?;
 /// let channel = Array4::from_elem((1, 1, 4 * 14, 12), Complex32::ONE);
 /// let mut combiner = Combiner::new(&grid);
@@ -42,9 +43,13 @@ pub struct Combiner {
 impl Combiner {
     /// For the elements and the precoding of `grid`.
     pub fn new(grid: &ResourceGrid) -> Self {
-        let layout = &grid.plan().layout;
+        Self::of(grid.plan())
+    }
+
+    fn of(plan: &Arc<Plan>) -> Self {
+        let layout = &plan.layout;
         Self {
-            plan: Arc::clone(grid.plan()),
+            plan: Arc::clone(plan),
             backend: Backend::best(),
             sums: Sums::new(layout),
             // The symbols may be of any constellation, and only QAM has the SNR worked out in all cases.
@@ -123,6 +128,22 @@ impl Combiner {
             return Err(Error::setting("noise_variance", format!("{noise_variance:e}"), reason));
         }
         Ok((&self.matched, &self.snr))
+    }
+}
+
+impl Clone for Combiner {
+    fn clone(&self) -> Self {
+        Self::of(&self.plan)
+    }
+}
+
+impl fmt::Debug for Combiner {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        formatter
+            .debug_struct("Combiner")
+            .field("ports", &self.plan.layout.ports)
+            .field("data_elements", &self.snr.len())
+            .finish_non_exhaustive()
     }
 }
 

@@ -1,8 +1,10 @@
 //! Bits to symbols, and symbols to LLRs.
 
+use super::checks::check_finite;
 use crate::coding::Bits;
 use crate::modem::Modulation;
 use crate::{Complex32, Error, Result};
+use ndarray::aview1;
 
 /// A constellation of TS 36.211 7.1, with unit mean energy.
 ///
@@ -55,15 +57,33 @@ impl Constellation {
 
     /// Max-log LLRs. For y = h x + n with noise variance N0, `matched` is y h* / N0 and `snr` is |h|² / N0.
     ///
+    /// It does not check the values: a symbol or an SNR that is not finite, or a negative SNR, can give LLRs that are
+    /// NaN or mean nothing. [`Self::demap_into`] refuses those.
+    ///
     /// # Errors
     /// If the two differ in length.
     pub fn demap(&self, matched: &[Complex32], snr: &[f32]) -> Result<Vec<f32>> {
         let mut llrs = Vec::new();
-        self.demap_into(matched, snr, &mut llrs).map(|()| llrs)
+        self.demap_any(matched, snr, &mut llrs).map(|()| llrs)
     }
 
     /// Like [`Self::demap`], but replaces the contents of `llrs`.
+    ///
+    /// # Errors
+    /// If the two differ in length, a value is not finite, or an SNR is negative.
     pub fn demap_into(&self, matched: &[Complex32], snr: &[f32], llrs: &mut Vec<f32>) -> Result<()> {
+        check_finite("matched", &aview1(matched))?;
+        if let Some(index) = snr.iter().position(|snr| !(0.0..f32::INFINITY).contains(snr)) {
+            return Err(Error::setting(
+                &format!("snr[{index}]"),
+                snr[index],
+                "must be finite and at least 0",
+            ));
+        }
+        self.demap_any(matched, snr, llrs)
+    }
+
+    fn demap_any(&self, matched: &[Complex32], snr: &[f32], llrs: &mut Vec<f32>) -> Result<()> {
         if matched.len() != snr.len() {
             return Err(Error::Invalid(format!(
                 "{} SNRs were given for {} symbols",

@@ -108,7 +108,8 @@ impl BuiltInEstimator {
     }
 
     /// The adaptive receiver's pass on the pilots of one transmission. It learns nothing from the data or from
-    /// earlier transmissions.
+    /// earlier transmissions, so it loses more blocks than `receiver.estimator = "adaptive"`. Its name is
+    /// `adaptive-pilots`.
     pub fn adaptive() -> Self {
         Self { kind: Kind::Adaptive, prepared: None }
     }
@@ -170,7 +171,7 @@ impl Estimator for BuiltInEstimator {
         match self.kind {
             Kind::Basic => "basic",
             Kind::Practical(_) => "practical",
-            Kind::Adaptive => "adaptive",
+            Kind::Adaptive => "adaptive-pilots",
         }
     }
 

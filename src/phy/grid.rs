@@ -4,6 +4,7 @@ use super::checks::{Axis, check_finite, check_shape};
 use super::elements::write_unit;
 use super::keys::read_section;
 use super::{Pilots, Unit};
+use crate::coding::{BlockCode, Crc, Family};
 use crate::input::Settings;
 use crate::link::{self, Link};
 use crate::schedule::tuning::tuned;
@@ -11,7 +12,8 @@ use crate::schedule::{Plan, Transmission};
 use crate::signal::Transmitter;
 use crate::{Backend, Complex32, Error, Result};
 use ndarray::{Array3, ArrayViewMut3, aview1};
-use std::sync::Arc;
+use std::fmt;
+use std::sync::{Arc, Mutex, PoisonError};
 
 /// The most samples from the start of a link to its end: 140 s.
 const MAX_SAMPLES: usize = 1 << 28;
@@ -21,13 +23,13 @@ const MAX_SAMPLES: usize = 1 << 28;
 ///
 /// Its arrays are `[port, symbol, subcarrier]`. `symbol` runs through the [`Unit`]s in the order in which they are
 /// sent, and leaves out the subframes between them. Subcarriers rise: the 12 of an NB-IoT carrier, the 72 of a
-/// narrowband, or the tones of an uplink. An in-band carrier has nothing in LTE's control region: stages read none
-/// of those symbols, and write zeros there.
+/// narrowband, or the tones of an uplink. An in-band carrier has nothing in LTE's control region, and NPBCH has
+/// nothing in symbols 0 to 2 even standalone: stages read none of those symbols, and write zeros there.
 ///
 /// ```
 /// use nblink::{Complex32, phy::ResourceGrid};
 ///
-/// let mut grid = ResourceGrid::new("type = 'npdsch', tbs = 56, subframes = 2, repetitions = 4")?;
+/// let grid = ResourceGrid::new("type = 'npdsch', tbs = 56, subframes = 2, repetitions = 4")?;
 /// assert_eq!((grid.shape(), grid.data_symbols()), ([1, 8 * 14, 12], 8 * 160));
 /// let pilots = grid.map(&vec![Complex32::ZERO; grid.data_symbols()])?;
 /// assert_eq!(pilots.iter().filter(|value| value.norm() > 0.0).count(), 8 * 8);
@@ -39,13 +41,14 @@ pub struct ResourceGrid {
     repeats: Vec<Vec<usize>>,
     pilots: Pilots,
     warnings: Vec<String>,
-    transmitter: Transmitter,
+    /// Only its buffers change, and nothing in them outlasts a call.
+    transmitter: Mutex<Transmitter>,
 }
 
 impl ResourceGrid {
-    /// `link` has the keys of a scenario's `[link]` section as TOML, one to a line or with commas between them.
-    /// Every physical channel of NB-IoT and LTE-M has a grid. For a retransmission, make another with its own
-    /// `frame`, `subframe` and `rv`.
+    /// `link` has the keys of a scenario's `[link]` section as TOML, one to a line or with commas between them,
+    /// with or without that header. Every physical channel of NB-IoT and LTE-M has a grid. For a retransmission, make
+    /// another with its own `frame`, `subframe` and `rv`.
     ///
     /// # Errors
     /// If a scenario would refuse the keys, or they are not those of one transmission of at most 140 s.
@@ -58,7 +61,7 @@ impl ResourceGrid {
             repeats: repeats(&plan.attempts[0]),
             pilots: Pilots::new(&plan, 0),
             warnings: [own_warnings, warnings].concat(),
-            transmitter: Transmitter::new(&plan, Backend::best()),
+            transmitter: transmitter(&plan),
             plan,
         })
     }
@@ -116,6 +119,32 @@ impl ResourceGrid {
         self.plan.code.payload_bits
     }
 
+    /// The transport blocks of the grant. [`Unit::block`] counts them.
+    pub fn blocks(&self) -> usize {
+        self.plan.blocks
+    }
+
+    /// The code of each block, with K: the payload and its CRC. An ACK has none; its one bit is repeated.
+    pub fn code(&self) -> Option<BlockCode> {
+        let k = self.plan.code.block_bits();
+        match self.plan.code.family {
+            Family::TailBiting => Some(BlockCode::TailBiting(k)),
+            Family::Turbo => Some(BlockCode::Turbo(k)),
+            // No link with a grid has the LDPC code.
+            Family::Repetition | Family::Ldpc(_) => None,
+        }
+    }
+
+    /// The CRC of each block. An ACK has none.
+    pub fn crc(&self) -> Option<Crc> {
+        self.plan.code.crc
+    }
+
+    /// What the CRC is XORed with: the RNTI on NPDCCH, the mask of the ports on NPBCH, and otherwise 0.
+    pub fn crc_mask(&self) -> u32 {
+        self.plan.code.crc_mask
+    }
+
     /// E: the length of a rate-matched codeword.
     pub fn codeword_bits(&self) -> usize {
         self.plan.parts * self.plan.unit_bits()
@@ -124,28 +153,28 @@ impl ResourceGrid {
     /// The grid with its pilots and with `symbols`, which fill one unit after another.
     ///
     /// They are precoded as the link has it: the DFT of SC-FDMA, transmit diversity, quarter turns and power ratios.
-    /// Symbols of mean energy 1 give elements of mean energy 1, summed over the ports. Only a
-    /// [`PhaseRotation`](super::PhaseRotation) is left to do.
+    /// Symbols of mean energy 1 give elements of mean energy 1, summed over the ports, unless the link's power ratios
+    /// scale them. Only a [`PhaseRotation`](super::PhaseRotation) is left to do.
     ///
     /// # Errors
     /// If there are not [`Self::data_symbols`] symbols, or one is not finite.
-    pub fn map(&mut self, symbols: &[Complex32]) -> Result<Array3<Complex32>> {
+    pub fn map(&self, symbols: &[Complex32]) -> Result<Array3<Complex32>> {
         let mut sent = Array3::zeros(self.shape());
         self.map_into(symbols, sent.view_mut()).map(|()| sent)
     }
 
-    /// Like [`Self::map`], but overwrites `sent`.
-    pub fn map_into(&mut self, symbols: &[Complex32], mut sent: ArrayViewMut3<Complex32>) -> Result<()> {
+    /// Like [`Self::map`], but overwrites `sent`. Threads that share a grid take turns here; clones do not.
+    pub fn map_into(&self, symbols: &[Complex32], mut sent: ArrayViewMut3<Complex32>) -> Result<()> {
         check_shape("symbols", &[symbols.len()], &[("data symbol", Some(self.data_symbols()))])?;
         check_finite("symbols", &aview1(symbols))?;
         check_shape("sent", sent.shape(), &grid_axes(&self.plan, ports(&self.plan)))?;
         let (layout, mut rest) = (&self.plan.layout, symbols);
+        let mut transmitter = self.transmitter.lock().unwrap_or_else(PoisonError::into_inner);
         for (index, unit) in self.units.iter().enumerate() {
             let own;
             (own, rest) = rest.split_at(unit.bits.len() / self.plan.modulation.bits());
-            self.transmitter.select_with(0, index, own);
-            for (chunks, port) in
-                self.transmitter.grid().chunks_exact(layout.chunks()).zip(sent.outer_iter_mut())
+            transmitter.select_with(0, index, own);
+            for (chunks, port) in transmitter.grid().chunks_exact(layout.chunks()).zip(sent.outer_iter_mut())
             {
                 write_unit(layout, chunks, index, port);
             }
@@ -157,6 +186,33 @@ impl ResourceGrid {
     pub(super) fn plan(&self) -> &Arc<Plan> {
         &self.plan
     }
+}
+
+impl Clone for ResourceGrid {
+    fn clone(&self) -> Self {
+        Self {
+            plan: Arc::clone(&self.plan),
+            units: self.units.clone(),
+            repeats: self.repeats.clone(),
+            pilots: self.pilots.clone(),
+            warnings: self.warnings.clone(),
+            transmitter: transmitter(&self.plan),
+        }
+    }
+}
+
+impl fmt::Debug for ResourceGrid {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        formatter
+            .debug_struct("ResourceGrid")
+            .field("shape", &self.shape())
+            .field("code", &self.code())
+            .finish_non_exhaustive()
+    }
+}
+
+fn transmitter(plan: &Arc<Plan>) -> Mutex<Transmitter> {
+    Mutex::new(Transmitter::new(plan, Backend::best()))
 }
 
 fn repeats(transmission: &Transmission) -> Vec<Vec<usize>> {

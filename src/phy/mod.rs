@@ -13,6 +13,9 @@
 //!
 //! Arrays come as views of [`ndarray`], in any memory layout. A call that returns a new array or vector
 //! has a twin that ends in `_into` and reuses yours. A positive LLR means bit 0.
+//!
+//! A wrong shape, a NaN or a value out of range is an error, with these exceptions: [`Constellation::demap`] does not
+//! check its values, [`Scrambler`] and [`Interleaver`] pass on any LLR, and [`SoftDecoder`] takes NaN as not received.
 
 mod channel;
 mod checks;

@@ -4,7 +4,6 @@ use super::ResourceGrid;
 use super::checks::{check_array, check_range, check_shape};
 use super::elements::{read_unit, write_unit};
 use super::grid::{grid_axes, samples, shape_of};
-use crate::modem::SAMPLE_RATE_HZ;
 use crate::modem::ofdm::{Demodulator, Modulator, Symbols};
 use crate::receiver::window_for;
 use crate::schedule::Plan;
@@ -13,6 +12,7 @@ use crate::simd::Chunk;
 use crate::simd::samples::SampleBuffer;
 use crate::{Backend, Complex32, Result};
 use ndarray::{Array2, Array3, ArrayView2, ArrayView3, ArrayViewMut2, ArrayViewMut3, aview_mut1, aview1, s};
+use std::fmt;
 
 /// OFDM and SC-FDMA at 1.92 Msps, both ways (TS 36.211 5.6, 6.12, 10.1.5, 10.2.8). The DFT of SC-FDMA is part of
 /// [`ResourceGrid::map`], and a [`Combiner`](super::Combiner) undoes it.
@@ -23,7 +23,7 @@ use ndarray::{Array2, Array3, ArrayView2, ArrayView3, ArrayViewMut2, ArrayViewMu
 /// ```
 /// use nblink::phy::{Ofdm, ResourceGrid};
 ///
-/// let mut grid = ResourceGrid::new("type = 'npusch', tones = 3, tbs = 16, resource_units = 1")?;
+/// let grid = ResourceGrid::new("type = 'npusch', tones = 3, tbs = 16, resource_units = 1")?;
 /// let sent = grid.map(&vec![nblink::Complex32::ONE; grid.data_symbols()])?;
 /// let mut ofdm = Ofdm::new(&grid);
 /// let samples = ofdm.modulate(sent.view())?;
@@ -37,6 +37,8 @@ pub struct Ofdm {
     backend: Backend,
     modulator: Modulator,
     demodulator: Demodulator,
+    /// The place of the window in samples, and the frequency offset.
+    tuning: (isize, f64),
     elements: Vec<Chunk>,
     /// One unit between its guards.
     unit: SampleBuffer,
@@ -45,14 +47,19 @@ pub struct Ofdm {
 impl Ofdm {
     /// For the subcarriers and times of `grid`, tuned to no delay and no offset.
     pub fn new(grid: &ResourceGrid) -> Self {
-        let (layout, backend) = (&grid.plan().layout, Backend::best());
+        Self::tuned(grid.plan(), (window_for(&grid.plan().layout, 0.0), 0.0))
+    }
+
+    fn tuned(plan: &Plan, tuning: (isize, f64)) -> Self {
+        let (layout, backend) = (&plan.layout, Backend::best());
         let mut demodulator = Demodulator::new(layout, backend);
-        demodulator.tune(layout, window_for(layout, 0.0), 0.0);
+        demodulator.tune(layout, tuning.0, tuning.1);
         Self {
-            plan: Plan { rotation: None, ..Plan::clone(grid.plan()) },
+            plan: Plan { rotation: None, ..plan.clone() },
             backend,
             modulator: Modulator::new(layout, backend),
             demodulator,
+            tuning,
             elements: vec![Chunk::ZERO; layout.chunks()],
             unit: SampleBuffer::zeros(layout.numerology.unit_samples() + 2 * GUARD_SAMPLES),
         }
@@ -67,12 +74,18 @@ impl Ofdm {
     /// subcarriers orthogonal under a frequency offset of `offset_hz`. The elements keep the phases that both give
     /// them, as part of the channel.
     ///
+    /// A [`Channel`](super::Channel) draws the signs of its offsets, so its keys do not tell how to tune. Take both
+    /// arguments from [`Channel::tuning`](super::Channel::tuning), after each draw. As in a run, the window moves by at
+    /// most 16.7 µs.
+    ///
     /// # Errors
-    /// If the delay is beyond ±16.7 µs, or the offset beyond ±15 kHz.
+    /// If the delay is beyond ±1 ms, or the offset beyond ±15 kHz.
     pub fn tune(&mut self, delay_s: f64, offset_hz: f64) -> Result<()> {
-        let reach_s = (GUARD_SAMPLES as f64 / SAMPLE_RATE_HZ * 1e7).ceil() / 1e7;
-        let window = window_for(&self.plan.layout, check_range("delay_s", delay_s, -reach_s..=reach_s)?);
-        self.demodulator.tune(&self.plan.layout, window, check_range("offset_hz", offset_hz, -15e3..=15e3)?);
+        let window = window_for(&self.plan.layout, check_range("delay_s", delay_s, -1e-3..=1e-3)?);
+        let tuning = (window, check_range("offset_hz", offset_hz, -15e3..=15e3)?);
+        if std::mem::replace(&mut self.tuning, tuning) != tuning {
+            self.demodulator.tune(&self.plan.layout, window, offset_hz);
+        }
         Ok(())
     }
 
@@ -150,5 +163,22 @@ impl Ofdm {
             }
         }
         Ok(())
+    }
+}
+
+impl Clone for Ofdm {
+    fn clone(&self) -> Self {
+        Self::tuned(&self.plan, self.tuning)
+    }
+}
+
+impl fmt::Debug for Ofdm {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        formatter
+            .debug_struct("Ofdm")
+            .field("samples", &self.samples())
+            .field("window", &self.tuning.0)
+            .field("offset_hz", &self.tuning.1)
+            .finish_non_exhaustive()
     }
 }

@@ -19,7 +19,7 @@ pub struct Pilot {
     pub symbol: usize,
     /// Counted from the lowest of the grid.
     pub subcarrier: usize,
-    /// What is sent. Data have a mean energy of 1, summed over the ports.
+    /// What is sent. Without power ratios, data have a mean energy of 1, summed over the ports.
     pub value: Complex32,
 }
 
@@ -28,6 +28,11 @@ pub struct Pilot {
 ///
 /// A grid has the symbols that are sent, in order: 14 for each subframe, or 7 for each slot at 3.75 kHz.
 /// Gaps take no symbols, and show in [`Self::times_s`].
+///
+/// Frequencies are those of the channel that the pilots come with. On LTE-M's PDSCH that differs: a
+/// [`ResourceGrid`](super::ResourceGrid) skips the cell's subcarrier at DC, as the signal on the air does, while runs
+/// and [`Trials`](crate::Trials) leave no gap. So a grid's [`Self::centres_hz`] are 7.5 kHz further from the cell's
+/// centre, or at 1.4 MHz its [`Self::frequencies_hz`] are. An estimator for both should read them, not assume them.
 ///
 /// ```
 /// let scenario = nblink::Scenario::from_toml("link = { type = 'npdsch', tbs = 56, subframes = 2 }")?;
@@ -101,7 +106,8 @@ impl Pilots {
         self.0.values.get_or_init(make).view()
     }
 
-    /// The middle of each symbol, in seconds from the start of the transmission.
+    /// The middle of each symbol, in seconds from the start of the first unit. For the time in
+    /// [`Ofdm`](super::Ofdm)'s samples, add that unit's [`sample`](super::Unit::sample) / 1.92 MHz.
     pub fn times_s(&self) -> &[f64] {
         self.0.times_s.get_or_init(|| {
             let numerology = self.0.plan.layout.numerology;
@@ -113,7 +119,8 @@ impl Pilots {
         })
     }
 
-    /// The frequency of each subcarrier, from the centre of the carrier or the narrowband.
+    /// The frequency of each subcarrier, from the centre of the carrier or the narrowband; for sub-PRB, from that of
+    /// the resource block.
     pub fn frequencies_hz(&self) -> &[f64] {
         &self.0.frequencies_hz
     }
@@ -124,7 +131,7 @@ impl Pilots {
         &self.0.dwells
     }
 
-    /// For each dwell, the centre of its narrowband from that of the cell.
+    /// For each dwell, the centre of its narrowband, or for sub-PRB of its resource block, from that of the cell.
     pub fn centres_hz(&self) -> &[f64] {
         &self.0.centres_hz
     }

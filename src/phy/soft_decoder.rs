@@ -5,6 +5,7 @@ use crate::coding::{
     MAX_LIST_SIZE, Soft, TurboDecoder, Viterbi,
 };
 use crate::{Backend, Error, Result};
+use std::fmt;
 
 /// A code, and how hard its decoder tries.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -24,7 +25,8 @@ pub enum Algorithm {
         /// Use floating-point log-MAP.
         exact: bool,
     },
-    /// The LDPC code of NR. It alone needs true LLRs: their scale matters.
+    /// The LDPC code of NR. It alone needs true LLRs: their scale matters. [`Self::ldpc`] makes it.
+    #[non_exhaustive]
     Ldpc {
         /// The base graph.
         graph: BaseGraph,
@@ -33,6 +35,13 @@ pub enum Algorithm {
         /// Use floating-point sum-product.
         exact: bool,
     },
+}
+
+impl Algorithm {
+    /// [`Self::Ldpc`] with these fields.
+    pub fn ldpc(graph: BaseGraph, iterations: usize, exact: bool) -> Self {
+        Self::Ldpc { graph, iterations, exact }
+    }
 }
 
 /// The decoder that simulations use. It takes circular buffers of float LLRs, each at any scale.
@@ -137,6 +146,7 @@ impl SoftDecoder {
     ///
     /// # Errors
     /// If `llrs` does not hold whole buffers.
+    #[doc(hidden)] // For the Python package.
     pub fn decode_f64(&mut self, llrs: &[f64]) -> Result<impl Iterator<Item = (&Bits, bool)>> {
         self.decode_soft(Soft::Double(llrs))
     }
@@ -149,5 +159,15 @@ impl SoftDecoder {
         self.decoded.resize_with(llrs.len() / len, Decoded::default);
         self.decoder.decode_soft(llrs, &mut self.decoded);
         Ok(self.decoded.iter().map(|decoded| (&decoded.payload, decoded.crc_ok)))
+    }
+}
+
+impl fmt::Debug for SoftDecoder {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        formatter
+            .debug_struct("SoftDecoder")
+            .field("code", &self.code.family)
+            .field("k", &self.code.block_bits())
+            .finish_non_exhaustive()
     }
 }

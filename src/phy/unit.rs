@@ -16,7 +16,8 @@ use crate::schedule::{self, Plan};
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Unit {
-    /// Its first sample at 1.92 Msps, counted from `link.frame` and `link.subframe`.
+    /// Its first sample at 1.92 Msps, counted from `link.frame` and `link.subframe`. The first unit may begin
+    /// later than that, and [`Pilots::times_s`](super::Pilots::times_s) counts from there.
     pub sample: usize,
     /// The system frame number.
     pub frame: u32,

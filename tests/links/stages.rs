@@ -3,13 +3,16 @@
 #[allow(dead_code)]
 #[path = "../../examples/chain_by_hand.rs"]
 mod chain_by_hand;
+mod conventions;
 mod refusals;
 #[allow(dead_code)]
 #[path = "../../examples/uplink_by_hand.rs"]
 mod uplink_by_hand;
 
 use crate::support::{points, transmitted, with};
-use nblink::coding::{Bits, gold_sequence, tbcc_encode, tbcc_rate_match, turbo_encode, turbo_rate_match};
+use nblink::coding::{
+    Bits, BlockCode, gold_sequence, tbcc_encode, tbcc_rate_match, turbo_encode, turbo_rate_match,
+};
 use nblink::ndarray::{Array2, Array3, Array4, ArrayView, Dimension, ShapeBuilder, s};
 use nblink::phy::{
     Channel, CircularBuffer, Combiner, Constellation, Interleaver, Ofdm, PhaseRotation, ResourceGrid,
@@ -42,9 +45,12 @@ fn scenario(link: &str, channel: &str) -> Scenario {
     Scenario::from_toml(&format!("link = {{ {link} }}\nchannel = {{ {channel} }}")).unwrap()
 }
 
-fn buffer_for(link: &str, k: usize) -> CircularBuffer {
-    let is_tail_biting = ["npdsch", "npdcch", "npbch"].iter().any(|name| link.contains(name));
-    if is_tail_biting { CircularBuffer::tail_biting(k) } else { CircularBuffer::turbo(k) }.unwrap()
+fn buffer_for(grid: &ResourceGrid) -> CircularBuffer {
+    match grid.code() {
+        Some(BlockCode::TailBiting(k)) => CircularBuffer::tail_biting(k).unwrap(),
+        Some(BlockCode::Turbo(k)) => CircularBuffer::turbo(k).unwrap(),
+        other => panic!("{other:?}"),
+    }
 }
 
 /// Turns each unit by the link's own counter, if it has a rotation.
@@ -85,13 +91,16 @@ fn power<D: Dimension>(values: ArrayView<Complex32, D>) -> f64 {
 #[test]
 fn every_link_by_hand_has_the_bits_grids_and_samples_of_its_waveform() {
     for link in LINKS {
-        let (mut grid, waveform) =
+        let (grid, waveform) =
             (ResourceGrid::new(link).unwrap(), Waveform::new(&scenario(link, ""), &[]).unwrap());
         let (blocks, expected) = (waveform.blocks(), Vec::from_iter(waveform.units()));
-        let (mut buffer, interleaver) = (buffer_for(link, blocks[0].with_crc.len()), Interleaver::new(&grid));
+        let (mut buffer, interleaver) = (buffer_for(&grid), Interleaver::new(&grid));
+        assert_eq!(grid.blocks(), blocks.len(), "{link}");
         let (mut symbols, mut scrambled) = (Vec::new(), Vec::new());
         for unit in grid.units().iter().filter(|unit| !unit.bits.is_empty()) {
-            buffer.encode(&blocks[unit.block].with_crc).unwrap();
+            let mut block: Bits = blocks[unit.block].with_crc.iter().take(grid.payload_bits()).collect();
+            grid.crc().unwrap().attach(&mut block, grid.crc_mask()).unwrap();
+            buffer.encode(&block).unwrap();
             let codeword =
                 interleaver.interleave(&buffer.read(unit.rv, 0..grid.codeword_bits()).unwrap()).unwrap();
             let mut bits: Bits = unit.bits.clone().map(|index| codeword.get(index)).collect();
@@ -219,7 +228,7 @@ fn the_buffers_are_the_rate_matcher_and_its_inverse() {
 fn the_combiner_undoes_the_grid_and_tells_the_true_snr() {
     let mut rng = SmallRng::seed_from_u64(2);
     for link in LINKS {
-        let mut grid = ResourceGrid::new(link).unwrap();
+        let grid = ResourceGrid::new(link).unwrap();
         let mut channel = Channel::new(&grid, "model = 'etu', doppler_hz = 70, rx_antennas = 2").unwrap();
         let (mut combiner, count) = (Combiner::new(&grid), grid.data_elements().len());
         let (mut error, mut heard) = (0.0, 0);
@@ -257,7 +266,7 @@ fn a_realisation_is_the_same_on_samples_and_on_the_grid() {
     let keys =
         "model = 'eva', doppler_hz = 5, rx_antennas = 2, frequency_offset_hz = 20, timing_offset_us = 0.3";
     for link in LINKS {
-        let mut grid = ResourceGrid::new(link).unwrap();
+        let grid = ResourceGrid::new(link).unwrap();
         let (mut ofdm, mut channel) = (Ofdm::new(&grid), Channel::new(&grid, keys).unwrap());
         let mut sent = grid.map(&random_symbols(&grid, &mut rng)).unwrap();
         channel.draw(&mut rng);
@@ -273,7 +282,7 @@ fn a_realisation_is_the_same_on_samples_and_on_the_grid() {
 
 #[test]
 fn tuning_keeps_a_late_and_shifted_signal_clean() {
-    let mut grid = ResourceGrid::new("type = 'npdsch', tbs = 56, subframes = 3").unwrap();
+    let grid = ResourceGrid::new("type = 'npdsch', tbs = 56, subframes = 3").unwrap();
     let sent = grid.map(&random_symbols(&grid, &mut SmallRng::seed_from_u64(4))).unwrap();
     let mut ofdm = Ofdm::new(&grid);
     let samples = ofdm.modulate(sent.view()).unwrap();
@@ -292,7 +301,7 @@ fn tuning_keeps_a_late_and_shifted_signal_clean() {
 fn arrays_may_lie_in_memory_in_any_way_and_old_contents_do_not_matter() {
     let stale = Complex32::new(f32::NAN, 3.0);
     for link in [LINKS[1], LINKS[8], LINKS[9]] {
-        let (mut grid, seeded) = (ResourceGrid::new(link).unwrap(), || SmallRng::seed_from_u64(5));
+        let (grid, seeded) = (ResourceGrid::new(link).unwrap(), || SmallRng::seed_from_u64(5));
         let (mut ofdm, mut combiner) = (Ofdm::new(&grid), Combiner::new(&grid));
         let mut channel = Channel::new(&grid, "model = 'epa'\nrx_antennas = 2").unwrap();
         channel.draw(&mut seeded());

@@ -77,7 +77,7 @@ impl NrSegmentation {
         }
         let mut parts = vec![Bits::new(); self.blocks];
         self.cut(payload, &mut Bits::new(), &mut parts);
-        parts.iter_mut().for_each(|part| self.part_crc().attach(part, 0));
+        parts.iter_mut().for_each(|part| self.part_crc().append(part, 0));
         Ok(parts)
     }
 
@@ -95,7 +95,7 @@ impl NrSegmentation {
     /// Replaces `parts` by those of `payload`.
     pub(super) fn cut(&self, payload: &Bits, scratch: &mut Bits, parts: &mut [Bits]) {
         scratch.clone_from(payload);
-        self.crc.attach(scratch, 0);
+        self.crc.append(scratch, 0);
         let length = self.part_code().payload_bits;
         for (index, part) in parts.iter_mut().enumerate() {
             part.clear();
@@ -107,7 +107,7 @@ impl NrSegmentation {
     pub(super) fn join<'a>(&self, parts: impl Iterator<Item = &'a Bits>, payload: &mut Bits) -> bool {
         payload.clear();
         parts.for_each(|part| payload.extend_cyclic(part, 0, part.len()));
-        let passes = self.blocks == 1 || self.crc.check(payload, 0);
+        let passes = self.blocks == 1 || self.crc.passes(payload, 0);
         payload.truncate(self.payload_bits);
         passes
     }

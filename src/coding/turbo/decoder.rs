@@ -70,7 +70,7 @@ impl TurboDecoder {
                 blocks.len()
             )));
         }
-        self.run(llrs, Some(&|block| crc.check(block, 0)), blocks, crc_ok)
+        self.run(llrs, Some(&|block| crc.passes(block, 0)), blocks, crc_ok)
     }
 
     fn run(&mut self, llrs: &[Llr], check: Check, blocks: &mut [Bits], crc_ok: &mut [bool]) -> Result<()> {

@@ -90,7 +90,7 @@ impl Segmentation {
             block.extend_cyclic(transport_block, taken, data_bits);
             taken += data_bits;
             if let Some(crc) = self.crc() {
-                crc.attach(&mut block, 0);
+                crc.append(&mut block, 0);
             }
             block
         };
@@ -109,7 +109,7 @@ impl Segmentation {
         for (block, (filler_bits, data_bits)) in blocks.iter().zip(self.contents()) {
             transport_block.extend_cyclic(block, filler_bits, data_bits);
         }
-        let crc_ok = self.crc().is_none_or(|crc| blocks.iter().all(|block| crc.check(block, 0)));
+        let crc_ok = self.crc().is_none_or(|crc| blocks.iter().all(|block| crc.passes(block, 0)));
         Ok((transport_block, crc_ok))
     }
 

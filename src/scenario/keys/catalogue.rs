@@ -1,6 +1,6 @@
 //! Which keys there are, and which link types take each.
 
-use crate::input::{About, Declaration, Group, InStarter, suggestion};
+use crate::input::{About, Declaration, Group, InStarter, fold_key, suggestion};
 use crate::link::{self, LinkType, Medium};
 use crate::scenario::{budget, memory, run_settings};
 use crate::{Error, Result, channel, receiver, trial};
@@ -86,7 +86,7 @@ pub(crate) fn declarations_of(name: &str) -> impl Iterator<Item = &'static Decla
 
 /// The proper spelling of `key`, which may be in any letter case and have hyphens.
 pub(crate) fn canonical(key: &str) -> Result<String> {
-    let (folded, known) = (key.trim().to_lowercase().replace('-', "_"), names());
+    let (folded, known) = (fold_key(key), names());
     if known.contains(&folded.as_str()) {
         return Ok(folded);
     }

@@ -1,10 +1,10 @@
 //! Each wrong shape or value is an error that names it.
 
-use nblink::coding::Bits;
+use nblink::coding::{Bits, Crc};
 use nblink::ndarray::{Array2, Array3, Array4};
 use nblink::phy::{
-    Channel, CircularBuffer, Combiner, Interleaver, Ofdm, PhaseRotation, ResourceGrid, Scrambler, SoftBuffer,
-    add_noise,
+    Channel, CircularBuffer, Combiner, Constellation, Interleaver, Ofdm, PhaseRotation, ResourceGrid,
+    Scrambler, SoftBuffer, add_noise,
 };
 use nblink::rand::{SeedableRng, rngs::SmallRng};
 use nblink::{Complex32, Result};
@@ -27,6 +27,8 @@ fn keys() {
     refused(ResourceGrid::new("type = 'npdsch', tbs = 16, cell_id = 504"), "link.cell_id = 504");
     refused(ResourceGrid::new("type = 'turbo', k = 40"), "needs a physical channel");
     refused(ResourceGrid::new("type = npdsch"), "type = npdsch");
+    refused(ResourceGrid::new("type = 'npdsch', tbs = 16, TBS = 24"), "link.tbs is given twice");
+    refused(ResourceGrid::new("[link]\ntype = 'npbch'\n[channel]\nmodel = 'epa'"), "only the keys of [link]");
     let warned = ResourceGrid::new("type = 'npdsch'\ntbs = 16\nrnti = 0\ncrs_ports = 2").unwrap();
     assert!(
         warned.warnings()[0].contains("link.rnti = 0")
@@ -46,6 +48,15 @@ fn bits_and_llrs() {
     refused(Scrambler::npdsch(1, 504, 0, 0), "cell_id = 504: must be from 0 to 503");
     refused(Scrambler::npusch(1, 0, 0, 20), "slot = 20");
     refused(Scrambler::npbch(0).unwrap().seek(usize::MAX), "position");
+    refused(Crc::Crc16.attach(&mut Bits::zeros(8), 0x1_0001), "mask = 65537");
+    refused(Crc::Crc24A.check(&Bits::zeros(32), 1 << 24), "the CRC has 24 bits");
+    let qam = Constellation::new(4).unwrap();
+    for (matched, snr, text) in
+        [(f32::NAN, 1.0, "matched[0]"), (1.0, f32::NAN, "snr[0]"), (1.0, -1.0, "snr[0] = -1")]
+    {
+        refused(qam.demap_into(&[matched.into()], &[snr], &mut Vec::new()), text);
+        assert!(qam.demap(&[matched.into()], &[snr]).is_ok());
+    }
     refused(CircularBuffer::turbo(41), "k = 41");
     refused(CircularBuffer::tail_biting(usize::MAX), "k = ");
     let mut buffer = CircularBuffer::tail_biting(40).unwrap();
@@ -67,7 +78,7 @@ fn bits_and_llrs() {
 
 #[test]
 fn arrays() {
-    let (mut grid, mut rng) = (ResourceGrid::new(LINK).unwrap(), SmallRng::seed_from_u64(1));
+    let (grid, mut rng) = (ResourceGrid::new(LINK).unwrap(), SmallRng::seed_from_u64(1));
     let (mut ofdm, mut combiner) = (Ofdm::new(&grid), Combiner::new(&grid));
     let (good, gains) =
         (Array3::from_elem((1, 28, 12), Complex32::ONE), Array4::from_elem((1, 1, 28, 12), Complex32::ONE));
@@ -88,6 +99,7 @@ fn arrays() {
     refused(ofdm.tune(f64::NAN, 0.0), "delay_s = NaN");
     let mut channel = Channel::new(&grid, "").unwrap();
     refused(channel.apply(good.view()), "call draw first");
+    refused(channel.tuning(), "call draw first");
     channel.draw(&mut rng);
     refused(channel.apply(good.t()), "sent has the shape [12, 28, 1]");
     refused(channel.apply_to_samples(Array2::zeros((2, 5760)).view()), "[port, sample] = [1, 5760]");

@@ -42,7 +42,7 @@ fn early_stop_equals_the_reference_on_every_back_end() {
     let mut reference = ReferenceTurbo::new(k, 8).unwrap();
     let decode_one = |llrs| {
         let mut block = Bits::new();
-        let passed = reference.decode_one(llrs, Some(&|block| crc.check(block, 0)), &mut block);
+        let passed = reference.decode_one(llrs, Some(&|block| crc.passes(block, 0)), &mut block);
         (block, passed)
     };
     let expected: (Vec<Bits>, Vec<bool>) = llrs.chunks(buffer_len(k)).map(decode_one).unzip();
