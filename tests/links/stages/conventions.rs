@@ -26,7 +26,9 @@ fn a_channel_tells_the_tuning_that_makes_its_samples_its_grid() {
             (channel.apply(sent.view()).unwrap(), channel.apply_to_samples(samples.view()).unwrap());
         let mut error = |delay_s, offset_hz| {
             ofdm.tune(delay_s, offset_hz).unwrap();
-            power((ofdm.demodulate(heard.view()).unwrap() - &on_grid).view()) / power(on_grid.view())
+            let errors = ofdm.demodulate(heard.view()).unwrap() - &on_grid;
+            // The samples end before a late signal does, which cuts its last symbol short.
+            power(errors.slice(s![.., ..-1, ..])) / power(on_grid.view())
         };
         let (delay_s, offset_hz) = channel.tuning().unwrap();
         assert!(error(delay_s, offset_hz) < 1e-3);
