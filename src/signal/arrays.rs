@@ -112,6 +112,7 @@ impl Planes {
     /// finite, and the result tells whether all were. Each unit takes the lead of the next in place of its own,
     /// so that it starts with a whole chunk.
     #[inline(always)]
+    #[allow(clippy::eq_op)]
     pub fn clear<S: Simd>(&self, simd: S, units: &[usize], values: &mut [Complex32]) -> bool {
         let (mut left, mut are_finite) = (u32x16::splat(simd, 0), true);
         for &unit in units {
