@@ -1,9 +1,11 @@
 """Channel estimators: ours as functions, and a user's function as a stage of a run."""
 
+import contextlib
 import functools
 import zlib
 from collections import deque
 from collections.abc import Callable
+from math import prod
 from types import CodeType
 from typing import Literal
 
@@ -20,8 +22,9 @@ Estimator = Callable[[NDArray[np.complex64], Pilots], tuple[ArrayLike, ArrayLike
 (batch, antennas, ports, symbols, subcarriers) and the noise variance of an element, (batch,) or one for all.
 """
 
-# Enough for the transmissions of all curves that are under way.
+# Recent pilots are kept, so that their arrays are not made for every batch: so many, with so many elements.
 KEPT_PILOTS = 64
+KEPT_ELEMENTS = 1 << 20
 LONGEST_NAME = 80
 
 
@@ -31,7 +34,7 @@ class BuiltInEstimator:
     "basic" is without its 8-bit soft buffer, and "adaptive" is that receiver's pass on the pilots alone.
     That loses more blocks than the whole receiver, so its `name` in results is "adaptive-pilots".
     Only "practical" takes limits, which are the `[receiver]` keys of those names. It needs the first two.
-    The offsets default to 20 Hz and 1 us.
+    The offsets default to 20 Hz and 1 us. Its `name` lists the limits.
     """
 
     def __init__(
@@ -50,6 +53,9 @@ class BuiltInEstimator:
             if max_doppler_hz is None or max_delay_spread_us is None:
                 raise ValueError("the practical estimator needs max_doppler_hz and max_delay_spread_us")
             self._native = _native.BuiltInEstimator.practical(max_doppler_hz, max_delay_spread_us, *others)
+            limits = (max_doppler_hz, max_delay_spread_us, *others)
+            listed = ", ".join("-" if limit is None else f"{limit:g}" for limit in limits)
+            self.name = f"practical({listed.rstrip('-, ')})"
         elif name not in ("basic", "adaptive"):
             raise ValueError(f"name = {name!r}: must be basic, practical or adaptive")
         elif any(limit is not None for limit in (max_doppler_hz, max_delay_spread_us, *others)):
@@ -140,6 +146,8 @@ class Stage:
             if known._native.is_same_as(native):
                 return known
         self._recent.appendleft(Pilots(native))
+        while len(self._recent) > 1 and sum(prod(known.shape) for known in self._recent) > KEPT_ELEMENTS:
+            self._recent.pop()
         return self._recent[0]
 
 
@@ -155,12 +163,31 @@ def _name_of(function: object) -> str:
     code = getattr(function, "__code__", None)
     if name == "<lambda>" and code is not None:
         constants = [constant for constant in code.co_consts if not isinstance(constant, CodeType)]
-        return f"lambda-{_digest((code.co_code, code.co_names, constants))}"
+        captured = [_brief(value) for value in _captured(function)]
+        return f"lambda-{_digest((code.co_code, code.co_names, constants, captured))}"
     return name
 
 
+def _captured(function: object) -> list[object]:
+    """Its default arguments, and the variables of an enclosing function that it uses."""
+    defaults = getattr(function, "__defaults__", None) or ()
+    by_keyword = getattr(function, "__kwdefaults__", None) or {}
+    enclosed = []
+    for cell in getattr(function, "__closure__", None) or ():
+        # A variable may not have been given its value yet.
+        with contextlib.suppress(ValueError):
+            enclosed.append(cell.cell_contents)
+    return [*defaults, *by_keyword.values(), *enclosed]
+
+
 def _brief(value: object) -> str:
-    return str(value) if isinstance(value, int | float | str | np.generic | None) else type(value).__name__
+    if isinstance(value, int | float | complex | str | np.generic | None):
+        return str(value)
+    if isinstance(value, np.ndarray):
+        return f"array-{_digest((value.shape, zlib.crc32(value.tobytes())))}"
+    if isinstance(value, tuple):
+        return f"({', '.join(map(_brief, value))})"
+    return value.name if isinstance(value, BuiltInEstimator) else type(value).__name__
 
 
 def _shortened(name: str) -> str:

@@ -13,8 +13,8 @@ class Pilots:
     """The pilots of one transmission (TS 36.211 5.5.2.1, 6.10.1, 10.1.4, 10.2.6), and its timing.
 
     A grid has the symbols that are sent, in order: 14 for each subframe, or 7 for each slot at 3.75 kHz.
-    Gaps take no symbols, and show in `times_s`. The arrays are read-only. A run passes the same object for
-    transmissions with the same pilots, so it can be the key of a cache.
+    Gaps take no symbols, and show in `times_s`. The arrays are read-only. Within a curve, the pilots of one
+    attempt are equal to each other and to no others, so they can be the key of a cache.
 
     Frequencies are those of the channel that the pilots come with. On LTE-M's PDSCH a `ResourceGrid` skips
     the cell's subcarrier at DC, while runs and `trials` leave no gap. So a grid's `centres_hz` are 7.5 kHz
@@ -46,13 +46,19 @@ class Pilots:
 
     @cached_property
     def dwells(self) -> tuple[slice, ...]:
-        """The runs of symbols through which the phase holds. It breaks at a hop, and in an uplink gap."""
+        """The runs of symbols through which the phase holds. A hop or `link.gap_correction` breaks it."""
         return tuple(slice(start, end) for start, end in self._native.dwells())
 
     @cached_property
     def centres_hz(self) -> NDArray[np.float64]:
         """(dwells,): the centre of each dwell's narrowband, or for sub-PRB its PRB, from that of the cell."""
         return _read_only(self._native.centres_hz())
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Pilots) and self._native.is_same_as(other._native)
+
+    def __hash__(self) -> int:
+        return hash(self.shape)
 
     def __repr__(self) -> str:
         return "<Pilots of {} port(s) on {} symbols by {} subcarriers>".format(*self.shape)

@@ -37,7 +37,8 @@ def counts(results):
 def test_our_estimator_as_a_function_has_the_error_rate_of_the_built_in_one():
     practical = nblink.BuiltInEstimator("practical", max_doppler_hz=5, max_delay_spread_us=0.1)
     results = nblink.run(LINK, {"receiver.estimator": ["practical"]}, estimator=practical)
-    assert [row["receiver.estimator"] for row in results.to_rows()] == ["practical", "user:practical"]
+    names = [row["receiver.estimator"] for row in results.to_rows()]
+    assert names == ["practical", "user:practical(5, 0.1)"]
     assert 200 < counts(results)[0][0] < 1500
     assert_same_rate(*counts(results))
 
@@ -77,6 +78,56 @@ def test_an_exception_keeps_its_traceback_and_the_counts(tmp_path):
     assert "user:average" in command("run", tmp_path / "results.json", "--out", tmp_path, status=2).stderr
     resumed = nblink.run(LINK, estimator=average, out=tmp_path)
     assert counts(resumed) == counts(nblink.run(LINK, estimator=average))
+
+
+def test_values_that_a_function_has_captured_change_its_name():
+    def scaled(received, pilots, by):
+        channel, noise = average(received, pilots)
+        return channel * by, noise
+
+    def enclosing(by):
+        return lambda received, pilots: scaled(received, pilots, by)
+
+    def name(estimator):
+        return nblink.run(LINK, {"run.max_blocks": 1}, estimator=estimator).to_rows()[0]["receiver.estimator"]
+
+    for make in (
+        enclosing,
+        lambda by: lambda received, pilots, by=by: scaled(received, pilots, by),
+        lambda by: partial(scaled, by=np.array([by])),
+    ):
+        assert name(make(1)) == name(make(1)) != name(make(2))
+
+
+def test_pilots_are_keys_of_a_cache_however_many_attempts_there_are():
+    link = {"type": "pusch", "ce_mode": "b", "tbs": 88, "repetitions": 128, "valid_subframes": "1111100000"}
+    harq = {"early_termination": True, "max_transmissions": 4}
+    seen = []
+    for blocks in (1, 130):
+        seen.append(set())
+
+        def watched(received, pilots):
+            seen[-1].add(pilots)
+            return np.zeros(received.shape[:2] + pilots.shape), 1.0
+
+        run = {"snr_db": 0, "max_blocks": blocks, "min_errors": 1000}
+        nblink.run({"link": link, "harq": harq, "run": run}, estimator=watched)
+    assert len(seen[0]) == len(seen[1]) > 64
+
+
+def test_a_stop_loses_only_the_batches_under_way(tmp_path):
+    estimated = []
+
+    def stopping(received, pilots):
+        if sum(estimated) > 1500:
+            raise KeyboardInterrupt
+        estimated.append(len(received))
+        return average(received, pilots)
+
+    with pytest.raises(KeyboardInterrupt):
+        nblink.run(LINK, {"run.snr_db": [-9, -8, -7]}, estimator=stopping, out=tmp_path, threads=2)
+    saved = sum(blocks for _, blocks in counts(nblink.Results.load(tmp_path)))
+    assert saved > 0.8 * sum(estimated)
 
 
 def test_lambdas_and_partials_have_names_of_their_own():

@@ -133,15 +133,23 @@ impl UserDecoder {
                     block.len()
                 )));
             }
-            // Silence would decode to the all-zero block, which passes an unmasked CRC. In the LDPC code, so would
-            // parity bits alone.
-            let is_ldpc = matches!(self.block_code, BlockCode::Ldpc(_));
-            let is_default = block.is_zero() && (is_ldpc || llrs.iter().all(|&llr| llr == 0.0));
+            let is_default = block.is_zero() && !self.may_be_zero(llrs);
             decoded.crc_ok = !is_default && self.code.accepts(block);
             decoded.payload.clone_from(block);
             decoded.payload.truncate(self.code.payload_bits);
         }
         Ok(())
+    }
+
+    /// Silence decodes to the all-zero block, which passes an unmasked CRC. In the LDPC code so do parity bits alone,
+    /// so there the LLRs must lean to 0 by more than those of any other block would.
+    fn may_be_zero(&self, llrs: &[f32]) -> bool {
+        const STANDARD_DEVIATIONS: f64 = 3.0;
+        if !matches!(self.block_code, BlockCode::Ldpc(_)) {
+            return llrs.iter().any(|&llr| llr != 0.0);
+        }
+        let llrs = || llrs.iter().map(|&llr| f64::from(llr));
+        llrs().sum::<f64>() > STANDARD_DEVIATIONS * llrs().map(|llr| llr * llr).sum::<f64>().sqrt()
     }
 
     fn prepare_input(&mut self, soft: &[f32]) {

@@ -58,6 +58,12 @@ impl JobSizes {
         Self { least, ample: least, most }
     }
 
+    /// A user's stage may be of any speed, so a job is one batch: that is all that a stop can lose.
+    pub fn with_user_stage(facts: &Facts) -> Self {
+        let Self { least, ample, most } = Self::local(facts);
+        Self { least, ample, most: most.min(BATCH as u64) }
+    }
+
     pub fn remote(facts: &Facts) -> Self {
         let [least, ample, most] =
             REMOTE_JOB_US.map(|job_us| ((job_us / facts.trial_us) as u64).clamp(1, 1 << 17));

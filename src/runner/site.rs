@@ -113,10 +113,8 @@ impl Site {
                 let (experiment, threads) = (Arc::clone(experiment), self.local_threads(case));
                 let (seed, backend, stages) =
                     (case.run.seed, case.run.backend, stages_of(case, &self.stages));
-                (
-                    Box::new(move || experiment.workers(seed, backend, threads, &stages)),
-                    JobSizes::local(&case.facts),
-                )
+                let sizes = if stages.is_empty() { JobSizes::local } else { JobSizes::with_user_stage };
+                (Box::new(move || experiment.workers(seed, backend, threads, &stages)), sizes(&case.facts))
             }
             Some(executor) => {
                 let (setup, threads) = (Arc::new(Setup::new(case, &self.profiles)), self.crew.threads);

@@ -50,7 +50,7 @@ pub struct TrialData<'a> {
     /// The same in every trial.
     pub pilots: &'a Pilots,
     /// `[antenna, port, symbol, subcarrier]`: the fading with the offsets, their drifts, and each symbol's
-    /// phase noise.
+    /// phase noise. Zeros if the link sends nothing.
     pub channel: ArrayView4<'a, Complex32>,
     /// Of one element, with the mean power of any interferer and of the transmitter's distortion.
     pub noise_variance: f32,
@@ -116,6 +116,9 @@ impl Trials {
         let source = chain.air.wanted();
         source.path.compute_response();
         planes.write_response(*backend, source.path.response(), channel.as_slice_mut().expect(STANDARD));
+        if source.amplitude == 0.0 {
+            channel.fill(Complex32::ZERO);
+        }
         let symbols = pilots.plan().layout.numerology.unit_symbols();
         for (symbol, mut gains) in channel.axis_iter_mut(ndarray::Axis(2)).enumerate() {
             let Some(phasor) = source.emitter.symbol_phasor(symbol / symbols, symbol % symbols) else {

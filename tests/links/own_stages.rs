@@ -231,6 +231,13 @@ fn our_decoders(floats: bool) -> Options {
 }
 
 #[test]
+fn an_all_zero_block_that_was_sent_is_no_error() {
+    // One payload in 256 is all zeros.
+    let link = fixed("link.type=ldpc link.k=8 run.snr_db=30", 3000);
+    assert_eq!(nblink::run(&link, &our_decoders(false)).unwrap().curves()[0].points()[0].errors(), 0);
+}
+
+#[test]
 fn our_decoders_through_the_trait_make_about_the_errors_of_the_built_in_ones() {
     let links = [
         "link.type=tbcc link.k=72 run.snr_db=-1",
