@@ -37,8 +37,9 @@ impl Received {
 
     /// As a clone, in the memory that it has.
     pub fn copy_from(&mut self, other: &Self) {
-        (self.antennas, self.unit_chunks) = (other.antennas, other.unit_chunks);
-        self.chunks.clone_from(&other.chunks);
+        let mut chunks = std::mem::take(&mut self.chunks);
+        chunks.clone_from(&other.chunks);
+        *self = Self { chunks, ..*other };
     }
 
     #[inline(always)]
