@@ -31,7 +31,7 @@ LONGEST_NAME = 80
 class BuiltInEstimator:
     """One of the estimators that `receiver.estimator` names, as a function of a grid and its pilots.
 
-    "basic" is without its 8-bit soft buffer, and "adaptive" is that receiver's pass on the pilots alone.
+    "basic" is without its coarse soft buffer, and "adaptive" is that receiver's pass on the pilots alone.
     That loses more blocks than the whole receiver, so its `name` in results is "adaptive-pilots".
     Only "practical" takes limits, which are the `[receiver]` keys of those names. It needs the first two.
     The offsets default to 20 Hz and 1 us. Its `name` lists the limits.

@@ -96,7 +96,7 @@ struct Prepared {
 }
 
 impl BuiltInEstimator {
-    /// A cheap modem's: fixed filters behind a frequency loop and a timing loop. Its 8-bit soft buffer is
+    /// A cheap modem's: fixed filters behind a frequency loop and a timing loop. Its coarse soft buffer is
     /// no part of this.
     pub fn basic() -> Self {
         Self { kind: Kind::Basic, prepared: None }

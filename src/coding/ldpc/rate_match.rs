@@ -33,7 +33,7 @@ impl LdpcCode {
     /// let llrs: Vec<f32> = sent.iter().map(|bit| if bit { -4.0 } else { 4.0 }).collect();
     /// let mut soft = vec![0.0; code.buffer_len()];
     /// code.rate_recover(&llrs, 0, 2, &mut soft)?;
-    /// let mut decoder = SoftDecoder::new(Algorithm::Ldpc { graph, iterations: 25, exact: false }, 100, None, 0)?;
+    /// let mut decoder = SoftDecoder::new(Algorithm::ldpc(graph, 25, false), 100, None, 0)?;
     /// assert_eq!(decoder.decode(&soft)?.next(), Some((&block, true)));
     /// # Ok::<(), nblink::Error>(())
     /// ```
