@@ -111,7 +111,8 @@ def test_pilots_are_keys_of_a_cache_however_many_attempts_there_are():
             return np.zeros(received.shape[:2] + pilots.shape), 1.0
 
         run = {"snr_db": 0, "max_blocks": blocks, "min_errors": 1000}
-        nblink.run({"link": link, "harq": harq, "run": run}, estimator=watched)
+        with pytest.warns(nblink.ScenarioWarning):
+            nblink.run({"link": link, "harq": harq, "run": run}, estimator=watched)
     assert len(seen[0]) == len(seen[1]) > 64
 
 
