@@ -1,8 +1,8 @@
 //! `nblink decode`.
 
 use super::common::{ScenarioArgs, note, print};
-use crate::iq::sigmf::{self, SampleFormat};
-use crate::{DecodedBlock, Result, files};
+use super::iq_args::IqArgs;
+use crate::{DecodedBlock, Recording, Result, files};
 use serde_json::json;
 use std::path::PathBuf;
 use std::process::ExitCode;
@@ -18,14 +18,8 @@ use std::process::ExitCode;
 pub(super) struct Args {
     #[command(flatten)]
     scenario: ScenarioArgs,
-    /// A SigMF recording, or a file of raw samples
-    iq: PathBuf,
-    /// The sample format, little-endian [default: from SigMF or the extension, or cf32]
-    #[arg(long)]
-    format: Option<SampleFormat>,
-    /// Samples per second [default: from SigMF, or 1.92e6]
-    #[arg(long, value_name = "HZ")]
-    rate: Option<f64>,
+    #[command(flatten)]
+    iq: IqArgs,
     /// The recording starts this many subframes after the scenario does
     #[arg(long, value_name = "N", default_value_t = 0)]
     start_ms: u64,
@@ -43,7 +37,11 @@ pub(super) struct Args {
 pub(super) fn run(args: Args) -> Result<ExitCode> {
     let scenario = args.scenario.load()?;
     scenario.check()?;
-    let mut recording = sigmf::read(&args.iq, args.format, args.rate)?;
+    let baseband = args.iq.open()?;
+    baseband.notes().iter().for_each(|text| note(format!("note: {text}")));
+    let mut recording = Recording::new(Vec::new(), crate::Waveform::SAMPLE_RATE_HZ);
+    (recording.antennas, recording.legacy_signal) =
+        (baseband.read(0..baseband.len())?, baseband.legacy_signal());
     (recording.start_ms, recording.early_ms) = (args.start_ms, args.early_ms);
     recording.partial = args.partial;
     let reception = crate::decode(&scenario, &recording)?;

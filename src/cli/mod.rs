@@ -7,6 +7,7 @@ mod coverage;
 mod dci;
 mod decode;
 mod init;
+mod iq_args;
 mod keys;
 mod merge;
 mod plot;

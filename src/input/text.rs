@@ -49,7 +49,7 @@ fn to_text(bytes: &[u8], legacy: &'static encoding_rs::Encoding) -> String {
     text.replace("\r\n", "\n").replace('\r', "\n")
 }
 
-fn decode(bytes: &[u8]) -> Result<String> {
+pub(crate) fn decode(bytes: &[u8]) -> Result<String> {
     let text = to_text(bytes, encoding_rs::UTF_8);
     // A legacy code page cannot be told from its bytes, but does no harm in a comment or a description.
     let unreadable = |line: &str| {

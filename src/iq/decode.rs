@@ -2,7 +2,7 @@
 
 use super::legacy::legacy_settings;
 use super::reception::{Receiver, Reception};
-use super::resample::resample;
+use super::resample::Resampler;
 use crate::channel::{DOPPLER_HZ, FREQUENCY_OFFSET_HZ, MODEL, TIMING_OFFSET_US};
 use crate::input::{Settings, as_user_value};
 use crate::link::warm_up;
@@ -40,7 +40,7 @@ pub struct Recording {
     /// Use what there is of a transmission that the recording does not cover whole.
     pub partial: bool,
     /// Whether the samples are those of [`Reception::legacy_signal`], if their file says.
-    pub(super) legacy_signal: Option<bool>,
+    pub(crate) legacy_signal: Option<bool>,
 }
 
 impl Recording {
@@ -93,7 +93,7 @@ impl Recording {
             if self.sample_rate_hz == SAMPLE_RATE_HZ {
                 scaled
             } else {
-                resample(&scaled, self.sample_rate_hz)
+                Resampler::new(self.sample_rate_hz, 0.0).whole(&scaled)
             }
         };
         Ok(self.antennas.iter().map(prepare).collect())

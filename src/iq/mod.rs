@@ -1,6 +1,8 @@
 //! IQ samples out of the transmitter and into a receiver.
 
 mod decode;
+#[cfg(feature = "cli")]
+pub(crate) mod file;
 mod legacy;
 mod reception;
 mod resample;
