@@ -13,6 +13,7 @@ mod merge;
 mod plot;
 mod progress;
 mod run;
+mod scan;
 mod timeline;
 mod waveform;
 
@@ -48,6 +49,7 @@ enum Command {
     Conformance(conformance::Args),
     Waveform(waveform::Args),
     Decode(decode::Args),
+    Scan(scan::Args),
     Timeline(timeline::Args),
     Plot(plot::Args),
     Dci(dci::Args),
@@ -84,6 +86,7 @@ fn execute(command: Command) -> Result<ExitCode> {
         Command::Conformance(args) => return conformance::run(args),
         Command::Waveform(args) => waveform::run(args)?,
         Command::Decode(args) => return decode::run(args),
+        Command::Scan(args) => scan::run(args)?,
         Command::Timeline(args) => timeline::run(args)?,
         Command::Plot(args) => plot::run(args)?,
         Command::Init(args) => init::run(args)?,

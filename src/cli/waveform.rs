@@ -2,6 +2,7 @@
 
 use super::common::{ScenarioArgs, note, print};
 use crate::coding::Bits;
+use crate::iq::cell_waveform::CellWaveform;
 use crate::iq::sigmf;
 use crate::report::signal::{self, Quality};
 use crate::report::table::{Cell, Table, row};
@@ -21,7 +22,8 @@ const MAX_WAVEFORMS: usize = 32;
 #[command(after_help = "Examples:
   nblink waveform examples/npdsch_tu.toml --set link.repetitions=4
   nblink waveform examples/npusch_rotation.toml
-  nblink waveform link.toml --payload 0123456789abcd --snr-db 3")]
+  nblink waveform link.toml --payload 0123456789abcd --snr-db 3
+  nblink waveform npbch.toml --cell --set link.periods=4")]
 pub(super) struct Args {
     #[command(flatten)]
     scenario: ScenarioArgs,
@@ -31,6 +33,13 @@ pub(super) struct Args {
     /// The transport block, first bit most significant; once for each block [default: from run.seed]
     #[arg(long, value_name = "HEX")]
     payload: Vec<String>,
+    /// Write a whole idle cell, for link.type = npbch: the MIB counts the frames, and SIB1-NB is sent where
+    /// the MIB puts it. --payload is the first MIB [default: one that suits the scenario]
+    #[arg(long)]
+    cell: bool,
+    /// The payload of that cell's SIB1-NB [default: from run.seed]
+    #[arg(long, value_name = "HEX", requires = "cell")]
+    sib1: Option<String>,
     /// Pass the signal through the scenario's channel
     #[arg(long)]
     channel: bool,
@@ -46,6 +55,10 @@ pub(super) struct Args {
     filter_khz: Option<f64>,
 }
 
+fn digits(hex: &str) -> &str {
+    hex.trim().trim_start_matches("0x")
+}
+
 pub(super) fn run(args: Args) -> Result<()> {
     if let Some(width) = args.filter_khz.filter(|width| !(3.0..=1500.0).contains(width)) {
         return Err(Error::setting("--filter-khz", width, "must be from 3 to 1500"));
@@ -56,18 +69,23 @@ pub(super) fn run(args: Args) -> Result<()> {
     let prepare = |scenario: &Scenario| {
         let bits = scenario.plan("a waveform")?.code.payload_bits;
         let payload = |hex: &String| {
-            Bits::from_hex(hex.trim().trim_start_matches("0x"), bits)
-                .map_err(|error: Error| error.within("--payload"))
+            Bits::from_hex(digits(hex), bits).map_err(|error: Error| error.within("--payload"))
         };
-        Waveform::new(scenario, &args.payload.iter().map(payload).collect::<Result<Vec<_>>>()?)
+        let payloads = args.payload.iter().map(payload).collect::<Result<Vec<_>>>()?;
+        let link = Waveform::new(scenario, &payloads)?;
+        let cell = args
+            .cell
+            .then(|| CellWaveform::new(scenario, payloads.first(), args.sib1.as_deref().map(digits)));
+        Ok((link, cell.transpose()?))
     };
     let waveforms = curves.iter().map(|(_, scenario)| prepare(scenario)).collect::<Result<Vec<_>>>()?;
     let folder = args.scenario.folder(args.out.clone());
     files::create_folder(&folder)?;
     let (mut table, mut measured) = (Table::default(), Vec::new());
-    for (index, ((label, _), waveform)) in curves.iter().zip(&waveforms).enumerate() {
+    for (index, ((label, _), (link, cell))) in curves.iter().zip(&waveforms).enumerate() {
         let number = if curves.len() > 1 { format!("-{}", index + 1) } else { String::new() };
         let stem = folder.join(format!("waveform{number}"));
+        let (waveform, link) = cell.as_ref().map_or((link, link), |cell| (&cell.whole, &cell.npbch));
         if args.channel || args.snr_db.is_some() {
             let description = format!("{label} at the receive antennas");
             sigmf::write(&stem, waveform, waveform.antennas(), description.trim(), |sink| {
@@ -79,8 +97,11 @@ pub(super) fn run(args: Args) -> Result<()> {
                 waveform.transmit(sink)
             })?;
         }
-        stages::write(&folder.join(format!("stages{number}.json")), waveform, args.grid)?;
-        let quality = Quality::measure(waveform, args.filter_khz.map(|khz| khz * 1e3))?;
+        stages::write(&folder.join(format!("stages{number}.json")), link, args.grid)?;
+        if let Some(cell) = cell {
+            stages::write(&folder.join(format!("stages-sib1{number}.json")), &cell.sib1, args.grid)?;
+        }
+        let quality = Quality::measure(link, args.filter_khz.map(|khz| khz * 1e3))?;
         let names =
             row([("file", Cell::Text(format!("waveform{number}"))), ("curve", Cell::Text(label.clone()))]);
         table.push([names, quality.cells()].concat());

@@ -1,11 +1,17 @@
 //! IQ samples out of the transmitter and into a receiver.
 
+#[cfg(feature = "cli")]
+mod cell_settings;
+#[cfg(feature = "cli")]
+pub(crate) mod cell_waveform;
 mod decode;
 #[cfg(feature = "cli")]
 pub(crate) mod file;
 mod legacy;
 mod reception;
 mod resample;
+#[cfg(feature = "cli")]
+pub(crate) mod scan;
 #[cfg(feature = "cli")]
 pub(crate) mod sigmf;
 mod waveform;

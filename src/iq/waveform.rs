@@ -7,7 +7,7 @@ use crate::coding::Bits;
 use crate::input::Settings;
 use crate::link::npusch::SENDS;
 use crate::modem::SUBFRAME_SAMPLES;
-use crate::scenario::{SNR_RANGE_DB, Scenario, only_curve};
+use crate::scenario::{Case, SNR_RANGE_DB, Scenario, only_curve};
 use crate::schedule::Plan;
 use crate::schedule::calendar::Subframe;
 use crate::schedule::tuning::tuned;
@@ -17,6 +17,7 @@ use crate::trial::{Radio, compile_radio};
 use crate::{Error, Result};
 use num_complex::Complex32;
 use std::sync::Arc;
+use toml::Table;
 
 /// The signal of a scenario with one curve, at 1.92 Msps from the start of its frame and subframe
 /// to the end of its last transmission. A resource element of energy 1 has energy 1 in the samples.
@@ -76,7 +77,17 @@ impl Waveform {
     /// `payloads` has one entry for each block of the grant, or none to draw them from `run.seed`.
     pub fn new(scenario: &Scenario, payloads: &[Bits]) -> Result<Self> {
         let case = only_curve(scenario, "a waveform")?;
-        let mut radio = compile_radio(Settings::new(case.given), &scenario.profiles, "a waveform")?;
+        Self::from_settings(case.given.clone(), scenario, &case, payloads)
+    }
+
+    /// With the profiles of `scenario`, and the seed and back end of `case`.
+    pub(super) fn from_settings(
+        settings: Table,
+        scenario: &Scenario,
+        case: &Case,
+        payloads: &[Bits],
+    ) -> Result<Self> {
+        let mut radio = compile_radio(Settings::new(settings), &scenario.profiles, "a waveform")?;
         if radio.link.senders[0].amplitude == 0.0 {
             return Err(Error::setting(SENDS.name, "nothing", "has no waveform; it must be ack or nack"));
         }
@@ -101,6 +112,14 @@ impl Waveform {
         }
         let payloads = if payloads.is_empty() { drawn } else { payloads.to_vec() };
         Ok(Self { radio, plan, trial, backend: case.run.backend, payloads })
+    }
+
+    /// This carrier and channel with `plan`, all of whose units are fixed grids, in place of the link's.
+    #[cfg(feature = "cli")]
+    pub(super) fn sending(mut self, plan: Plan) -> Self {
+        self.radio.link.senders[0].plan = Arc::new(plan);
+        self.radio.link.add_carrier_signals();
+        Self { plan: Arc::clone(self.radio.link.plan()), payloads: Vec::new(), ..self }
     }
 
     pub(crate) fn plan(&self) -> &Plan {

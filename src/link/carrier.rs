@@ -159,13 +159,13 @@ impl Carrier {
 
     /// A unit of a plan that has been given [`Self::add_pilots`].
     pub fn unit(subframe: Subframe, content: Option<Content>) -> Unit {
-        Unit {
-            start: subframe.first_sample(),
-            content,
-            pilots: subframe.number() as usize,
-            ..Unit::default()
-        }
+        unit(subframe, content)
     }
+}
+
+/// A unit of any link on an NB-IoT downlink carrier.
+pub(crate) fn unit(subframe: Subframe, content: Option<Content>) -> Unit {
+    Unit { start: subframe.first_sample(), content, pilots: subframe.number() as usize, ..Unit::default() }
 }
 
 /// The CRS ports of the LTE cell around a carrier with `ports` of its own; 0 unless it is in-band.

@@ -30,8 +30,8 @@ fn with_carrier_signals(plan: &Plan, grid: &DownlinkGrid, calendar: &Calendar) -
         places.map(|(symbol, k)| if sent(symbol, k) { signal(symbol, k) } else { Complex32::ZERO }).collect()
     };
     let mut full = Plan { attempts: Vec::new(), ..plan.clone() };
-    full.fixed_grids =
-        (0..4).map(|pair| fixed(&|symbol, k| nsss(grid.cell_id, 2 * pair, symbol, k))).collect();
+    let first_own = full.fixed_grids.len();
+    full.fixed_grids.extend((0..4).map(|pair| fixed(&|symbol, k| nsss(grid.cell_id, 2 * pair, symbol, k))));
     full.fixed_grids.push(fixed(&npss));
     let mut next = Subframe::at(plan.origin);
     for attempt in &plan.attempts {
@@ -46,6 +46,7 @@ fn with_carrier_signals(plan: &Plan, grid: &DownlinkGrid, calendar: &Calendar) -
                     subframe.has_nsss().then_some(subframe.frame() as usize / 2 % 4)
                 };
                 if fixed.is_some() || calendar.has_nrs(subframe, grid.in_band()) {
+                    let fixed = fixed.map(|own| first_own + own);
                     units.push(Unit { fixed, ..Carrier::unit(subframe, None) });
                 }
             }

@@ -14,9 +14,9 @@ use crate::schedule::calendar::{Calendar, Subframe};
 use crate::schedule::{Content, Plan};
 
 const MIB_BITS: usize = 34;
-const PERIOD_FRAMES: u64 = 64;
+pub(crate) const PERIOD_FRAMES: u64 = 64;
 /// The codeword has eight parts, each sent in eight frames.
-const PARTS: usize = 8;
+pub(crate) const PARTS: usize = 8;
 
 pub(super) const NPBCH: LinkType = LinkType {
     title: "NPBCH",

@@ -146,7 +146,7 @@ pub(crate) struct Plan {
     pub hops: bool,
     /// Sets of pilot values, in the order of [`Layout::pilot_elements`].
     pub pilots: Vec<Vec<Complex32>>,
-    /// Whole grids of the first port that no payload changes.
+    /// Whole grids that no payload changes: of the first port, or of each in whole chunks.
     pub fixed_grids: Vec<Vec<Complex32>>,
     /// The sample at which the scenario starts. The first unit may be postponed past it.
     pub origin: u64,

@@ -2,3 +2,5 @@
 
 pub mod dci;
 pub mod groups;
+#[cfg(feature = "cli")]
+pub(crate) mod mib;

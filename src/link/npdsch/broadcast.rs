@@ -67,6 +67,11 @@ pub(super) fn read(settings: &mut Settings, mut carrier: Carrier, carries: Carri
     })
 }
 
+/// How often SIB1-NB is sent in 256 frames, by schedulingInfoSIB1.
+pub(crate) fn sib1_repetitions(scheduling_info: usize) -> usize {
+    SIB1_COUNTS[scheduling_info % SIB1_COUNTS.len()]
+}
+
 fn format(mcs: usize, tbs: usize) -> Format {
     Format { mcs, modulation: Modulation::Qpsk, tbs, column: if tbs <= 120 { 2 } else { 8 }, implied: true }
 }
@@ -75,7 +80,7 @@ fn format(mcs: usize, tbs: usize) -> Format {
 fn read_sib1_format(settings: &mut Settings, carrier: &Carrier) -> Result<(Format, usize)> {
     let (sizes, counts) = (SIB1_SIZES.len(), SIB1_COUNTS.len());
     let scheduling_info = settings.optional(tbs::MCS.within(0..=sizes * counts - 1))?;
-    let signalled = scheduling_info.map(|info| (SIB1_SIZES[info / counts], SIB1_COUNTS[info % counts]));
+    let signalled = scheduling_info.map(|info| (SIB1_SIZES[info / counts], sib1_repetitions(info)));
     let of_carrier = carrier.calendar.sib1.map(|sib1| sib1.repetitions as usize);
     let implied = of_carrier.or(signalled.map(|(_, count)| count)).unwrap_or(SIB1_COUNTS[0]);
     let repetitions = settings.get(REPETITIONS.among(&SIB1_COUNTS).or(implied))?;

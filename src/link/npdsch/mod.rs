@@ -1,6 +1,6 @@
 //! NPDSCH: its settings (TS 36.213 16.4.1) and, in `plan`, its subframes.
 
-mod broadcast;
+pub(crate) mod broadcast;
 mod early;
 mod plan;
 
