@@ -13,7 +13,7 @@ use crate::modem::sync_signals::FIRST_SYMBOL;
 use crate::modem::{SAMPLE_RATE_HZ, SUBFRAME_SAMPLES};
 use crate::schedule::calendar::Subframe;
 use crate::simd::{Backend, dispatch, pack, samples};
-use fearless_simd::Simd;
+use fearless_simd::prelude::*;
 use num_complex::Complex32;
 use rustfft::{Fft, FftPlanner};
 use std::ops::Range;
@@ -108,9 +108,9 @@ impl Correlator {
         for (frequency, row) in self.powers.chunks_exact(LAGS).enumerate() {
             // A neighbour or a tone raises a whole row.
             let expected = frames.max(row.iter().sum::<f32>() / LAGS as f32);
-            for (best, power) in best.iter_mut().zip(row).filter(|(best, power)| **power > best.0 * expected)
-            {
-                *best = (power / expected, frequency);
+            let inverse = expected.recip();
+            for (best, power) in best.iter_mut().zip(row) {
+                *best = if power * inverse > best.0 { (power * inverse, frequency) } else { *best };
             }
         }
         let mut candidates = Vec::new();
@@ -168,13 +168,22 @@ impl Correlator {
                 for spectrum in spectra.iter() {
                     multiply(simd, &spectrum[frequency * STEP_BINS..][..BAND], template, bins);
                     inverse.process_immutable_with_scratch(bins, series, scratch);
-                    let (sums, values) = (&mut row[first_lag..][..weights.len()], &series[..weights.len()]);
-                    for lag in 0..weights.len() {
-                        sums[lag] += values[lag].norm_sqr() * weights[lag];
-                    }
+                    add_powers(simd, series, weights, &mut row[first_lag..]);
                 }
             }
         });
+    }
+}
+
+/// Adds the power of each value, times its weight, to its sum.
+#[inline(always)]
+fn add_powers<S: Simd>(simd: S, values: &[Complex32], weights: &[f32], sums: &mut [f32]) {
+    let lanes = S::f32s::LEN;
+    let pairs = values.chunks_exact(lanes).zip(weights.chunks_exact(lanes));
+    for ((values, weights), sums) in pairs.zip(sums.chunks_exact_mut(lanes)) {
+        let (re, im) = samples::load(simd, values).deinterleave(samples::load(simd, &values[lanes / 2..]));
+        let (weights, earlier) = (S::f32s::from_slice(simd, weights), S::f32s::from_slice(simd, sums));
+        re.mul_add(re, im * im).mul_add(weights, earlier).store_slice(sums);
     }
 }
 

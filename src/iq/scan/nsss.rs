@@ -9,7 +9,8 @@ use super::excerpt::{ELEMENTS, Excerpt, SUBCARRIERS, SyncGrid, Tuner};
 use super::signal::{SHIFTS, levelled_grids, nsss_grid};
 use super::track::Track;
 use crate::modem::ofdm::turn;
-use crate::simd::{Backend, Chunk, Elements, LANES, dispatch, zeros};
+use crate::simd::{Backend, Chunk, Elements, LANES, Vector, dispatch, zeros};
+use fearless_simd::{f32x8, prelude::*};
 use num_complex::Complex32;
 use std::ops::Range;
 use std::sync::LazyLock;
@@ -101,33 +102,33 @@ fn best_in_even_frames(
 /// Adds to `powers`, for each row of `factors` and each cell, the power of the correlation of `grid` with the
 /// cell's NSSS, after each subcarrier has been multiplied by its factor.
 fn add_powers(backend: Backend, grid: &SyncGrid, factors: &[[Complex32; SUBCARRIERS]], powers: &mut [f32]) {
-    let table = &*CONJUGATES;
-    dispatch!(backend, _simd => {
-        for (group, conjugates) in table.chunks_exact(ELEMENTS).enumerate() {
-            let mut subcarriers = [Chunk::ZERO; SUBCARRIERS];
-            for (k, sum) in subcarriers.iter_mut().enumerate() {
-                for element in (k..ELEMENTS).step_by(SUBCARRIERS) {
-                    add_product(sum, &conjugates[element], grid[element]);
+    let (table, symbols) = (&*CONJUGATES, grid.as_chunks::<SUBCARRIERS>().0);
+    dispatch!(backend, simd => {
+        for (group, conjugates) in table.as_chunks::<ELEMENTS>().0.iter().enumerate() {
+            let zero = Vector::load(simd, &Chunk::ZERO);
+            let mut subcarriers = [zero; SUBCARRIERS];
+            for (conjugates, values) in conjugates.as_chunks::<SUBCARRIERS>().0.iter().zip(symbols) {
+                for k in 0..SUBCARRIERS {
+                    subcarriers[k] = add_product(subcarriers[k], Vector::load(simd, &conjugates[k]), values[k]);
                 }
             }
-            for (factors, powers) in factors.iter().zip(powers.chunks_exact_mut(CELLS)) {
-                let mut sum = Chunk::ZERO;
-                for (subcarrier, &factor) in subcarriers.iter().zip(factors) {
-                    add_product(&mut sum, subcarrier, factor);
+            for (factors, powers) in factors.iter().zip(powers.as_chunks_mut::<CELLS>().0) {
+                let mut sum = zero;
+                for k in 0..SUBCARRIERS {
+                    sum = add_product(sum, subcarriers[k], factors[k]);
                 }
-                for (lane, power) in powers[group * LANES..][..LANES].iter_mut().enumerate() {
-                    *power += sum.re[lane] * sum.re[lane] + sum.im[lane] * sum.im[lane];
-                }
+                let powers = &mut powers.as_chunks_mut::<LANES>().0[group];
+                (sum.norm_sqr() + f32x8::load_array_ref(simd, powers)).store_array(powers);
             }
         }
     });
 }
 
 #[inline(always)]
-fn add_product(sum: &mut Chunk, values: &Chunk, factor: Complex32) {
-    for lane in 0..LANES {
-        sum.re[lane] += values.re[lane] * factor.re - values.im[lane] * factor.im;
-        sum.im[lane] += values.re[lane] * factor.im + values.im[lane] * factor.re;
+fn add_product<S: Simd>(sum: Vector<S>, values: Vector<S>, factor: Complex32) -> Vector<S> {
+    Vector {
+        re: values.im.mul_add(-factor.im, values.re.mul_add(factor.re, sum.re)),
+        im: values.im.mul_add(factor.re, values.re.mul_add(factor.im, sum.im)),
     }
 }
 
