@@ -102,7 +102,7 @@ impl Receiver {
                 .searches_for_ack()
                 .then(|| AckSearch::new(&Arc::new(AckSearchDesign::new(plan, antennas)))),
             learning: radio.has_second_pass().then(|| {
-                let history = History::new(plan, antennas, plan.attempts.len());
+                let history = History::new(plan, antennas);
                 (SecondPass::new(plan, antennas, radio.decoder, backend), history)
             }),
             soft: vec![0.0; plan.blocks * plan.code.buffer_len()],

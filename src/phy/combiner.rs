@@ -101,14 +101,11 @@ impl Combiner {
                 (&self.copied_units[..], Planes::new(layout, units.len()), (&values[..], &gains[..]))
             }
         };
+        let (sums, units) = (&mut self.sums, (units, &[][..]));
         match layout.ports {
-            1 => {
-                dispatch!(self.backend, simd => self.sums.gather_arrays::<_, 1>(simd, (units, &[]), planes, arrays))
-            }
-            _ => {
-                dispatch!(self.backend, simd => self.sums.gather_arrays::<_, 2>(simd, (units, &[]), planes, arrays))
-            }
-        }
+            1 => dispatch!(self.backend, simd => sums.gather_arrays::<_, 1>(simd, units, planes, arrays)),
+            _ => dispatch!(self.backend, simd => sums.gather_arrays::<_, 2>(simd, units, planes, arrays)),
+        };
         dispatch!(self.backend, simd => self.equaliser.equalise(simd, &mut self.sums, &group.turns, noise_variance, false));
         self.matched.copy_from_slice(self.equaliser.symbols());
         // Rounding can leave the SNR of a symbol that its partner hides a little below 0.

@@ -18,7 +18,7 @@ pub trait Estimator {
     /// Writes the `channel`, `[antenna, port, symbol, subcarrier]`, of the grid `received`,
     /// `[antenna, symbol, subcarrier]`. Returns the variance of the noise in one element, which must be positive.
     ///
-    /// In a run both arrays are in standard layout, and `channel` starts as zeros.
+    /// In a run both arrays are in standard layout, and `channel` starts as [zeros](Self::needs_zeros).
     ///
     /// # Errors
     /// An error stops the run, which keeps its counts.
@@ -40,6 +40,12 @@ pub trait Estimator {
         let mut channel = Array4::zeros(shape);
         let noise = self.estimate_into(received, pilots, channel.view_mut())?;
         Ok((channel, noise))
+    }
+
+    /// Whether a run must clear `channel` before each estimate. An estimator that writes every value can say no,
+    /// which saves a tenth of the time on long transmissions. A NaN is then only noticed where it would be used.
+    fn needs_zeros(&self) -> bool {
+        true
     }
 
     /// The most transmissions that a run gives to [`Self::estimate_batch`]. More than 1 pays only where a

@@ -175,6 +175,10 @@ impl Estimator for BuiltInEstimator {
         }
     }
 
+    fn needs_zeros(&self) -> bool {
+        false
+    }
+
     fn estimate_into(
         &mut self,
         received: ArrayView3<Complex32>,

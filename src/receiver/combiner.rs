@@ -4,11 +4,11 @@
 //! nothing: the sum is a sufficient statistic. Everything stays in floating point until the decoder,
 //! unless the receiver's soft buffer is coarse.
 
-use super::ReceiverSettings;
 use super::acknowledgement::AckDetector;
 use super::basic::round_soft_buffer;
 use super::equaliser::Equaliser;
 use super::soft_bits::{RUN, SoftBits};
+use super::{Blocks, ReceiverSettings};
 use crate::coding::Family;
 use crate::modem::Modulation;
 use crate::schedule::{BitOrder, Plan};
@@ -20,10 +20,7 @@ use std::sync::Arc;
 pub(crate) struct Combiner {
     plan: Arc<Plan>,
     backend: Backend,
-    /// For each block, how far its redundancy version is ahead of the plan's.
-    pub rv_steps: Vec<usize>,
-    /// For each block, which of the circular buffers is its own.
-    pub buffers: Vec<usize>,
+    pub blocks: Blocks,
     /// Whether each buffer is rounded to a few bits once an attempt has been added to it.
     has_coarse_buffer: bool,
     /// Whether a [`Response`] is the true one.
@@ -35,6 +32,8 @@ pub(crate) struct Combiner {
     soft_bits: SoftBits,
     /// One for each block of NPUSCH format 2.
     detectors: Vec<AckDetector>,
+    /// What those read, where the elements came as an array.
+    ack_elements: Option<Received>,
 }
 
 impl Combiner {
@@ -47,8 +46,7 @@ impl Combiner {
         let acks = if Self::needs_only_sums(plan) { 0 } else { plan.blocks };
         Self {
             backend,
-            rv_steps: vec![0; plan.blocks],
-            buffers: (0..plan.blocks).collect(),
+            blocks: Blocks::planned(plan.blocks),
             has_coarse_buffer: false,
             knows_channel: false,
             sums: Sums::new(&plan.layout),
@@ -57,14 +55,14 @@ impl Combiner {
             order: BitOrder::new(plan),
             soft_bits: SoftBits::new(plan),
             detectors: (0..acks).map(|block| AckDetector::new(plan, block, antennas)).collect(),
+            ack_elements: None,
             plan: Arc::clone(plan),
         }
     }
 
     /// With the soft buffer and the detector of `receiver`.
     pub fn for_receiver(self, receiver: &ReceiverSettings) -> Self {
-        let knows_channel = matches!(receiver, ReceiverSettings::Perfect);
-        Self { has_coarse_buffer: receiver.has_coarse_buffer(), knows_channel, ..self }
+        Self { has_coarse_buffer: receiver.has_coarse_buffer(), knows_channel: !receiver.estimates(), ..self }
     }
 
     /// Adds the LLRs of one attempt to `soft`, which holds a circular buffer for each block.
@@ -97,7 +95,7 @@ impl Combiner {
             adjust(group, sums);
         };
         self.add_sums(attempt, &mut gather, response.pieces.is_held, noise, soft);
-        for (detector, &buffer) in self.detectors.iter_mut().zip(&self.buffers) {
+        for (detector, &buffer) in self.detectors.iter_mut().zip(&self.blocks.buffers) {
             let pilots = self
                 .knows_channel
                 .then(|| detector.match_pilots(&plan, backend, (received, response), &mut self.sums));
@@ -107,35 +105,39 @@ impl Combiner {
 
     /// The same from [arrays](Sums::gather_arrays) of received elements and of a channel. `used` gets the channel
     /// with each group's units as soon as they are done with, while they are still in the cache.
+    /// Returns whether the channel's power was finite wherever it counted.
     pub fn add_arrays(
         &mut self,
         attempt: usize,
         (values, channel, noise): (&[Complex32], &mut [Complex32], f32),
         used: &mut dyn FnMut(&[usize], &mut [Complex32]),
         soft: &mut [f32],
-    ) {
-        let (plan, backend) = (Arc::clone(&self.plan), self.backend);
+    ) -> bool {
+        let (plan, backend, mut is_finite) = (Arc::clone(&self.plan), self.backend, true);
         let (groups, units) = (&plan.attempts[attempt].groups, plan.attempts[attempt].units.len());
         let planes = Planes::new(&plan.layout, units);
         let mut gather = |group: usize, sums: &mut Sums| {
             let next = groups.get(group + 1).map_or(&[][..], |next| &next.units);
             let (units, arrays) = ((&groups[group].units[..], next), (values, &*channel));
-            match plan.layout.ports {
+            is_finite &= match plan.layout.ports {
                 1 => dispatch!(backend, simd => sums.gather_arrays::<_, 1>(simd, units, planes, arrays)),
                 _ => dispatch!(backend, simd => sums.gather_arrays::<_, 2>(simd, units, planes, arrays)),
-            }
+            };
             used(units.0, channel);
         };
         self.add_sums(attempt, &mut gather, false, noise, soft);
-        let without_data = groups.iter().filter(|group| self.order.excerpt(group, &self.rv_steps).is_none());
+        let without_data =
+            groups.iter().filter(|group| self.order.excerpt(group, &self.blocks.rv_steps).is_none());
         without_data.for_each(|group| used(&group.units, channel));
         if !self.detectors.is_empty() {
-            let mut received = Received::new(&plan, values.len() / planes.plane_len());
-            planes.read_received(backend, values, &mut received);
-            for (detector, &buffer) in self.detectors.iter_mut().zip(&self.buffers) {
-                soft[buffer] = detector.soft_bit(&received, soft[buffer], None, noise);
+            let antennas = values.len() / planes.plane_len();
+            let received = self.ack_elements.get_or_insert_with(|| Received::new(&plan, antennas));
+            planes.read_received(backend, values, received);
+            for (detector, &buffer) in self.detectors.iter_mut().zip(&self.blocks.buffers) {
+                soft[buffer] = detector.soft_bit(received, soft[buffer], None, noise);
             }
         }
+        is_finite
     }
 
     /// The same where `gather` writes the sums of a group. `is_held` tells that its weights are the same in
@@ -150,8 +152,9 @@ impl Combiner {
     ) {
         let (plan, length) = (&*self.plan, self.plan.code.buffer_len());
         let groups = plan.attempts[attempt].groups.iter().enumerate();
-        let with_data = groups
-            .filter_map(|(index, group)| Some((index, group, self.order.excerpt(group, &self.rv_steps)?)));
+        let with_data = groups.filter_map(|(index, group)| {
+            Some((index, group, self.order.excerpt(group, &self.blocks.rv_steps)?))
+        });
         let (mut with_data, mut blocks_heard) = (with_data.peekable(), 0u64);
         while let Some((index, group, excerpt)) = with_data.next() {
             let is_last_of_excerpt = with_data.peek().is_none_or(|(_, _, next)| *next != excerpt);
@@ -172,7 +175,7 @@ impl Combiner {
                 }
                 self.soft_bits.add(simd, llrs, scale, &group.scrambling);
                 if is_last_of_excerpt {
-                    let buffer = &mut soft[self.buffers[excerpt.block] * length..][..length];
+                    let buffer = &mut soft[self.blocks.buffers[excerpt.block] * length..][..length];
                     self.soft_bits.move_to(buffer, &self.order, excerpt.first_bit);
                 }
             });
@@ -183,7 +186,7 @@ impl Combiner {
         // The sum for an ACK goes straight to its detector.
         if self.has_coarse_buffer && self.detectors.is_empty() {
             for block in (0..plan.blocks).filter(|block| blocks_heard >> block & 1 == 1) {
-                round_soft_buffer(self.backend, &mut soft[self.buffers[block] * length..][..length]);
+                round_soft_buffer(self.backend, &mut soft[self.blocks.buffers[block] * length..][..length]);
             }
         }
     }

@@ -7,7 +7,7 @@
 //! So its elements are kept, and each second pass reads it again with all that the other attempts have shown.
 
 use super::adaptive::{Adaptive, Job, Memory, Pass, SecondPass};
-use super::{Combiner, Estimators, Measurement};
+use super::{Blocks, Combiner, Estimators, Measurement};
 use crate::schedule::Plan;
 use crate::signal::Received;
 
@@ -28,8 +28,7 @@ struct Reading {
     attempt: usize,
     /// When it began, in samples.
     origin: f64,
-    rv_steps: Vec<usize>,
-    buffers: Vec<usize>,
+    blocks: Blocks,
     /// The buffers that it has added to, and that still hold the same blocks.
     own: Vec<usize>,
     /// What it has added to each buffer by its pilots alone.
@@ -40,8 +39,8 @@ struct Reading {
 pub(crate) struct History {
     memory: Memory,
     latest: Reading,
-    /// Whether no attempt follows the latest, so that nothing need be kept.
-    is_last: bool,
+    /// Whether the trial has only one attempt, so that nothing need be kept.
+    is_alone: bool,
     /// The oldest first. One that has no buffer of its own is free.
     earlier: Vec<(Reading, Received)>,
     buffers: Buffers,
@@ -63,26 +62,26 @@ fn adaptive(estimators: &mut Estimators, attempt: usize) -> &mut Adaptive {
 }
 
 impl History {
-    pub fn new(plan: &Plan, antennas: usize, transmissions: usize) -> Self {
+    pub fn new(plan: &Plan, antennas: usize) -> Self {
         Self {
             memory: Memory::default(),
             latest: Reading::default(),
-            is_last: false,
-            earlier: vec![Default::default(); Self::room(plan, antennas, transmissions)],
+            is_alone: false,
+            earlier: vec![Default::default(); Self::room(plan, antennas)],
             buffers: Buffers { length: plan.code.buffer_len(), ..Buffers::default() },
         }
     }
 
     /// How many attempts it keeps.
-    fn room(plan: &Plan, antennas: usize, transmissions: usize) -> usize {
+    fn room(plan: &Plan, antennas: usize) -> usize {
         let fitting = EARLIER_BYTES / Received::bytes(plan, antennas).max(1);
-        if plan.combine_attempts { fitting.min(MOST_EARLIER).min(transmissions - 1) } else { 0 }
+        if plan.combine_attempts { fitting.min(MOST_EARLIER).min(plan.attempts.len() - 1) } else { 0 }
     }
 
     /// The most that one takes with `buffers` circular buffers.
-    pub fn bytes(plan: &Plan, antennas: usize, transmissions: usize, buffers: usize) -> usize {
+    pub fn bytes(plan: &Plan, antennas: usize, buffers: usize) -> usize {
         let soft = buffers * plan.code.buffer_len() * size_of::<f32>();
-        let earlier = Self::room(plan, antennas, transmissions) * (Received::bytes(plan, antennas) + soft);
+        let earlier = Self::room(plan, antennas) * (Received::bytes(plan, antennas) + soft);
         Memory::BYTES + 4 * soft + earlier
     }
 
@@ -98,8 +97,8 @@ impl History {
     }
 
     /// Goes on to `attempt`, which begins at sample `origin` and is about to be added to `soft`.
-    pub fn begin(&mut self, attempt: usize, origin: f64, is_last: bool, soft: &[f32]) {
-        (self.latest.attempt, self.latest.origin, self.is_last) = (attempt, origin, is_last);
+    pub fn begin(&mut self, attempt: usize, origin: f64, is_alone: bool, soft: &[f32]) {
+        (self.latest.attempt, self.latest.origin, self.is_alone) = (attempt, origin, is_alone);
         soft.clone_into(&mut self.buffers.without);
     }
 
@@ -110,7 +109,7 @@ impl History {
 
     /// Keeps the pilots that the estimator of the latest attempt has seen, if another attempt may need them.
     pub fn remember(&mut self, estimators: &mut Estimators) {
-        if !self.is_last || self.earlier.iter().any(|(earlier, _)| !earlier.own.is_empty()) {
+        if !self.is_alone {
             adaptive(estimators, self.latest.attempt).remember(&mut self.memory);
         }
     }
@@ -135,7 +134,7 @@ impl History {
         let found =
             self.latest.repeat((received, &self.memory, Pass::Second), stages, &mut self.buffers, soft);
         self.remember(stages.estimators);
-        if !self.is_last && !adaptive(stages.estimators, self.latest.attempt).is_sure() {
+        if !self.is_alone && !adaptive(stages.estimators, self.latest.attempt).is_sure() {
             self.keep(received);
         }
         found
@@ -162,11 +161,10 @@ impl History {
 
 impl Reading {
     fn note(&mut self, plan: &Plan, combiner: &Combiner) {
-        self.rv_steps.clone_from(&combiner.rv_steps);
-        self.buffers.clone_from(&combiner.buffers);
+        self.blocks.copy_from(&combiner.blocks);
         let contents = plan.attempts[self.attempt].groups.iter().filter_map(|group| group.content);
         self.own.clear();
-        self.own.extend(contents.map(|content| self.buffers[content.block]));
+        self.own.extend(contents.map(|content| self.blocks.buffers[content.block]));
         // Groups are sorted by block.
         self.own.dedup();
     }
@@ -180,8 +178,7 @@ impl Reading {
         soft: &mut [f32],
     ) -> Measurement {
         let (attempt, combiner) = (self.attempt, &mut *stages.combiner);
-        combiner.rv_steps.clone_from(&self.rv_steps);
-        combiner.buffers.clone_from(&self.buffers);
+        combiner.blocks.copy_from(&self.blocks);
         let estimator = adaptive(stages.estimators, attempt);
         estimator.recall(memory, self.origin, pass);
         let own_bits = || self.own.iter().map(|own| own * *length..(own + 1) * *length);

@@ -6,6 +6,7 @@
 mod acknowledgement;
 mod adaptive;
 mod basic;
+mod blocks;
 mod combiner;
 pub(crate) mod decoder;
 mod equaliser;
@@ -23,6 +24,7 @@ mod soft_bits;
 mod trial_windows;
 
 pub(crate) use adaptive::{AckSearch, AckSearchDesign, Pass, SecondPass};
+pub(crate) use blocks::Blocks;
 pub(crate) use combiner::Combiner;
 pub(crate) use decoder::read_decoder;
 pub(crate) use equaliser::Equaliser;

@@ -34,3 +34,9 @@ impl Plot {
         self.figure.png()
     }
 }
+
+impl std::fmt::Debug for Plot {
+    fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        formatter.debug_struct("Plot").field("name", &self.name).finish_non_exhaustive()
+    }
+}

@@ -41,6 +41,12 @@ pub struct Trials {
     payloads: Vec<Bits>,
 }
 
+impl std::fmt::Debug for Trials {
+    fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        formatter.debug_struct("Trials").field("pilots", &self.pilots).finish_non_exhaustive()
+    }
+}
+
 /// One transmission from [`Trials::draw`].
 #[derive(Clone, Debug)]
 #[non_exhaustive]

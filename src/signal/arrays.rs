@@ -9,6 +9,9 @@ use crate::simd::{Backend, Chunk, Factor, LANES, Packed, dispatch};
 use fearless_simd::{f32x16, prelude::*, u32x16};
 use num_complex::Complex32;
 
+/// A larger array may not be in the cache.
+pub(super) const CACHED_BYTES: usize = 512 << 10;
+
 /// Where the units of one transmission lie in such an array.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Planes {

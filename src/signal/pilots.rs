@@ -1,5 +1,6 @@
 //! The received pilots of a transmission, divided by the values that were sent.
 
+use super::arrays::CACHED_BYTES;
 use super::{Planes, Received};
 use crate::schedule::{Plan, Transmission};
 use crate::simd::{
@@ -126,7 +127,14 @@ impl PilotMap {
     /// The same from an array `[antenna, symbol, subcarrier]`.
     pub fn observe_array(&self, backend: Backend, planes: Planes, values: &[Complex32], rows: &mut [Chunk]) {
         let (width, antennas) = (self.row_chunks(), values.len() / planes.plane_len());
-        for (&(unit, snapshot), row) in self.sources.iter().zip(rows.chunks_exact_mut(width)) {
+        let is_long = size_of_val(values) > CACHED_BYTES;
+        for (index, (&(unit, snapshot), row)) in
+            self.sources.iter().zip(rows.chunks_exact_mut(width)).enumerate()
+        {
+            if let Some(&(unit, snapshot)) = self.sources.get(index + LOOK_AHEAD).filter(|_| is_long) {
+                let grid = &values[planes.start(0, unit)..];
+                self.chunks[snapshot].iter().for_each(|&chunk| prefetch(&grid[chunk * LANES]));
+            }
             let elements = &self.elements[snapshot];
             row[width - 1] = Chunk::ZERO;
             for antenna in 0..antennas {

@@ -1,14 +1,11 @@
 //! All that the combiner needs of a group: the outputs of a matched filter, added over units and antennas.
 
-use super::arrays::{Planes, load_parts};
+use super::arrays::{CACHED_BYTES, Planes, load_parts};
 use super::{Received, Response};
 use crate::modem::Layout;
 use crate::simd::{Chunk, Factor, LANES, Packed, Vector, prefetch_from};
 use fearless_simd::{f32x8, f32x16, prelude::*};
 use num_complex::Complex32;
-
-/// A larger channel may not be in the cache.
-const CACHED_BYTES: usize = 512 << 10;
 
 /// With the weights `w` of each port and the received `y`, for each element of a unit.
 pub(crate) struct Sums {
@@ -155,6 +152,7 @@ impl Sums {
 
     /// The same from arrays with a weight for each element: `received` is `[antenna, symbol, subcarrier]`, and
     /// `channel` is `[antenna, port, symbol, subcarrier]`. `next` has the units that will be wanted after these.
+    /// Returns whether the powers are finite.
     #[inline(always)]
     pub fn gather_arrays<S: Simd, const PORTS: usize>(
         &mut self,
@@ -162,7 +160,7 @@ impl Sums {
         (units, next): (&[usize], &[usize]),
         planes: Planes,
         (received, channel): (&[Complex32], &[Complex32]),
-    ) {
+    ) -> bool {
         let antennas = received.len() / planes.plane_len();
         let is_long = size_of_val(channel) > CACHED_BYTES;
         self.rows.fill(Chunk::ZERO);
@@ -178,6 +176,11 @@ impl Sums {
                 self.add_arrays::<S, PORTS, 1>(simd, (&[unit], None), (planes, antenna), arrays);
             }
         }
+        let mut total = Packed::zero(simd);
+        for power in &self.rows[PORTS * self.chunks..][..self.chunks] {
+            total = total.plus(Packed::load(simd, power));
+        }
+        total.0.simd_lt(f32::INFINITY).all_true()
     }
 
     /// Meanwhile it starts to load units that lie as these do, from `ahead` on.

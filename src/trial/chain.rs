@@ -112,8 +112,9 @@ impl Chain {
         let transmitter = &mut self.air.wanted().transmitter;
         for (block, load) in blocks.enumerate() {
             transmitter.load(block, load.payload);
-            (transmitter.rv_steps[block], self.combiner.rv_steps[block]) = (load.rv_steps, load.rv_steps);
-            self.combiner.buffers[block] = load.buffer;
+            (transmitter.rv_steps[block], self.combiner.blocks.rv_steps[block]) =
+                (load.rv_steps, load.rv_steps);
+            self.combiner.blocks.buffers[block] = load.buffer;
         }
     }
 

@@ -7,7 +7,7 @@ use super::chain::Chain;
 use super::user_stages::EstimatorStage;
 use crate::channel::random::Occasion;
 use crate::phy::{Estimator, Pilot, Pilots};
-use crate::receiver::Combiner;
+use crate::receiver::{Blocks, Combiner};
 use crate::schedule::Plan;
 use crate::signal::Planes;
 use crate::simd::{Backend, Lines, dispatch};
@@ -28,8 +28,7 @@ struct Held {
     values: Range<usize>,
     soft: Range<usize>,
     /// As the [`Combiner`] had them.
-    rv_steps: Vec<usize>,
-    buffers: Vec<usize>,
+    blocks: Blocks,
 }
 
 pub(crate) struct Handover {
@@ -45,8 +44,9 @@ pub(crate) struct Handover {
     received: Lines<Complex32>,
     /// The grids of one attempt side by side, where those that wait are of several.
     gathered: Vec<Complex32>,
-    /// Zeros between calls, unless the last one failed.
+    /// If it `needs_zeros`, these are zeros between calls, unless the last one failed.
     channels: Lines<Complex32>,
+    needs_zeros: bool,
     has_failed: bool,
     noises: Vec<f32>,
 }
@@ -71,6 +71,7 @@ impl Handover {
         let skew = pilots[0].planes().skew();
         Self {
             name: stage.name.clone(),
+            needs_zeros: estimator.needs_zeros(),
             estimator,
             pilots: Arc::clone(pilots),
             antennas,
@@ -120,8 +121,7 @@ impl Handover {
         let held = &mut self.held[self.count];
         (held.attempt, held.values, held.soft) =
             (attempt, start..start + self.antennas * planes.plane_len(), own);
-        held.rv_steps.clone_from(&chain.combiner.rv_steps);
-        held.buffers.clone_from(&chain.combiner.buffers);
+        held.blocks.copy_from(&chain.combiner.blocks);
         chain.propagate_into(occasion, variance, Some((planes, &mut self.received[held.values.clone()])));
         self.count += 1;
         if self.count < self.held.len() { Ok(()) } else { self.finish(&mut chain.combiner, soft) }
@@ -177,20 +177,21 @@ impl Handover {
         )?;
         let arrays = received.chunks_exact(length).zip(channels.chunks_exact_mut(length * ports));
         for ((held, &noise), (received, channel)) in batch.iter().zip(&*noises).zip(arrays) {
-            combiner.rv_steps.clone_from(&held.rv_steps);
-            combiner.buffers.clone_from(&held.buffers);
+            combiner.blocks.copy_from(&held.blocks);
             let (planes, mut is_finite) = (pilots.planes(), true);
             let mut clear = |units: &[usize], channel: &mut [Complex32]| {
-                is_finite &= dispatch!(self.backend, simd => planes.clear(simd, units, channel));
+                if self.needs_zeros {
+                    is_finite &= dispatch!(self.backend, simd => planes.clear(simd, units, channel));
+                }
             };
-            combiner.add_arrays(
+            let has_finite_power = combiner.add_arrays(
                 held.attempt,
                 (received, channel, noise),
                 &mut clear,
                 &mut soft[held.soft.clone()],
             );
-            if !is_finite {
-                return Err(not_finite(channel.iter().take_while(|gain| gain.is_finite()).count(), shape));
+            if !(is_finite && has_finite_power) {
+                return Err(not_finite(channel.iter().position(|gain| !gain.is_finite()), shape));
             }
             if !(noise.is_normal() && noise > 0.0) {
                 return Err(Error::Invalid(format!(
@@ -202,7 +203,12 @@ impl Handover {
     }
 }
 
-fn not_finite(index: usize, [_, ports, symbols, subcarriers]: [usize; 4]) -> Error {
+fn not_finite(index: Option<usize>, [_, ports, symbols, subcarriers]: [usize; 4]) -> Error {
+    let Some(index) = index else {
+        return Error::Invalid(
+            "its channel is so large that its power is infinite in single precision".into(),
+        );
+    };
     let (link, element) = (index / (symbols * subcarriers), index % (symbols * subcarriers));
     Error::Invalid(format!(
         "its channel is NaN or infinite at antenna {}, port {}, symbol {}, subcarrier {}",

@@ -36,6 +36,7 @@ struct Wrapped {
     name: &'static str,
     inner: BuiltInEstimator,
     batch: usize,
+    needs_zeros: bool,
     calls: Arc<AtomicUsize>,
     fault: fn(usize, &mut ArrayViewMut4<Complex32>, f32) -> Result<f32>,
 }
@@ -44,7 +45,14 @@ fn wrapped() -> Wrapped {
     let mut limits = EstimatorLimits::new(5.0, 1.0);
     limits.max_frequency_offset_hz = 80.0;
     let inner = BuiltInEstimator::practical(limits);
-    Wrapped { name: "mine", inner, batch: 1, calls: Arc::default(), fault: |_, _, noise| Ok(noise) }
+    Wrapped {
+        name: "mine",
+        inner,
+        batch: 1,
+        needs_zeros: true,
+        calls: Arc::default(),
+        fault: |_, _, noise| Ok(noise),
+    }
 }
 
 impl Estimator for Wrapped {
@@ -58,9 +66,13 @@ impl Estimator for Wrapped {
         pilots: &Pilots,
         mut channel: ArrayViewMut4<Complex32>,
     ) -> Result<f32> {
-        assert!(channel.iter().all(|gain| *gain == Complex32::ZERO));
+        assert!(!self.needs_zeros || channel.iter().all(|gain| *gain == Complex32::ZERO));
         let noise = self.inner.estimate_into(received, pilots, channel.view_mut())?;
         (self.fault)(self.calls.fetch_add(1, Ordering::Relaxed), &mut channel, noise)
+    }
+
+    fn needs_zeros(&self) -> bool {
+        self.needs_zeros
     }
 
     fn batch_size(&self) -> usize {
@@ -174,11 +186,19 @@ fn shards_merge_only_under_one_name() {
 #[test]
 fn what_an_estimator_cannot_do_is_refused_with_the_reason() {
     let with_fault = |fault| refusal(&scenario(SMALL), &using(Wrapped { fault, batch: 5, ..wrapped() }, 2));
+    for needs_zeros in [true, false] {
+        let fault = |_, channel: &mut ArrayViewMut4<Complex32>, noise| {
+            channel[(0, 0, 9, 4)].im = f32::NAN;
+            Ok(noise)
+        };
+        let error = refusal(&scenario(SMALL), &using(Wrapped { fault, needs_zeros, ..wrapped() }, 2));
+        assert!(error.contains("NaN") && error.contains("symbol 9, subcarrier 4"), "{error}");
+    }
     let error = with_fault(|_, channel, noise| {
-        channel[(0, 0, 9, 4)].im = f32::NAN;
+        channel.fill(Complex32::new(1e30, 0.0));
         Ok(noise)
     });
-    assert!(error.contains("NaN") && error.contains("symbol 9, subcarrier 4"), "{error}");
+    assert!(error.contains("so large"), "{error}");
     assert!(with_fault(|_, _, _| Ok(0.0)).contains("noise variance of 0"));
     assert!(with_fault(|_, _, _| Ok(f32::NAN)).contains("noise variance of NaN"));
 

@@ -7,8 +7,9 @@
 
 use super::design::Design;
 use super::looks::{Looks, look_within_unit};
-use super::soft_grid::{Blocks, SoftGrid};
+use super::soft_grid::SoftGrid;
 use crate::modem::Layout;
+use crate::receiver::Blocks;
 use crate::schedule::{Group, Transmission};
 use crate::signal::{Received, Response};
 use crate::simd::matrix::multiply_rows;
@@ -169,7 +170,7 @@ impl DataLooks {
     pub fn add(
         &mut self,
         (transmission, received): (&Transmission, &Received),
-        (soft, blocks): (&mut SoftGrid, Blocks),
+        (soft, blocks): (&mut SoftGrid, &Blocks),
         last: &LastEstimate,
         looks: &mut Looks,
     ) -> Option<f32> {

@@ -11,8 +11,9 @@
 use super::data_looks::DataLooks;
 use super::estimator::Adaptive;
 use super::memory::Pass;
-use super::soft_grid::{Blocks, SoftGrid};
+use super::soft_grid::SoftGrid;
 use crate::coding::{BlockDecoder, Code, Decoded, DecoderSettings, Family};
+use crate::receiver::Blocks;
 use crate::receiver::{Combiner, Measurement};
 use crate::schedule::Plan;
 use crate::signal::{Received, Sums};
@@ -35,8 +36,7 @@ pub(crate) struct SecondPass {
     /// Only a tail-biting block is quick enough to decode alone after each round.
     check: Option<Check>,
     /// As the combiner has them.
-    rv_steps: Vec<usize>,
-    buffers: Vec<usize>,
+    blocks: Blocks,
 }
 
 impl SecondPass {
@@ -45,8 +45,7 @@ impl SecondPass {
             check: (plan.code.family == Family::TailBiting).then(|| Check::new(plan.code, decoder, backend)),
             soft_grid: SoftGrid::new(plan, backend),
             data_looks: DataLooks::new(&plan.layout, antennas, backend),
-            rv_steps: Vec::new(),
-            buffers: Vec::new(),
+            blocks: Blocks::default(),
             plan: Arc::clone(plan),
             backend,
         }
@@ -54,8 +53,7 @@ impl SecondPass {
 
     /// Makes soft bits from the pilots. Where those leave the offset in doubt, the data choose between it and none.
     pub fn by_pilots(&mut self, job: &mut Job) -> Measurement {
-        self.rv_steps.clone_from(&job.combiner.rv_steps);
-        self.buffers.clone_from(&job.combiner.buffers);
+        self.blocks.copy_from(&job.combiner.blocks);
         let with_offset = job.combine_by_pilots(true);
         if !job.estimator.doubts_offset(&with_offset) {
             return with_offset;
@@ -103,16 +101,14 @@ impl SecondPass {
     }
 
     fn look_at_data(&mut self, job: &mut Job) -> Option<f32> {
-        let blocks = Blocks { rv_steps: &self.rv_steps, buffers: &self.buffers };
         let heard = (&self.plan.attempts[job.attempt], job.received);
         job.estimator.look_at_data(|last, looks| {
-            self.data_looks.add(heard, (&mut self.soft_grid, blocks), last, looks)
+            self.data_looks.add(heard, (&mut self.soft_grid, &self.blocks), last, looks)
         })
     }
 
     fn combine_without_echo(&mut self, job: &mut Job, found: &Measurement) {
-        let (blocks, estimator) =
-            (Blocks { rv_steps: &self.rv_steps, buffers: &self.buffers }, &*job.estimator);
+        let (blocks, estimator) = (&self.blocks, &*job.estimator);
         let mut take_off_echo = |group: usize, sums: &mut Sums| {
             let group = &self.plan.attempts[job.attempt].groups[group];
             self.soft_grid.select(group, blocks);

@@ -1,5 +1,6 @@
 //! What was probably sent: the grid of a unit with each symbol's mean, given the soft bits.
 
+use crate::receiver::Blocks;
 use crate::receiver::flip_signs;
 use crate::schedule::{BitOrder, Excerpt, Group, Plan};
 use crate::signal::Mapper;
@@ -7,13 +8,6 @@ use crate::simd::{Backend, Chunk, dispatch, math};
 use fearless_simd::{f32x16, prelude::*};
 use num_complex::Complex32;
 use std::sync::Arc;
-
-/// For each block of the plan: how far its redundancy version is ahead, and which circular buffer is its own.
-#[derive(Clone, Copy)]
-pub(super) struct Blocks<'a> {
-    pub rv_steps: &'a [usize],
-    pub buffers: &'a [usize],
-}
 
 pub(super) struct SoftGrid {
     plan: Arc<Plan>,
@@ -72,8 +66,8 @@ impl SoftGrid {
     }
 
     /// Makes [`Self::grid`] that of `group`, and returns whether that has data.
-    pub fn select(&mut self, group: &Group, blocks: Blocks) -> bool {
-        let Some(excerpt) = self.order.excerpt(group, blocks.rv_steps) else { return false };
+    pub fn select(&mut self, group: &Group, blocks: &Blocks) -> bool {
+        let Some(excerpt) = self.order.excerpt(group, &blocks.rv_steps) else { return false };
         if self.excerpt.replace(excerpt) != Some(excerpt) {
             self.interleave(excerpt, blocks.buffers[excerpt.block]);
         }

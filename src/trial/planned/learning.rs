@@ -32,7 +32,7 @@ impl Learning {
         let (plan, is_in_stream) =
             (radio.link.plan(), matches!(radio.link.traffic, Traffic::Continuous { .. }));
         Self {
-            history: History::new(plan, radio.channel.rx_antennas, plan.attempts.len()),
+            history: History::new(plan, radio.channel.rx_antennas),
             is_alone: plan.attempts.len() == 1 && !is_in_stream,
             replay: None,
             blocks: Vec::new(),
@@ -45,7 +45,7 @@ impl Learning {
             return (BATCH, 0);
         }
         let plan = radio.link.plan();
-        let each = History::bytes(plan, radio.channel.rx_antennas, plan.attempts.len(), buffers);
+        let each = History::bytes(plan, radio.channel.rx_antennas, buffers);
         let lanes = (THREAD_BYTES / each).clamp(1, BATCH);
         (lanes, lanes * each)
     }
