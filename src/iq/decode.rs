@@ -1,7 +1,9 @@
 //! Decodes a recording with a receiver that simulations use.
 
 use super::legacy::legacy_settings;
-use super::reception::{Receiver, Reception};
+use super::playback::Playback;
+use super::receiver::Receiver;
+use super::reception::{Reception, receive};
 use super::resample::Resampler;
 use crate::channel::{DOPPLER_HZ, FREQUENCY_OFFSET_HZ, MODEL, TIMING_OFFSET_US};
 use crate::input::{Settings, as_user_value};
@@ -178,7 +180,8 @@ fn decode_as(
     }
     let read_from = |plan: Plan, first: i64| {
         let read_as = |plan: Plan| {
-            Ok(Receiver::new(&Arc::new(plan), &radio, antennas.len(), backend).search(&antennas, first))
+            let receiver = &mut Receiver::new(&Arc::new(plan), &radio, antennas.len(), backend);
+            Ok(receive(receiver, Playback { antennas: &antennas, first }))
         };
         match tuned(&plan) {
             None => read_as(plan),

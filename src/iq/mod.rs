@@ -8,6 +8,9 @@ mod decode;
 #[cfg(feature = "cli")]
 pub(crate) mod file;
 mod legacy;
+mod measure;
+mod playback;
+mod receiver;
 mod reception;
 mod resample;
 #[cfg(feature = "cli")]
@@ -17,5 +20,6 @@ pub(crate) mod sigmf;
 mod waveform;
 
 pub use decode::{Recording, decode};
-pub use reception::{DecodedBlock, Reception};
+pub use receiver::DecodedBlock;
+pub use reception::Reception;
 pub use waveform::{BlockStages, UnitStages, Waveform};

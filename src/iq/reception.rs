@@ -1,42 +1,34 @@
-//! Runs a receiver over the samples of a recording, attempt by attempt.
+//! What a recording holds, found from a start that may be a little off.
 
-use crate::coding::{Bits, BlockDecoder, Decoded};
+use super::measure::{Arrival, Replica};
+use super::playback::Playback;
+use super::receiver::{DecodedBlock, Reading, Receiver, passed};
+use crate::coding::Bits;
 use crate::modem::SAMPLE_RATE_HZ;
-use crate::receiver::{
-    AckSearch, AckSearchDesign, Combiner, EstimatorDesigns, Estimators, FrontEnd, FrontEndDesign, History,
-    Measurement, Pass, SecondPass, Stages,
-};
-use crate::schedule::{Plan, Transmission};
-use crate::signal::{GUARD_SAMPLES, Received, SampleSource};
-use crate::simd::Backend;
-use crate::trial::Radio;
-use num_complex::Complex32;
-use std::sync::Arc;
+use crate::receiver::AckPresence;
+use crate::scenario::SNR_RANGE_DB;
 
-/// Starts that are tried after the stated one fails, in samples: up to 100 us either way.
-const SHIFTS: [i64; 17] = [0, 24, -24, 48, -48, 72, -72, 96, -96, 120, -120, 144, -144, 168, -168, 192, -192];
+/// Starts are tried in steps of 12.5 us, up to 100 us either way.
+const STEP_SAMPLES: i64 = 24;
+const STEPS: i64 = 8;
+/// A start that is off by no more than this many samples is well inside the prefix.
+const CLOSE_SAMPLES: i64 = 2;
+/// Without a CRC, each further try would add false ACKs. So the stated start holds, unless at some start an answer
+/// is this much likelier than noise, in nats.
+const PLAIN_ANSWER: f32 = 8.0;
 
-/// One transport block out of a recording.
-#[derive(Clone, Debug)]
-#[non_exhaustive]
-pub struct DecodedBlock {
-    /// Whether the CRC holds. NPUSCH format 2 has none; there, whether an ACK was detected.
-    pub crc_ok: bool,
-    /// The decoder's best guess, whether or not it does.
-    pub payload: Bits,
-}
-
-/// What the receiver made of a recording.
+/// What the receiver made of a recording. A figure that could not be measured is NaN.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Reception {
     /// The blocks of the grant.
     pub blocks: Vec<DecodedBlock>,
-    /// The estimated SNR per resource element. The estimate ends at about 50 dB.
+    /// The SNR per resource element and antenna, up to 100 dB. If no block passes, it comes from the pilots
+    /// alone, and is rough.
     pub snr_db: f64,
-    /// The estimated frequency offset.
+    /// The frequency offset.
     pub frequency_offset_hz: f64,
-    /// How late the signal is. A single tone gives it only roughly.
+    /// How late the signal is. Only a block that passes can tell.
     pub timing_offset_us: f64,
     /// Whether the samples were read as the signal that nblink first wrote. In LTE-M that lacks the standard's
     /// DC gap and its phase from symbol to symbol; in NB-IoT it differs for paging and SIB1-NB.
@@ -45,151 +37,78 @@ pub struct Reception {
 
 impl Reception {
     pub(super) fn passed(&self) -> usize {
-        self.blocks.iter().filter(|block| block.crc_ok).count()
+        passed(&self.blocks)
     }
 }
 
-struct Playback<'a> {
-    antennas: &'a [Vec<Complex32>],
-    transmission: &'a Transmission,
-    /// The plan's time of the recording's first sample.
-    first: i64,
+/// The stated start, and then the others by their distance from it, in samples.
+fn shifts() -> impl Iterator<Item = i64> {
+    std::iter::once(0).chain((1..=STEPS).flat_map(|step| [step * STEP_SAMPLES, -step * STEP_SAMPLES]))
 }
 
-impl SampleSource for Playback<'_> {
-    fn read_unit(&mut self, unit: usize, out: &mut [Complex32]) {
-        let start = self.transmission.units[unit].start as i64 - self.first - GUARD_SAMPLES as i64;
-        let length = out.len() / self.antennas.len();
-        for (samples, out) in self.antennas.iter().zip(out.chunks_exact_mut(length)) {
-            for (index, out) in (start..).zip(out) {
-                *out = usize::try_from(index)
-                    .ok()
-                    .and_then(|index| samples.get(index))
-                    .copied()
-                    .unwrap_or_default();
-            }
-        }
-    }
-}
-
-pub(super) struct Receiver {
-    plan: Arc<Plan>,
-    front_end: FrontEnd,
-    received: Received,
-    estimators: Estimators,
-    combiner: Combiner,
-    decoder: BlockDecoder,
-    ack_search: Option<AckSearch>,
-    learning: Option<(SecondPass, History)>,
-    soft: Vec<f32>,
-    decoded: Vec<Decoded>,
-}
-
-impl Receiver {
-    pub fn new(plan: &Arc<Plan>, radio: &Radio, antennas: usize, backend: Backend) -> Self {
-        Self {
-            front_end: FrontEnd::new(
-                plan,
-                &FrontEndDesign::new(plan, antennas, &radio.receiver),
-                antennas,
-                backend,
-            ),
-            received: Received::new(plan, antennas),
-            estimators: Estimators::new(&EstimatorDesigns::new(plan, antennas, &radio.receiver), backend),
-            combiner: Combiner::new(plan, antennas, backend).for_receiver(&radio.receiver),
-            decoder: BlockDecoder::new(plan.code, radio.decoder, backend),
-            ack_search: radio
-                .searches_for_ack()
-                .then(|| AckSearch::new(&Arc::new(AckSearchDesign::new(plan, antennas)))),
-            learning: radio.has_second_pass().then(|| {
-                let history = History::new(plan, antennas);
-                (SecondPass::new(plan, antennas, radio.decoder, backend), history)
-            }),
-            soft: vec![0.0; plan.blocks * plan.code.buffer_len()],
-            decoded: vec![Decoded::default(); plan.blocks],
-            plan: Arc::clone(plan),
-        }
-    }
-
-    /// Receives from the stated start `first`, or else from the nearest at which a block passes.
-    pub fn search(&mut self, antennas: &[Vec<Complex32>], first: i64) -> Reception {
-        // Without a CRC, each further try would add false ACKs.
-        let others = if self.plan.code.crc.is_some() { &SHIFTS[1..] } else { &[] };
-        let mut at = |shift: i64| self.receive(antennas, first - shift, shift);
-        let stated = at(SHIFTS[0]);
-        if stated.passed() > 0 {
-            return stated;
-        }
-        others.iter().map(|&shift| at(shift)).find(|reception| reception.passed() > 0).unwrap_or(stated)
-    }
-
-    /// Takes attempts until every block passes its CRC. The measurements are those of the last.
-    fn receive(&mut self, antennas: &[Vec<Complex32>], first: i64, shift: i64) -> Reception {
-        let plan = Arc::clone(&self.plan);
-        self.soft.fill(0.0);
-        self.learning.iter_mut().for_each(|(_, history)| history.forget());
-        let blocks = vec![DecodedBlock { crc_ok: false, payload: Bits::new() }; plan.blocks];
-        let mut reception = Reception {
-            blocks,
-            snr_db: 0.0,
-            frequency_offset_hz: 0.0,
-            timing_offset_us: 0.0,
-            legacy_signal: false,
+/// Reads the blocks, and measures the signal that they came in.
+pub(super) fn receive(receiver: &mut Receiver, playback: Playback) -> Reception {
+    let has_crc = receiver.plan().code.crc.is_some();
+    let mut presence =
+        (!has_crc).then(|| AckPresence::new(receiver.plan(), playback.antennas.len(), receiver.backend()));
+    let mut tried = Vec::new();
+    for shift in shifts() {
+        let reading = receiver.read(playback, shift);
+        let plainness = match &mut presence {
+            None if passed(&reading.blocks) > 0 => return measured(receiver, playback, reading),
+            None => reading.pilots.plainness,
+            Some(presence) => f64::from(presence.likelihood(receiver.elements()) / PLAIN_ANSWER),
         };
-        for (attempt, transmission) in plan.attempts.iter().enumerate() {
-            let found = self.receive_attempt(attempt, &mut Playback { antennas, transmission, first });
-            for (block, decoded) in
-                reception.blocks.iter_mut().zip(&self.decoded).filter(|(block, _)| !block.crc_ok)
-            {
-                let detected = plan.code.crc.is_some() || !decoded.payload.is_zero();
-                *block =
-                    DecodedBlock { crc_ok: decoded.crc_ok && detected, payload: decoded.payload.clone() };
-            }
-            reception.snr_db = 10.0 * f64::from(found.snr()).log10();
-            reception.frequency_offset_hz = found.offset_hz;
-            reception.timing_offset_us = (found.delay_s + shift as f64 / SAMPLE_RATE_HZ) * 1e6;
-            if reception.blocks.iter().all(|block| block.crc_ok) {
-                break;
-            }
-        }
-        reception
+        tried.push((plainness, reading));
     }
+    let plainest = (0..tried.len())
+        .filter(|&index| tried[index].0 >= 1.0)
+        .max_by(|&a, &b| tried[a].0.total_cmp(&tried[b].0));
+    let (_, reading) = tried.swap_remove(plainest.unwrap_or(0));
+    if plainest.is_some() && !has_crc {
+        return measured(receiver, playback, reading);
+    }
+    let if_plain = |value: f64| plainest.map_or(f64::NAN, |_| value);
+    Reception {
+        snr_db: if_plain(decibels(reading.pilots.snr)),
+        frequency_offset_hz: if_plain(reading.pilots.offset_hz),
+        timing_offset_us: f64::NAN,
+        blocks: reading.blocks,
+        legacy_signal: false,
+    }
+}
 
-    /// Adds `attempt` to the soft buffers, and decodes them.
-    fn receive_attempt(&mut self, attempt: usize, source: &mut Playback) -> Measurement {
-        if !self.plan.combine_attempts {
-            self.soft.fill(0.0);
+/// Goes on from a `rough` reading, whose start may be tens of microseconds off.
+fn measured(receiver: &mut Receiver, playback: Playback, rough: Reading) -> Reception {
+    let has_crc = receiver.plan().code.crc.is_some();
+    let known: Vec<Option<&Bits>> =
+        rough.blocks.iter().map(|block| (block.crc_ok || !has_crc).then_some(&block.payload)).collect();
+    let mut replica = Replica::new(receiver.plan(), rough.attempt, &known, receiver.backend());
+    let arrival = Arrival { playback, offset_hz: rough.pilots.offset_hz };
+    let lag = replica.lag(arrival, rough.pilots.snr, ((STEPS + 2) * STEP_SAMPLES) as usize);
+    let shift = lag.map_or(rough.shift, |lag| lag.round() as i64);
+    let mut reading = rough;
+    if (shift - reading.shift).abs() > CLOSE_SAMPLES {
+        let fine = receiver.read(playback, shift);
+        // An ACK was decided where noise had no say in the start.
+        let improves = has_crc && passed(&fine.blocks) >= passed(&reading.blocks);
+        if improves {
+            reading = fine;
+        } else if !has_crc {
+            reading.pilots = fine.pilots;
         }
-        if let Some((_, history)) = &mut self.learning {
-            history.begin(attempt, source.transmission.units[0].start as f64, false, &self.soft);
-            history.recall(&mut self.estimators, Pass::First);
-        }
-        let estimator =
-            self.estimators.get(attempt).expect("a recording is never read with perfect knowledge");
-        self.front_end.receive(attempt, source, &mut self.received, Some(estimator));
-        let mut found = estimator.estimate(&self.received);
-        match &mut self.ack_search {
-            Some(search) => search.detect(&self.received, &mut self.soft),
-            None => {
-                self.combiner.add(attempt, &self.received, estimator.response(), found.noise, &mut self.soft)
-            }
-        }
-        self.decoder.decode(&self.soft, &mut self.decoded);
-        let Some((second_pass, history)) = &mut self.learning else { return found };
-        history.remember(&mut self.estimators);
-        if self.decoded.iter().any(|block| !block.crc_ok) {
-            let stages =
-                &mut Stages { estimators: &mut self.estimators, combiner: &mut self.combiner, second_pass };
-            found = history.pass_again(&self.plan, stages, &self.received, &mut self.soft);
-            let mut again = self.decoded.clone();
-            self.decoder.decode(&self.soft, &mut again);
-            history.settle(&mut self.soft);
-            self.decoded
-                .iter_mut()
-                .zip(again)
-                .filter(|(block, _)| !block.crc_ok)
-                .for_each(|(block, again)| *block = again);
-        }
-        found
     }
+    let offset_hz = reading.pilots.offset_hz;
+    let snr = replica.snr(Arrival { playback: playback.late_by(shift), offset_hz });
+    Reception {
+        blocks: reading.blocks,
+        snr_db: snr.map_or(f64::NAN, decibels),
+        frequency_offset_hz: offset_hz,
+        timing_offset_us: lag.map_or(f64::NAN, |lag| lag / SAMPLE_RATE_HZ * 1e6),
+        legacy_signal: false,
+    }
+}
+
+fn decibels(snr: f64) -> f64 {
+    (10.0 * snr.log10()).min(*SNR_RANGE_DB.end())
 }

@@ -23,7 +23,7 @@ pub(crate) mod settings;
 mod soft_bits;
 mod trial_windows;
 
-pub(crate) use adaptive::{AckSearch, AckSearchDesign, Pass, SecondPass};
+pub(crate) use adaptive::{AckPresence, AckSearch, AckSearchDesign, Pass, SecondPass};
 pub(crate) use blocks::Blocks;
 pub(crate) use combiner::Combiner;
 pub(crate) use decoder::read_decoder;

@@ -3,7 +3,7 @@
 use crate::support::*;
 use nblink::{Complex32, Recording, Waveform, decode};
 
-const LINKS: [&str; 10] = [
+pub const LINKS: [&str; 10] = [
     "link.type=npdsch link.tbs=328 link.mode=in-band link.tx_ports=2 link.repetitions=4 link.blocks=2 link.frame=1023 link.subframe=8",
     "link.type=npdsch link.carries=sib1 link.tbs=440 link.cell_id=3 link.repetitions=16 link.sib1_additional=true",
     "link.type=npdcch link.repetitions=8 link.dci_format=n2",

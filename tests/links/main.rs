@@ -30,6 +30,7 @@ mod recordings;
 mod runner;
 mod sampling;
 mod stages;
+mod starts;
 mod support;
 mod uplink;
 mod warm_up;

@@ -107,6 +107,21 @@ impl Shape {
         self.cells.len() - 1
     }
 
+    /// Writes the cells of each antenna to `sums`. Returns the mean power of an element, unless all are zero.
+    fn gather(&self, received: &Received, sums: &mut Vec<Complex32>) -> Option<f32> {
+        sums.clear();
+        sums.resize(self.cells.len() * self.antennas, Complex32::ZERO);
+        let mut energy = 0.0;
+        for (antenna, sums) in sums.chunks_exact_mut(self.cells.len().max(1)).enumerate() {
+            for element in &self.elements {
+                let value = received.grid(element.unit, antenna).at(element.place);
+                (sums[element.cell], energy) =
+                    (sums[element.cell] + value * element.factor, energy + value.norm_sqr());
+            }
+        }
+        (energy > 0.0).then(|| energy / (self.elements.len() * self.antennas) as f32)
+    }
+
     /// The log-likelihood of an ACK, or with `data_sign` -1 of a NACK. `sums` has the cells of each antenna,
     /// and `power` is the mean over all elements.
     fn likelihood(&self, sums: &[Complex32], power: f32, data_sign: f32, spectrum: &mut Spectrum) -> f32 {
@@ -204,20 +219,34 @@ impl AckSearch {
         for (block, soft) in self.design.0.iter().zip(soft) {
             *soft = 1.0;
             let Some((shape, threshold)) = block else { continue };
-            self.sums.clear();
-            self.sums.resize(shape.cells.len() * shape.antennas, Complex32::ZERO);
-            let mut energy = 0.0;
-            for (antenna, sums) in self.sums.chunks_exact_mut(shape.cells.len()).enumerate() {
-                for element in &shape.elements {
-                    let value = received.grid(element.unit, antenna).at(element.place);
-                    (sums[element.cell], energy) =
-                        (sums[element.cell] + value * element.factor, energy + value.norm_sqr());
-                }
-            }
-            if energy > 0.0 {
-                let power = energy / (shape.elements.len() * shape.antennas) as f32;
+            if let Some(power) = shape.gather(received, &mut self.sums) {
                 *soft = -shape.lead(&self.sums, power, *threshold, &mut self.spectrum);
             }
         }
+    }
+}
+
+/// Tells how plainly anything was sent, be it an ACK or a NACK.
+pub(crate) struct AckPresence {
+    shapes: Vec<Shape>,
+    sums: Vec<Complex32>,
+    spectrum: Spectrum,
+}
+
+impl AckPresence {
+    pub fn new(plan: &Arc<Plan>, antennas: usize, backend: Backend) -> Self {
+        let shapes = (0..plan.blocks).map(|block| Shape::new(plan, block, antennas, backend)).collect();
+        Self { shapes, sums: Vec::new(), spectrum: Spectrum::default() }
+    }
+
+    /// The log-likelihood, against noise, of the likelier answer for each block.
+    pub fn likelihood(&mut self, received: &Received) -> f32 {
+        let of_block = |shape: &Shape| {
+            let power = shape.gather(received, &mut self.sums)?;
+            let [ack, nack] =
+                [1.0, -1.0].map(|sign| shape.likelihood(&self.sums, power, sign, &mut self.spectrum));
+            Some(ack.max(nack))
+        };
+        self.shapes.iter().filter_map(of_block).sum()
     }
 }

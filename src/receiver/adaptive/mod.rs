@@ -22,7 +22,7 @@ mod soft_grid;
 mod spectrum;
 mod synthesis;
 
-pub(crate) use acknowledgement::{AckSearch, AckSearchDesign};
+pub(crate) use acknowledgement::{AckPresence, AckSearch, AckSearchDesign};
 pub(super) use design::Design;
 pub(crate) use estimator::Adaptive;
 pub(crate) use memory::{Memory, Pass};

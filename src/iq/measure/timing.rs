@@ -1,0 +1,79 @@
+//! The lag at which a recording is most like the signal that was sent.
+
+use super::{Arrival, Replica, coherent_runs};
+use crate::modem::SAMPLE_RATE_HZ;
+use crate::modem::ofdm::{Modulator, turn};
+use num_complex::Complex32;
+use rustfft::FftPlanner;
+
+/// Units are added with their phases until they hold this much energy over the noise of an element...
+const RUN_SNR: f64 = 10.0;
+/// ...or until they last so long that fading or an error in frequency may turn them.
+const LONGEST_RUN_SAMPLES: usize = 16 * 1920;
+/// A peak counts if it stands this many standard deviations above the lower quartile of all lags.
+const LEAST_PEAK: f32 = 4.0;
+
+impl Replica {
+    /// By how many samples, up to `reach` either way, the signal is late. `snr` is a rough one, as a ratio.
+    /// None if no lag stands out.
+    pub fn lag(&mut self, arrival: Arrival, snr: f64, reach: usize) -> Option<f64> {
+        let (powers, terms) = self.correlate(arrival, snr, reach);
+        let best = (0..powers.len()).max_by(|&a, &b| powers[a].total_cmp(&powers[b]))?;
+        let &[before, peak, after] = powers.get(best.checked_sub(1)?..best + 2)? else { return None };
+        let floor = *powers.clone().select_nth_unstable_by(powers.len() / 4, f32::total_cmp).1;
+        let stands_out = peak - floor > LEAST_PEAK * floor / (terms as f32).sqrt();
+        let vertex = 0.5 * (after - before) / (2.0 * peak - before - after).max(f32::MIN_POSITIVE);
+        stands_out.then(|| best as f64 - reach as f64 + f64::from(vertex))
+    }
+
+    /// The correlation's power at each lag from `-reach` to `reach`, and how many terms were added for each.
+    fn correlate(&mut self, arrival: Arrival, snr: f64, reach: usize) -> (Vec<f32>, usize) {
+        let (layout, transmission) = (&self.plan.layout, &self.plan.attempts[self.attempt]);
+        let (length, antennas) = (layout.numerology.unit_samples(), arrival.playback.antennas.len());
+        let size = (length + 2 * reach).next_power_of_two();
+        let mut planner = FftPlanner::new();
+        let (forward, inverse) = (planner.plan_fft_forward(size), planner.plan_fft_inverse(size));
+        let series = |count: usize| vec![Complex32::ZERO; count * size];
+        let (mut sent, mut heard, mut products) =
+            (series(layout.ports), series(1), series(antennas * layout.ports));
+        let turns_per_sample = arrival.offset_hz / SAMPLE_RATE_HZ;
+        let within_unit: Vec<_> = (0..length).map(|sample| turn(turns_per_sample * sample as f64)).collect();
+        let mut modulator = Modulator::new(layout, self.backend);
+
+        let unit_snr = snr * layout.data.len() as f64 / layout.ports as f64;
+        let longest = ((RUN_SNR / unit_snr).ceil() as usize).clamp(1, LONGEST_RUN_SAMPLES / length);
+        let (mut powers, mut terms) = (vec![0.0; 2 * reach + 1], 0);
+        for run in coherent_runs(transmission, &self.units, longest) {
+            products.fill(Complex32::ZERO);
+            for &index in run {
+                let unit = &transmission.units[index];
+                let phases = self.plan.symbol_phases(self.backend, unit);
+                let unit_phase = turn(turns_per_sample * transmission.time_of(index));
+                self.transmitter.select(self.attempt, index);
+                sent.fill(Complex32::ZERO);
+                for (grid, sent) in
+                    self.transmitter.grid().chunks_exact(layout.chunks()).zip(sent.chunks_exact_mut(size))
+                {
+                    modulator.modulate(layout, grid, &phases, &mut sent[..length]);
+                    sent.iter_mut()
+                        .zip(&within_unit)
+                        .for_each(|(sample, phase)| *sample *= phase * unit_phase);
+                }
+                forward.process(&mut sent);
+                for (antenna, products) in products.chunks_exact_mut(sent.len()).enumerate() {
+                    arrival.playback.read(antenna, unit, reach, &mut heard);
+                    forward.process(&mut heard);
+                    for ((product, sent), heard) in products.iter_mut().zip(&sent).zip(heard.iter().cycle()) {
+                        *product += heard * sent.conj() / size as f32;
+                    }
+                }
+            }
+            inverse.process(&mut products);
+            for link in products.chunks_exact(size) {
+                powers.iter_mut().zip(link).for_each(|(power, value)| *power += value.norm_sqr());
+                terms += 1;
+            }
+        }
+        (powers, terms)
+    }
+}
