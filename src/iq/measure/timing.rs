@@ -10,27 +10,28 @@ use rustfft::FftPlanner;
 const RUN_SNR: f64 = 10.0;
 /// ...or until they last so long that fading or an error in frequency may turn them.
 const LONGEST_RUN_SAMPLES: usize = 16 * 1920;
-/// A peak counts if it stands this many standard deviations above the lower quartile of all lags.
+/// A peak counts if it stands this many standard deviations above the median of all lags.
 const LEAST_PEAK: f32 = 4.0;
 
 impl Replica {
     /// By how many samples, up to `reach` either way, the signal is late. `snr` is a rough one, as a ratio.
     /// None if no lag stands out.
     pub fn lag(&mut self, arrival: Arrival, snr: f64, reach: usize) -> Option<f64> {
-        let (powers, terms) = self.correlate(arrival, snr, reach);
-        let best = (0..powers.len()).max_by(|&a, &b| powers[a].total_cmp(&powers[b]))?;
+        let (mut powers, terms) = self.correlate(arrival, snr, reach);
+        let best = (0..=2 * reach).max_by(|&a, &b| powers[a].total_cmp(&powers[b]))?;
         let &[before, peak, after] = powers.get(best.checked_sub(1)?..best + 2)? else { return None };
-        let floor = *powers.clone().select_nth_unstable_by(powers.len() / 4, f32::total_cmp).1;
+        let middle = powers.len() / 2;
+        let floor = *powers.select_nth_unstable_by(middle, f32::total_cmp).1;
         let stands_out = peak - floor > LEAST_PEAK * floor / (terms as f32).sqrt();
         let vertex = 0.5 * (after - before) / (2.0 * peak - before - after).max(f32::MIN_POSITIVE);
         stands_out.then(|| best as f64 - reach as f64 + f64::from(vertex))
     }
 
-    /// The correlation's power at each lag from `-reach` to `reach`, and how many terms were added for each.
+    /// The correlation's power at each lag from `-reach` to far beyond `reach`, and how many terms were added for each.
     fn correlate(&mut self, arrival: Arrival, snr: f64, reach: usize) -> (Vec<f32>, usize) {
         let (layout, transmission) = (&self.plan.layout, &self.plan.attempts[self.attempt]);
         let (length, antennas) = (layout.numerology.unit_samples(), arrival.playback.antennas.len());
-        let size = (length + 2 * reach).next_power_of_two();
+        let size = (2 * length).next_power_of_two();
         let mut planner = FftPlanner::new();
         let (forward, inverse) = (planner.plan_fft_forward(size), planner.plan_fft_inverse(size));
         let series = |count: usize| vec![Complex32::ZERO; count * size];
@@ -42,7 +43,7 @@ impl Replica {
 
         let unit_snr = snr * layout.data.len() as f64 / layout.ports as f64;
         let longest = ((RUN_SNR / unit_snr).ceil() as usize).clamp(1, LONGEST_RUN_SAMPLES / length);
-        let (mut powers, mut terms) = (vec![0.0; 2 * reach + 1], 0);
+        let (mut powers, mut terms) = (vec![0.0; size - length], 0);
         for run in coherent_runs(transmission, &self.units, longest) {
             products.fill(Complex32::ZERO);
             for &index in run {
