@@ -2,19 +2,23 @@
 
 use super::common::{ScenarioArgs, note, print};
 use super::iq_args::IqArgs;
-use crate::{DecodedBlock, Recording, Result, files};
+use crate::iq::advice::Failed;
+use crate::iq::file::Baseband;
+use crate::iq::{Expected, Placement, decode_source};
+use crate::{DecodedBlock, Reception, Result, Scenario, files};
 use serde_json::json;
 use std::path::PathBuf;
 use std::process::ExitCode;
 
 /// Decode a recording with the scenario's receiver
 ///
-/// The recording must start within 100 us of the scenario's link.frame and link.subframe. Prints JSON
-/// with crc_ok and payload_hex, and exits with 1 if a CRC fails.
+/// The recording must start within 100 us of the scenario's link.frame and link.subframe, after
+/// --skip-ms. Prints JSON with crc_ok and payload_hex. If a CRC fails, it says what to try and exits with 1.
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
   nblink decode link.toml results/link/waveform.sigmf-meta
-  nblink decode link.toml capture.bin --format ci16 --rate 3.84e6")]
+  nblink decode link.toml capture.bin --format ci16 --rate 3.84M
+  nblink decode link.toml rtl.cu8 --rate 2.4M --skip-ms 514.36 --shift-hz -25k")]
 pub(super) struct Args {
     #[command(flatten)]
     scenario: ScenarioArgs,
@@ -37,14 +41,8 @@ pub(super) struct Args {
 pub(super) fn run(args: Args) -> Result<ExitCode> {
     let scenario = args.scenario.load()?;
     scenario.check()?;
-    let baseband = args.iq.open()?;
-    baseband.notes().iter().for_each(|text| note(format!("note: {text}")));
-    let mut recording = Recording::new(Vec::new(), crate::Waveform::SAMPLE_RATE_HZ);
-    (recording.antennas, recording.legacy_signal) =
-        (baseband.read(0..baseband.len())?, baseband.legacy_signal());
-    (recording.start_ms, recording.early_ms) = (args.start_ms, args.early_ms);
-    recording.partial = args.partial;
-    let reception = crate::decode(&scenario, &recording)?;
+    let placement = Placement { start_ms: args.start_ms, early_ms: args.early_ms, partial: args.partial };
+    let (reception, advice) = receive(&scenario, &args.iq, placement)?;
     let block = |block: &DecodedBlock| json!({ "crc_ok": block.crc_ok, "payload_hex": block.payload.to_hex(), "payload_bits": block.payload.to_string() });
     let crc_ok = reception.blocks.iter().all(|block| block.crc_ok);
     let rounded = |value: f64| (value * 100.0).round() / 100.0;
@@ -71,5 +69,49 @@ pub(super) fn run(args: Args) -> Result<ExitCode> {
     if reception.blocks.iter().any(|block| block.crc_ok && block.payload.is_zero()) {
         note("warning: the payload is all zeros, which passes the CRC at any block size; check link.tbs");
     }
+    show(&advice);
     Ok(if crc_ok { ExitCode::SUCCESS } else { ExitCode::FAILURE })
+}
+
+fn show(notes: &[String]) {
+    notes.iter().for_each(|text| note(format!("note: {text}")));
+}
+
+/// What the file holds, and what to try if no block passes.
+fn receive(scenario: &Scenario, iq: &IqArgs, placement: Placement) -> Result<(Reception, Vec<String>)> {
+    let expected = &Expected::new(scenario, placement)?;
+    // What the first release decoded still does, even if the file's name or metadata is wrong.
+    let as_first_released = |now: Option<&Baseband>, fault: &dyn std::fmt::Display| {
+        let then = Baseband::open_as_first_released(&iq.iq, &iq.options()).ok();
+        let then = then.filter(|then| !now.is_some_and(|now| now.reads_like(then)))?;
+        let reception = decode_source(scenario, &then, placement).ok().filter(Reception::is_beyond_doubt)?;
+        let (how, assumed) = then.notes().split_first()?;
+        note(format!("warning: {fault}; it decodes all the same if {how}"));
+        show(assumed);
+        Some((reception, Vec::new()))
+    };
+    let baseband = &match iq.open() {
+        Ok(baseband) => baseband,
+        Err(refusal) => return as_first_released(None, &refusal).ok_or(refusal),
+    };
+    show(baseband.notes());
+    let failed = Failed { scenario, baseband, placement, expected };
+    let reception = match decode_source(scenario, baseband, placement) {
+        Ok(reception) => reception,
+        Err(refusal) => {
+            return as_first_released(Some(baseband), &refusal)
+                .ok_or(refusal)
+                .inspect_err(|_| show(&failed.advice(false)));
+        }
+    };
+    let passed = reception.blocks.iter().filter(|block| block.crc_ok).count();
+    // Without a CRC, a second reading would add false ACKs.
+    if expected.has_crc
+        && passed < reception.blocks.len()
+        && let Some(then) =
+            as_first_released(Some(baseband), &"read as it describes itself, the file fails its CRC")
+    {
+        return Ok(then);
+    }
+    Ok((reception, if passed == 0 { failed.advice(expected.has_crc) } else { Vec::new() }))
 }

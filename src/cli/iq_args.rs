@@ -16,6 +16,9 @@ pub(super) struct IqArgs {
     /// Samples per second, such as 2.4M [default: from the file or its name, or 1.92M]
     #[arg(long, value_name = "HZ", value_parser = parse_hz)]
     pub rate: Option<f64>,
+    /// Which to read of several variables in a .mat or .npz file, or of several recordings in an archive
+    #[arg(long, value_name = "NAME")]
+    pub variable: Option<String>,
     /// Drop this much of the recording's start, such as 359.37
     #[arg(long, value_name = "MS", default_value_t = 0.0, allow_hyphen_values = true, value_parser = parse_ms)]
     pub skip_ms: f64,
@@ -35,7 +38,7 @@ impl IqArgs {
 
     pub fn options(&self) -> ReadOptions {
         ReadOptions {
-            choices: Choices { format: self.format },
+            choices: Choices { format: self.format, variable: self.variable.clone() },
             rate_hz: self.rate,
             skip_ms: self.skip_ms,
             shift_hz: self.shift_hz,

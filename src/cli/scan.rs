@@ -150,12 +150,13 @@ impl Reading<'_> {
 
     /// The command that decodes a block. It corrects the clock by stating the true sample rate.
     fn decode(&self, replay: &Replay, knows_clock: bool) -> String {
-        let IqArgs { iq, format, rate, skip_ms, shift_hz, conjugate, .. } = self.args;
+        let IqArgs { iq, format, variable, rate, skip_ms, shift_hz, conjugate, .. } = self.args;
         let clock = if knows_clock && (replay.clock - 1.0).abs() > EXACT_CLOCK { replay.clock } else { 1.0 };
         let path =
             if iq.to_string_lossy().starts_with('-') { PathBuf::from(".").join(iq) } else { iq.clone() };
         let mut words = vec![format!("nblink decode {EMPTY_FILE} {}", quoted(&path.to_string_lossy()))];
         words.extend(format.map(|format| format!("--format {format}")));
+        words.extend(variable.iter().map(|name| format!("--variable {}", quoted(name))));
         if rate.is_some() || clock != 1.0 {
             words.push(format!("--rate {}", rounded(self.rate_hz * clock, 2)));
         }

@@ -1,6 +1,9 @@
 //! IQ samples out of the transmitter and into a receiver.
 
 #[cfg(feature = "cli")]
+pub(crate) mod advice;
+mod buffered;
+#[cfg(feature = "cli")]
 mod cell_settings;
 #[cfg(feature = "cli")]
 pub(crate) mod cell_waveform;
@@ -9,17 +12,26 @@ mod decode;
 pub(crate) mod file;
 mod legacy;
 mod measure;
+mod neighbours;
 mod playback;
 mod receiver;
 mod reception;
+mod recording;
 mod resample;
 #[cfg(feature = "cli")]
 pub(crate) mod scan;
 #[cfg(feature = "cli")]
 pub(crate) mod sigmf;
+mod spectrum;
 mod waveform;
 
-pub use decode::{Recording, decode};
+pub use decode::decode;
 pub use receiver::DecodedBlock;
 pub use reception::Reception;
+pub use recording::Recording;
 pub use waveform::{BlockStages, UnitStages, Waveform};
+#[cfg(feature = "cli")]
+pub(crate) use {
+    decode::{Expected, decode_source},
+    recording::Placement,
+};

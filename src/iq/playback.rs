@@ -1,5 +1,6 @@
 //! A recording's samples, by the units of a plan.
 
+use super::buffered::Buffered;
 use crate::schedule::{Transmission, Unit};
 use crate::signal::{GUARD_SAMPLES, SampleSource};
 use num_complex::Complex32;
@@ -7,7 +8,7 @@ use std::ops::Range;
 
 #[derive(Clone, Copy)]
 pub(super) struct Playback<'a> {
-    pub antennas: &'a [Vec<Complex32>],
+    pub samples: &'a Buffered<'a>,
     /// The plan's time of the recording's first sample.
     pub first: i64,
 }
@@ -21,24 +22,19 @@ impl Playback<'_> {
     /// Whether it has these `samples` of `unit`.
     pub fn covers(&self, unit: &Unit, samples: Range<usize>) -> bool {
         let start = unit.start as i64 - self.first;
-        let has_end = |antenna: &Vec<Complex32>| start + samples.end as i64 <= antenna.len() as i64;
-        start + samples.start as i64 >= 0 && self.antennas.iter().all(has_end)
+        start + samples.start as i64 >= 0 && start + samples.end as i64 <= self.samples.len() as i64
     }
 
     /// Fills `out` from `lead` samples before `unit` on, with zeros outside the recording.
     pub fn read(&self, antenna: usize, unit: &Unit, lead: usize, out: &mut [Complex32]) {
-        let (samples, start) = (&self.antennas[antenna], unit.start as i64 - self.first - lead as i64);
-        for (index, out) in (start..).zip(out) {
-            *out =
-                usize::try_from(index).ok().and_then(|index| samples.get(index)).copied().unwrap_or_default();
-        }
+        self.samples.read(antenna, unit.start as i64 - self.first - lead as i64, out);
     }
 }
 
 impl SampleSource for (Playback<'_>, &Transmission) {
     fn read_unit(&mut self, unit: usize, out: &mut [Complex32]) {
         let (playback, transmission) = self;
-        for (antenna, out) in out.chunks_exact_mut(out.len() / playback.antennas.len()).enumerate() {
+        for (antenna, out) in out.chunks_exact_mut(out.len() / playback.samples.antennas()).enumerate() {
             playback.read(antenna, &transmission.units[unit], GUARD_SAMPLES, out);
         }
     }

@@ -36,6 +36,11 @@ pub struct Reception {
 }
 
 impl Reception {
+    /// Whether every block passes, and not as zeros, which is what nonsense often decodes to.
+    pub(crate) fn is_beyond_doubt(&self) -> bool {
+        self.blocks.iter().all(|block| block.crc_ok && !block.payload.is_zero())
+    }
+
     pub(super) fn passed(&self) -> usize {
         passed(&self.blocks)
     }
@@ -49,8 +54,8 @@ fn shifts() -> impl Iterator<Item = i64> {
 /// Reads the blocks, and measures the signal that they came in.
 pub(super) fn receive(receiver: &mut Receiver, playback: Playback) -> Reception {
     let has_crc = receiver.plan().code.crc.is_some();
-    let mut presence =
-        (!has_crc).then(|| AckPresence::new(receiver.plan(), playback.antennas.len(), receiver.backend()));
+    let mut presence = (!has_crc)
+        .then(|| AckPresence::new(receiver.plan(), playback.samples.antennas(), receiver.backend()));
     let mut tried = Vec::new();
     for shift in shifts() {
         let reading = receiver.read(playback, shift);

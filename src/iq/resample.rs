@@ -1,7 +1,8 @@
 //! Filters samples and brings them to 1.92 Msps.
 
 use crate::modem::SAMPLE_RATE_HZ;
-use crate::simd::{Backend, dispatch};
+use crate::simd::{Backend, LANES, dispatch, samples};
+use fearless_simd::prelude::*;
 use num_complex::Complex32;
 use std::f64::consts::PI;
 use std::ops::Range;
@@ -15,8 +16,8 @@ const BETA: f64 = 9.0;
 const TRANSITION: f64 = 2.86;
 /// An output's time is rounded to this part of a period of the lower rate, unless the rates' ratio is simple.
 const STEPS: f64 = 4096.0;
-/// Real numbers that are summed side by side.
-const SUMS: usize = 16;
+/// Within a run, positions are whole numbers with so many bits for the fraction.
+const FRACTION_BITS: u32 = 32;
 
 /// A polyphase filter without delay.
 pub(super) struct Resampler {
@@ -26,7 +27,7 @@ pub(super) struct Resampler {
     phases: usize,
     taps: usize,
     /// A row for each phase from 0 to 1 inclusive. Each weight stands twice, for I and for Q.
-    weights: Vec<f32>,
+    weights: Vec<Complex32>,
     backend: Backend,
 }
 
@@ -36,8 +37,10 @@ impl Resampler {
         let stride = rate_hz / SAMPLE_RATE_HZ;
         let stretch = stride.max(1.0);
         let most = (STEPS / stretch).ceil() as usize;
-        let hits_every_output = |phases: &usize| (*phases as f64 * rate_hz) % SAMPLE_RATE_HZ == 0.0;
-        let phases = (1..=most).rev().find(hits_every_output).unwrap_or(most);
+        let is_whole = |steps: f64| (steps - steps.round()).abs() < 1e-9;
+        let exact = || (1..=most).filter(|&phases| is_whole(phases as f64 * stride));
+        let hits_origin = |&phases: &usize| is_whole(phases as f64 * origin.fract());
+        let phases = exact().find(hits_origin).or(exact().next_back()).unwrap_or(most);
         Self { origin, stride, ..Self::windowed_sinc(0.5 / stretch, CROSSINGS * stretch, phases) }
     }
 
@@ -49,7 +52,7 @@ impl Resampler {
 
     /// `cutoff` is in cycles per input, and `reach` in inputs to either side.
     fn windowed_sinc(cutoff: f64, reach: f64, phases: usize) -> Self {
-        let taps = (2 * reach.ceil() as usize).next_multiple_of(SUMS / 2);
+        let taps = (2 * reach.ceil() as usize).next_multiple_of(LANES);
         let window_peak = bessel_i0(BETA);
         let weight = |distance: f64| {
             let inside = 1.0 - (distance / reach).powi(2);
@@ -63,37 +66,48 @@ impl Resampler {
         };
         let row = |phase: usize| {
             let centre = (taps / 2 - 1) as f64 + phase as f64 / phases as f64;
-            (0..taps).flat_map(move |tap| [weight(tap as f64 - centre); 2])
+            (0..taps).map(move |tap| weight(tap as f64 - centre)).map(|weight| Complex32::new(weight, weight))
         };
         let weights = (0..=phases).flat_map(row).collect();
         Self { origin: 0.0, stride: 1.0, phases, taps, weights, backend: Backend::best() }
     }
 
-    /// The first input under the filter for `output`, and the row of weights.
-    #[inline(always)]
-    fn place(&self, output: i64) -> (i64, usize) {
-        let position = self.origin + output as f64 * self.stride;
-        let before = position.floor();
-        let phase = ((position - before) * self.phases as f64 + 0.5) as u32;
-        (before as i64 + 1 - self.taps as i64 / 2, phase as usize)
+    fn position(&self, output: i64) -> f64 {
+        self.origin + output as f64 * self.stride
     }
 
-    /// The inputs that `outputs` are made of.
+    /// The inputs that `outputs` are made of, and one to spare for rounding.
     pub fn inputs(&self, outputs: &Range<i64>) -> Range<i64> {
-        self.place(outputs.start).0..self.place(outputs.end - 1).0 + self.taps as i64
+        let first_tap = |output: i64| self.position(output).floor() as i64 + 1 - self.taps as i64 / 2;
+        first_tap(outputs.start)..first_tap(outputs.end - 1) + self.taps as i64 + 1
     }
 
     /// Fills `out` with the outputs from `first` on, given their [`inputs`](Self::inputs).
     pub fn apply(&self, inputs: &[Complex32], first: i64, out: &mut [Complex32]) {
-        let (parts, row_length): (&[f32], _) = (bytemuck::cast_slice(inputs), 2 * self.taps);
-        let first_input = self.place(first).0;
-        dispatch!(self.backend, _simd => {
-            for (output, out) in (first..).zip(out) {
-                let (input, phase) = self.place(output);
-                let near = &parts[2 * (input - first_input) as usize..][..row_length];
-                *out = weighted_sum(near, &self.weights[phase * row_length..][..row_length]);
+        dispatch!(self.backend, simd => self.apply_with(simd, inputs, first, out));
+    }
+
+    #[inline(always)]
+    fn apply_with<S: Simd>(&self, simd: S, inputs: &[Complex32], first: i64, out: &mut [Complex32]) {
+        let one = 1u64 << FRACTION_BITS;
+        let fixed = |inputs: f64| (inputs * one as f64).round() as u64;
+        let start = self.position(first);
+        let (mut position, stride) = (fixed(start - start.floor()), fixed(self.stride));
+        for out in out.chunks_mut(LANES) {
+            let mut sums = [S::f32s::splat(simd, 0.0); LANES];
+            for sum in &mut sums[..out.len()] {
+                let phase = (position % one * self.phases as u64 + one / 2) / one;
+                let near = &inputs[(position / one) as usize..][..self.taps];
+                *sum = weighted(simd, near, &self.weights[phase as usize * self.taps..][..self.taps]);
+                position += stride;
             }
-        });
+            let mut outputs = [Complex32::ZERO; LANES];
+            samples::store_sums::<S>(sums, &mut outputs);
+            match out.first_chunk_mut() {
+                Some(whole) => *whole = outputs,
+                None => out.copy_from_slice(&outputs[..out.len()]),
+            }
+        }
     }
 
     /// All outputs of `samples`, which have silence on either side.
@@ -110,17 +124,16 @@ impl Resampler {
     }
 }
 
+/// A vector whose samples add up to the weighted sum of `inputs`.
 #[inline(always)]
-fn weighted_sum(parts: &[f32], weights: &[f32]) -> Complex32 {
-    let mut sums = [0.0; SUMS];
-    for (parts, weights) in parts.as_chunks::<SUMS>().0.iter().zip(weights.as_chunks::<SUMS>().0) {
-        for lane in 0..SUMS {
-            sums[lane] += parts[lane] * weights[lane];
+fn weighted<S: Simd>(simd: S, inputs: &[Complex32], weights: &[Complex32]) -> S::f32s {
+    let mut sum = S::f32s::splat(simd, 0.0);
+    for (inputs, weights) in inputs.as_chunks::<LANES>().0.iter().zip(weights.as_chunks::<LANES>().0) {
+        for lane in (0..LANES).step_by(samples::width::<S>()) {
+            sum += samples::load(simd, &inputs[lane..]) * samples::load(simd, &weights[lane..]);
         }
     }
-    let eight: [f32; 8] = std::array::from_fn(|lane| sums[lane] + sums[lane + 8]);
-    let four: [f32; 4] = std::array::from_fn(|lane| eight[lane] + eight[lane + 4]);
-    Complex32::new(four[0] + four[2], four[1] + four[3])
+    sum
 }
 
 /// The power series, which has converged for arguments up to `BETA`.

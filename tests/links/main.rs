@@ -28,6 +28,8 @@ mod power;
 mod receivers;
 mod recordings;
 mod runner;
+#[cfg(all(feature = "cli", target_os = "linux"))]
+mod sample_files;
 mod sampling;
 mod stages;
 mod starts;

@@ -2,6 +2,8 @@
 
 use super::open::{Choices, open, open_as_first_released};
 use super::samples::{Capture, Samples, overlaps};
+use crate::iq::buffered::Source;
+use crate::iq::recording::not_finite;
 use crate::iq::resample::{MAX_RATE_HZ, Resampler};
 use crate::modem::SAMPLE_RATE_HZ;
 use crate::modem::ofdm::turn;
@@ -9,8 +11,8 @@ use crate::{Complex32, Error, Result};
 use std::ops::Range;
 use std::path::{Path, PathBuf};
 
-/// One resource block.
-const MIN_RATE_HZ: f64 = 180e3;
+/// What a tone of 3.75 kHz beside the middle takes.
+const MIN_RATE_HZ: f64 = 7500.0;
 /// Samples of the file that are held at once.
 const RUN: f64 = 32_768.0;
 /// The mixer's phase is computed anew after so many samples.
@@ -30,6 +32,8 @@ pub(crate) struct ReadOptions {
 
 pub(crate) struct Baseband {
     path: PathBuf,
+    /// All that the file has, and the captures of it that are read.
+    whole: Samples,
     samples: Samples,
     options: ReadOptions,
     rate_hz: f64,
@@ -52,7 +56,13 @@ impl Baseband {
         Self::new(path, open_as_first_released(path, options.choices.format)?, options)
     }
 
-    fn new(path: &Path, mut samples: Samples, options: &ReadOptions) -> Result<Self> {
+    /// The same samples with another rate, skip, shift or mirroring.
+    pub fn read_as(&self, options: &ReadOptions) -> Result<Self> {
+        Self::new(&self.path, self.whole.clone(), options)
+    }
+
+    fn new(path: &Path, whole: Samples, options: &ReadOptions) -> Result<Self> {
+        let mut samples = whole.clone();
         let rate_hz = settle_rate(&mut samples, options)?;
         let mut origin = options.skip_ms * rate_hz / 1e3;
         if rate_hz == SAMPLE_RATE_HZ {
@@ -68,6 +78,7 @@ impl Baseband {
         let end = samples.captures.last().map_or(0, |last| last.times.end);
         Ok(Self {
             path: path.to_owned(),
+            whole,
             samples,
             options: options.clone(),
             rate_hz,
@@ -97,8 +108,28 @@ impl Baseband {
         &self.samples.notes
     }
 
-    pub fn legacy_signal(&self) -> Option<bool> {
-        self.samples.legacy_signal
+    pub fn rate_is_assumed(&self) -> bool {
+        self.options.rate_hz.or(self.samples.rate_hz).is_none()
+    }
+
+    pub fn options(&self) -> &ReadOptions {
+        &self.options
+    }
+
+    /// Whether both take the same bytes of one file in the same way.
+    pub fn reads_like(&self, other: &Self) -> bool {
+        let traits = |Self { samples, rate_hz, length, .. }: &Self| {
+            let series = &samples.antennas[0][0];
+            let start = series.bytes.offset() + samples.captures[0].skipped_bytes;
+            (*rate_hz, *length, series.format, start, samples.captures.len())
+        };
+        traits(self) == traits(other)
+    }
+
+    /// The file's own samples from `start_s` after the skip, neither shifted nor checked.
+    pub fn unchanged(&self, start_s: f64, count: usize) -> Result<Vec<Vec<Complex32>>> {
+        let start = (self.origin + start_s * self.rate_hz) as i64;
+        self.samples.read(start..start.saturating_add(count as i64))
     }
 
     /// The samples of each antenna in `range`, on the file's own scale. Beyond the end there is silence.
@@ -150,12 +181,33 @@ impl Baseband {
         }
         for (time, sample) in (first..).zip(samples).filter(|(_, sample)| !sample.is_finite()) {
             if time as f64 >= self.origin {
-                let fault = format!("sample {time} is NaN or infinite; is the sample format right?");
-                return Err(Error::Invalid(fault).within(self.path.display()));
+                return Err(not_finite(time).within(self.path.display()));
             }
             *sample = Complex32::ZERO;
         }
         Ok(())
+    }
+}
+
+impl Source for Baseband {
+    fn len(&self) -> usize {
+        self.len()
+    }
+
+    fn antennas(&self) -> usize {
+        self.antennas()
+    }
+
+    fn read(&self, range: Range<usize>) -> Result<Vec<Vec<Complex32>>> {
+        self.read(range)
+    }
+
+    fn rate_hz(&self) -> f64 {
+        self.rate_hz()
+    }
+
+    fn legacy_signal(&self) -> Option<bool> {
+        self.samples.legacy_signal
     }
 }
 

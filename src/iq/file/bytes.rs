@@ -40,6 +40,11 @@ impl Bytes {
         self.range.end - self.range.start
     }
 
+    /// Where they start in the file.
+    pub fn offset(&self) -> u64 {
+        self.range.start
+    }
+
     pub fn is(&self, other: &Self) -> bool {
         Arc::ptr_eq(&self.file, &other.file) && self.range == other.range
     }
@@ -144,6 +149,17 @@ impl Spool {
                 Err(error) => return Err(damaged(error)),
             }
         }
+    }
+
+    /// Copies `source`, which claims to have `length` bytes, and tells where they now lie.
+    pub fn append_exactly(&mut self, source: impl Read, length: u64) -> Result<Range<u64>> {
+        // Asking for one more makes the unpacker reach its checksum.
+        if self.append(source.take(length.saturating_add(1)))? != length {
+            return Err(damaged(format!(
+                "compressed data do not unpack to the {length} bytes that they claim"
+            )));
+        }
+        Ok(self.length - length..self.length)
     }
 
     pub fn finish(self) -> Result<Bytes> {

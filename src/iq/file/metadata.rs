@@ -2,6 +2,7 @@
 
 use super::bytes::Bytes;
 use super::format::SampleFormat;
+use super::likeness::likelier_format;
 use super::samples::{Capture, MAX_ANTENNAS, Samples, interleaved_series, whole_samples};
 use crate::input::text;
 use crate::iq::sigmf::{RECORDER, SIGNAL_VERSION, VERSION_FIELD};
@@ -150,6 +151,10 @@ impl Metadata {
         let segments = self.segments(&mut notes)?;
         let captures = lay_out(&segments, end, antennas[0][0].stride, &mut notes)?;
         notes.extend(rate_hz.and_then(|rate_hz| clock_jump(&segments, &captures, rate_hz)));
+        let Capture { times, skipped_bytes, .. } = &captures[0];
+        let first =
+            dataset.part(*skipped_bytes, times.end as u64 * antennas[0][0].stride, "the first capture")?;
+        notes.extend(likelier_format(&first, antennas[0][0].format)?);
         Ok(Samples { antennas, captures, rate_hz, legacy_signal: self.legacy_signal()?, notes })
     }
 
@@ -159,6 +164,9 @@ impl Metadata {
         dataset: &Bytes,
         format: Option<SampleFormat>,
     ) -> Result<Samples> {
+        if ![SampleFormat::CF32, SampleFormat::CI16].contains(&self.format()?) {
+            return Err(self.global.refuse("core:datatype", "was not read"));
+        }
         Ok(Samples {
             rate_hz: self.global.number("core:sample_rate")?,
             legacy_signal: self.legacy_signal()?,

@@ -29,6 +29,7 @@ pub(super) struct Capture {
     pub frequency_hz: Option<f64>,
 }
 
+#[derive(Clone)]
 pub(super) struct Samples {
     /// I and Q of each.
     pub antennas: Vec<[Series; 2]>,
@@ -55,6 +56,11 @@ impl Samples {
         let antennas = interleaved_series(bytes, format, channels);
         let count = whole_samples(bytes.len(), antennas[0][0].stride)?;
         Self::new(antennas, count)
+    }
+
+    pub fn noting(mut self, note: impl Into<String>) -> Self {
+        self.notes.push(note.into());
+        self
     }
 
     /// The samples of each antenna at `times`, with silence where none was recorded.

@@ -105,7 +105,7 @@ impl Replica {
         demodulator.tune(layout, window_for(layout, 0.0), arrival.offset_hz);
         let length = layout.numerology.unit_samples();
         let mut samples = vec![Complex32::ZERO; length + 2 * GUARD_SAMPLES];
-        let mut heard = vec![zeros(layout.elements()); arrival.playback.antennas.len()];
+        let mut heard = vec![zeros(layout.elements()); arrival.playback.samples.antennas()];
         let times = layout.times();
         let back: Vec<_> =
             times.iter().map(|time| turn(-arrival.offset_hz * time / SAMPLE_RATE_HZ)).collect();

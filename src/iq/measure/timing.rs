@@ -30,7 +30,7 @@ impl Replica {
     /// The correlation's power at each lag from `-reach` to far beyond `reach`, and how many terms were added for each.
     fn correlate(&mut self, arrival: Arrival, snr: f64, reach: usize) -> (Vec<f32>, usize) {
         let (layout, transmission) = (&self.plan.layout, &self.plan.attempts[self.attempt]);
-        let (length, antennas) = (layout.numerology.unit_samples(), arrival.playback.antennas.len());
+        let (length, antennas) = (layout.numerology.unit_samples(), arrival.playback.samples.antennas());
         let size = (2 * length).next_power_of_two();
         let mut planner = FftPlanner::new();
         let (forward, inverse) = (planner.plan_fft_forward(size), planner.plan_fft_inverse(size));
