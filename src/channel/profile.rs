@@ -1,6 +1,6 @@
 //! Power delay profiles: the compiled-in ones, and users' files.
 
-use crate::input::{fold_name, suggestion, text};
+use crate::input::{Unit, fold_name, suggestion, text};
 use crate::{Error, Result};
 use serde::{Deserialize, Serialize};
 
@@ -50,6 +50,38 @@ impl Profile {
     pub fn built_in(name: &str) -> Option<(&'static str, Self)> {
         let (name, text) = BUILT_IN.iter().find(|(known, _)| fold_name(known) == fold_name(name))?;
         Some((name, Self::parse(text).expect("compiled-in profiles are tested")))
+    }
+
+    /// A profile and the Doppler frequency that its name gives, as in EPA5 (TS 36.101 B.2.2) or TDLA30-10
+    /// (TS 38.101-4 B.2.2). After TU, a number is the taps or a speed.
+    pub fn with_doppler(name: &str) -> Option<(String, Self, f64)> {
+        const STEMS: [&str; 6] = ["epa", "eva", "etu", "tdla30-", "tdlb100-", "tdlc300-"];
+        let written =
+            text::plain(name).trim().to_lowercase().replace([' ', '_'], "-").replacen("tdl-", "tdl", 1);
+        let (stem, rest) = STEMS.iter().find_map(|stem| Some((stem, written.strip_prefix(stem)?)))?;
+        let rest = rest.replace('-', " ");
+        let doppler_hz = Unit::Named("Hz").read(&rest).ok().filter(|hz| hz.is_finite())?;
+        Some((format!("{stem}{doppler_hz}"), Self::built_in(stem)?.1, doppler_hz))
+    }
+
+    /// What is odd about the delays, if they look as if they were typed in a larger unit.
+    pub fn doubt_of_unit(&self) -> Option<String> {
+        // The shortest published profile ends at 290 ns, and the longest at 20 µs.
+        const LONGEST_IN_US: f64 = 25.0;
+        const LONGEST_IN_S: f64 = 1e-3;
+        let longest = self.delays().iter().copied().fold(0.0, f64::max);
+        let (key, unit, advice) = match (self.is_normalised(), longest) {
+            (_, 0.0) => return None,
+            (true, ..LONGEST_IN_S) => {
+                ("normalised_delays", "delay spreads", "give seconds as delays_ns, times 1e9")
+            }
+            (false, ..LONGEST_IN_S) => ("delays_ns", "ns", "if they are seconds, multiply them by 1e9"),
+            (false, ..LONGEST_IN_US) => {
+                ("delays_ns", "ns", "if they are microseconds, multiply them by 1000")
+            }
+            _ => return None,
+        };
+        Some(format!("its {key} end at {longest:e} {unit}, so the fading is flat; {advice}"))
     }
 
     pub fn parse(source: &str) -> Result<Self> {

@@ -14,7 +14,8 @@ const TRACKED_LINEWIDTHS: f64 = 2.0;
 
 keys! {
     pub(crate) KEYS = "channel";
-    /// The delay profile. A path is relative to the scenario.
+    /// The delay profile. A path is relative to the scenario. Names such as `EPA5` and `TDLA30-10` also set the
+    /// Doppler frequency.
     pub(crate) MODEL: Text =
         Key::text("channel.model", Profile::built_in_names, "the path of a profile file").or("awgn").shown();
     /// Scales a profile whose delays are normalised.
@@ -43,12 +44,48 @@ pub(crate) fn load_profile(profiles: &mut Profiles, model: &str, folders: &[&Pat
     }
     let paths: Vec<PathBuf> = folders.iter().map(|folder| folder.join(model.replace('\\', "/"))).collect();
     // A bare word that names no file is reported later, with the names that exist.
-    let meant = paths.first().filter(|_| model.contains(['.', '/', '\\']));
+    let meant =
+        paths.first().filter(|_| model.contains(['.', '/', '\\']) && Profile::with_doppler(model).is_none());
     let Some(path) = paths.iter().find(|path| path.is_file()).or(meant) else { return Ok(()) };
     let source = text::read(path, text::MAX_SETTINGS_BYTES)?;
     let profile = Profile::parse(&source).map_err(|error| error.within(path.display()))?;
     profiles.insert(model.to_owned(), profile);
     Ok(())
+}
+
+/// The profile, and the Doppler frequency if its name gives one.
+fn read_model(settings: &mut Settings, profiles: &Profiles) -> Result<(Profile, Option<f64>)> {
+    let given = settings.get(MODEL)?;
+    let built_in = Profile::built_in(&given).map(|(name, profile)| (name.to_owned(), profile, None));
+    let own = || profiles.get(&given).map(|profile| (given.clone(), profile.clone(), None));
+    let named = || Profile::with_doppler(&given).map(|(name, profile, hz)| (name, profile, Some(hz)));
+    let Some((name, profile, named_hz)) = built_in.or_else(own).or_else(named) else {
+        let names = Profile::built_in_names();
+        let allowed = format!("must be the path of a profile file or one of {}", names.join(", "));
+        return Err(settings.refuse(MODEL, allowed + &suggestion(&given, &names)));
+    };
+    if let Some(doubt) = profile.doubt_of_unit() {
+        settings.warn(format!("{MODEL} = {name}: {doubt}"));
+    }
+    settings.record(MODEL, name);
+    Ok((profile, named_hz))
+}
+
+/// That in the model's name holds, so that no curve is labelled EPA5 and is something else.
+fn read_doppler(settings: &mut Settings, named_hz: Option<f64>, fades: bool) -> Result<f64> {
+    let Some(named_hz) = named_hz else { return settings.get(DOPPLER_HZ.or(if fades { 1.0 } else { 0.0 })) };
+    if named_hz > DOPPLER_HZ.max() {
+        return Err(settings
+            .refuse(MODEL, format!("must name a Doppler frequency of at most {} Hz", DOPPLER_HZ.max())));
+    }
+    if let Some(given_hz) = settings.optional(DOPPLER_HZ)?.filter(|given_hz| *given_hz != named_hz) {
+        let name = settings.peek(MODEL).unwrap_or_default();
+        settings.warn(format!(
+            "{MODEL} = {name} has a Doppler frequency of {named_hz} Hz, which is used in place of {DOPPLER_HZ} = {given_hz}"
+        ));
+    }
+    settings.record(DOPPLER_HZ, named_hz);
+    Ok(named_hz)
 }
 
 #[derive(Clone, Debug)]
@@ -64,14 +101,7 @@ pub(crate) struct ChannelSettings {
 
 impl ChannelSettings {
     pub fn read(settings: &mut Settings, profiles: &Profiles) -> Result<Self> {
-        let given = settings.get(MODEL)?;
-        let own = || profiles.get(&given).map(|profile| (given.as_str(), profile.clone()));
-        let Some((name, profile)) = Profile::built_in(&given).or_else(own) else {
-            let names = Profile::built_in_names();
-            let allowed = format!("must be the path of a profile file or one of {}", names.join(", "));
-            return Err(settings.refuse(MODEL, allowed + &suggestion(&given, &names)));
-        };
-        settings.record(MODEL, name);
+        let (profile, named_hz) = read_model(settings, profiles)?;
         settings.ignore(&[DELAY_SPREAD_NS.name], "on a profile with delays in nanoseconds");
         let unit_ns = if profile.is_normalised() { settings.get(DELAY_SPREAD_NS)? } else { 1.0 };
         let taps = profile.taps(unit_ns);
@@ -79,7 +109,7 @@ impl ChannelSettings {
             return Err(settings.refuse(DELAY_SPREAD_NS, format!("puts a tap beyond {MAX_DELAY_NS} ns")));
         }
         let fades = taps.iter().any(|tap| tap.fades);
-        let doppler_hz = settings.get(DOPPLER_HZ.or(if fades { 1.0 } else { 0.0 }))?;
+        let doppler_hz = read_doppler(settings, named_hz, fades)?;
         Ok(Self {
             taps,
             doppler_hz: if fades { doppler_hz } else { 0.0 },

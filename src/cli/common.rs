@@ -1,12 +1,14 @@
 //! Arguments and output that subcommands share.
 
+use crate::input::Unit;
+use crate::scenario::overrides::comma_doubt;
 use crate::{Error, Result, Scenario};
 use std::io::Write;
 use std::path::{Path, PathBuf};
 
 #[derive(clap::Args)]
 pub(super) struct ScenarioArgs {
-    /// A scenario file, or a results.json to run again
+    /// A scenario file, or a results.json or its folder to run again
     pub scenario: PathBuf,
     #[command(flatten)]
     pub overrides: Overrides,
@@ -14,7 +16,7 @@ pub(super) struct ScenarioArgs {
 
 #[derive(clap::Args)]
 pub(super) struct Overrides {
-    /// Replace a setting, such as link.repetitions=16 or channel.model=epa (repeatable)
+    /// Replace a setting, such as channel.model=epa, channel.doppler_hz=5Hz or link.repetitions=1,16 (repeatable)
     #[arg(long, value_name = "KEY=VALUE")]
     set: Vec<String>,
 }
@@ -22,7 +24,9 @@ pub(super) struct Overrides {
 impl Overrides {
     pub fn apply(&self, scenario: &mut Scenario) -> Result<()> {
         self.set.iter().try_for_each(|setting| match setting.split_once('=') {
-            Some((key, value)) => scenario.set(key.trim(), value),
+            Some((key, value)) => {
+                scenario.set(key.trim(), value).map(|()| comma_doubt(key, value).iter().for_each(warn))
+            }
             None => Err(Error::Invalid(format!(
                 "--set {setting}: must be KEY=VALUE, such as link.repetitions=16"
             ))),
@@ -41,6 +45,11 @@ impl ScenarioArgs {
     pub fn folder(&self, out: Option<PathBuf>) -> PathBuf {
         out.unwrap_or_else(|| Path::new("results").join(self.scenario.file_stem().unwrap_or_default()))
     }
+}
+
+/// The parser of a flag whose number may be written with its `unit`, or with one that converts to it.
+pub(super) fn in_unit(unit: &'static str) -> impl Fn(&str) -> std::result::Result<f64, String> + Clone {
+    move |text| Unit::Named(unit).read(text)
 }
 
 /// Writes to standard output. A reader that has gone, as `head` does, is no error.

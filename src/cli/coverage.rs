@@ -1,6 +1,6 @@
 //! `nblink coverage`.
 
-use super::common::print;
+use super::common::{in_unit, print};
 use super::run::RunArgs;
 use crate::report::requirements::fewest_repetitions;
 use crate::results::Kind;
@@ -18,11 +18,17 @@ pub(super) struct Args {
     #[command(flatten)]
     run: RunArgs,
     /// Name the fewest repetitions that reach this coupling loss (repeatable); needs a budget section
-    #[arg(long, value_name = "DB")]
+    #[arg(long, value_name = "DB", value_parser = in_unit("dB"))]
     mcl: Vec<f64>,
 }
 
-pub(super) fn run(args: Args) -> Result<()> {
+pub(super) fn run(mut args: Args) -> Result<()> {
+    args.run.out = Some(args.run.scenario.folder(args.run.out.take()));
+    // A folder may hold a sweep as well.
+    let search = args.run.scenario.scenario.join("coverage.json");
+    if search.is_file() {
+        args.run.scenario.scenario = search;
+    }
     let mut run = args.run.prepare(Kind::Coverage, None)?;
     for &mcl_db in &args.mcl {
         if !(0.0..=300.0).contains(&mcl_db) {

@@ -8,6 +8,7 @@ mod tdd;
 mod text;
 
 use super::common::print;
+use super::payload::read_code;
 use crate::input::{Settings, describe, fold_key, fold_name, plain_text, suggestion};
 use crate::report::table::{Cell, Row, Table, row};
 use crate::signalling::dci::check_tdd_acks;
@@ -52,7 +53,7 @@ enum Action {
     Decode {
         /// A name from `nblink dci list`
         field: String,
-        /// Every bit of the field, or hexadecimal after 0x
+        /// Every bit of the field, a hexadecimal number after 0x, or the payload_hex that `nblink decode` prints
         code: String,
         /// Settings of the field
         #[arg(value_name = "KEY=VALUE")]
@@ -86,7 +87,7 @@ pub(super) fn run(args: Args) -> Result<()> {
             with_field(&field, &pairs, |field, settings| Ok(binary(field, field.encode(settings)?) + "\n"))?
         }
         Action::Decode { field, code, pairs } => with_field(&field, &pairs, |field, _| {
-            Ok(line(field.decode(parse_code(&code, field.bits())?)?) + "\n")
+            Ok(line(field.decode(read_code(&code, field.bits() as usize)?)?) + "\n")
         })?,
         Action::Table { field, pairs } => with_field(&field, &pairs, |field, _| Ok(table(field)))?,
         Action::Tdd { grants, configuration } if grants.is_empty() => tdd::truth_tables(configuration)?,
@@ -152,17 +153,6 @@ fn with_field<T>(
         Some(key) => Err(settings.refuse(key, format!("the key must be {}", describe(&known)))),
         None => Ok(output),
     }
-}
-
-fn parse_code(text: &str, bits: u32) -> Result<u32> {
-    let digits = text.replace(['_', ' '], "");
-    let code = match digits.strip_prefix("0x") {
-        Some(hexadecimal) => u32::from_str_radix(hexadecimal, 16).ok(),
-        None => u32::from_str_radix(&digits, 2).ok().filter(|_| digits.len() == bits as usize),
-    };
-    code.ok_or_else(|| {
-        Error::setting("code", text, format!("must be {bits} binary digits, or hexadecimal after 0x"))
-    })
 }
 
 fn binary(field: &dyn TextField, code: u32) -> String {

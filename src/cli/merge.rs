@@ -2,7 +2,7 @@
 
 use super::common::{note, print, warn};
 use crate::{Folder, Result, Results};
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 /// Join the shards of a run
 ///
@@ -11,7 +11,7 @@ use std::path::PathBuf;
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  nblink merge results/link/shard-* --out results/link")]
 pub(super) struct Args {
-    /// The shards' folders, or their results.json files
+    /// The shards' folders, their results.json files, or the folder that holds the shards' folders
     #[arg(required = true, value_name = "SHARD")]
     shards: Vec<PathBuf>,
     /// The folder for the joined results
@@ -22,11 +22,18 @@ pub(super) struct Args {
     force: bool,
 }
 
+/// `path`, or the shards that `run --shard` put into it if it has no results of its own.
+fn shards_in(path: &Path) -> Vec<PathBuf> {
+    let entries = std::fs::read_dir(path).into_iter().flatten().flatten();
+    let is_shard = |entry: &std::fs::DirEntry| entry.file_name().to_string_lossy().starts_with("shard-");
+    let mut shards: Vec<PathBuf> = entries.filter(is_shard).map(|entry| entry.path()).collect();
+    shards.sort();
+    if shards.is_empty() || path.join("results.json").exists() { vec![path.to_owned()] } else { shards }
+}
+
 pub(super) fn run(args: Args) -> Result<()> {
-    let read = |path: &PathBuf| {
-        Results::from_file(if path.is_dir() { path.join("results.json") } else { path.clone() })
-    };
-    let merged = Results::merge(&args.shards.iter().map(read).collect::<Result<Vec<_>>>()?)?;
+    let shards = args.shards.iter().flat_map(|path| shards_in(path));
+    let merged = Results::merge(&shards.map(Results::from_file).collect::<Result<Vec<_>>>()?)?;
     Folder::new(&args.out).force(args.force).save(&merged)?;
     print(&merged)?;
     merged.warnings().iter().for_each(warn);

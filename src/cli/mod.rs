@@ -10,6 +10,7 @@ mod init;
 mod iq_args;
 mod keys;
 mod merge;
+mod payload;
 mod plot;
 mod progress;
 mod run;

@@ -1,7 +1,7 @@
 //! `nblink waveform`.
 
-use super::common::{ScenarioArgs, note, print};
-use crate::coding::Bits;
+use super::common::{ScenarioArgs, in_unit, note, print};
+use super::payload::{hex_digits, read_payload};
 use crate::iq::cell_waveform::CellWaveform;
 use crate::iq::sigmf;
 use crate::report::signal::{self, Quality};
@@ -30,7 +30,7 @@ pub(super) struct Args {
     /// The folder for the files [default: results/NAME, after the scenario]
     #[arg(long, value_name = "DIR")]
     out: Option<PathBuf>,
-    /// The transport block, first bit most significant; once for each block [default: from run.seed]
+    /// The transport block, in binary or as `decode` prints its payload_hex; once for each block [default: from run.seed]
     #[arg(long, value_name = "HEX")]
     payload: Vec<String>,
     /// Write a whole idle cell, for link.type = npbch: the MIB counts the frames, and SIB1-NB is sent where
@@ -44,19 +44,15 @@ pub(super) struct Args {
     #[arg(long)]
     channel: bool,
     /// Add noise for this SNR, after the channel
-    #[arg(long, value_name = "DB", allow_hyphen_values = true)]
+    #[arg(long, value_name = "DB", value_parser = in_unit("dB"), allow_hyphen_values = true)]
     snr_db: Option<f64>,
     /// Put every resource element in stages.json too
     #[arg(long)]
     grid: bool,
     /// The width of the filter before the peak-to-average ratio [default: the grid and 3 subcarriers;
     /// none after an amplifier]
-    #[arg(long, value_name = "KHZ")]
+    #[arg(long, value_name = "KHZ", value_parser = in_unit("kHz"))]
     filter_khz: Option<f64>,
-}
-
-fn digits(hex: &str) -> &str {
-    hex.trim().trim_start_matches("0x")
 }
 
 pub(super) fn run(args: Args) -> Result<()> {
@@ -68,14 +64,11 @@ pub(super) fn run(args: Args) -> Result<()> {
     let curves = scenario.split(MAX_WAVEFORMS)?;
     let prepare = |scenario: &Scenario| {
         let bits = scenario.plan("a waveform")?.code.payload_bits;
-        let payload = |hex: &String| {
-            Bits::from_hex(digits(hex), bits).map_err(|error: Error| error.within("--payload"))
-        };
+        let payload = |text: &String| read_payload(text, bits);
         let payloads = args.payload.iter().map(payload).collect::<Result<Vec<_>>>()?;
         let link = Waveform::new(scenario, &payloads)?;
-        let cell = args
-            .cell
-            .then(|| CellWaveform::new(scenario, payloads.first(), args.sib1.as_deref().map(digits)));
+        let sib1 = args.sib1.as_deref().map(|text| hex_digits(text).0);
+        let cell = args.cell.then(|| CellWaveform::new(scenario, payloads.first(), sib1.as_deref()));
         Ok((link, cell.transpose()?))
     };
     let waveforms = curves.iter().map(|(_, scenario)| prepare(scenario)).collect::<Result<Vec<_>>>()?;

@@ -1,6 +1,8 @@
 //! Typed keys, and the `keys!` block that declares them beside the code that reads them.
 
 use super::declaration::{About, Allowed, Declaration, Declared, InStarter};
+use super::units::Unit;
+use super::words::plain_text;
 use std::fmt::{self, Display};
 use toml::Value;
 
@@ -112,6 +114,30 @@ impl<K: Copy> Key<K> {
     pub const fn example(mut self, value: &'static str) -> Self {
         self.about.in_starter = InStarter::Example(value);
         self
+    }
+}
+
+impl<K: Kind> Key<K> {
+    /// The unit that a number for this key may be written in, unless its values are no numbers.
+    fn written_unit(&self) -> Option<Unit> {
+        Unit::of(self.about.unit, &self.kind.allowed())
+    }
+
+    /// Reads `given`, after converting any unit that it has into the key's.
+    pub(super) fn parse(&self, given: &Value) -> Parsed<K::Value> {
+        match given.as_str().and_then(|text| self.written_unit()?.convert(text)) {
+            Some(number) => self.kind.parse(&number?.into()),
+            None => self.kind.parse(given),
+        }
+    }
+
+    /// A warning if `given` has no unit, and looks as if it was meant in another than the key's.
+    pub(super) fn doubt_of_unit(&self, given: &Value) -> Option<String> {
+        let (unit, text) = (self.about.unit?, plain_text(given));
+        let meant = Unit::Named(unit).likelier(text.trim().parse().ok()?)?;
+        Some(format!(
+            "{self} = {text} is in {unit}, which is next to nothing; if you mean {meant}, write \"{text}{meant}\""
+        ))
     }
 }
 

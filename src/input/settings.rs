@@ -50,13 +50,15 @@ impl Settings {
     /// The given value, if there is one.
     pub fn optional<K: Kind>(&mut self, key: Key<K>) -> Result<Option<K::Value>> {
         let Some(given) = self.raw(key) else { return Ok(None) };
-        let reading = key.kind.parse(given).map_err(|allowed| self.refuse(key, allowed))?;
+        let reading = key.parse(given).map_err(|allowed| self.refuse(key, allowed))?;
+        let doubt = key.doubt_of_unit(given);
+        self.warnings.extend(doubt.filter(|doubt| !self.warnings.contains(doubt)));
         Ok(Some(self.accept(key.name, reading)))
     }
 
     /// What [`Self::get`] would give, if anything, without counting the key as read.
     pub fn peek<K: Kind>(&self, key: Key<K>) -> Option<K::Value> {
-        let reading = self.raw(key).map_or(key.kind.default(), |given| key.kind.parse(given).ok());
+        let reading = self.raw(key).map_or(key.kind.default(), |given| key.parse(given).ok());
         reading.map(|reading| reading.value)
     }
 
@@ -106,7 +108,11 @@ impl Settings {
         self.warnings.push(format!("{key} = {value} is outside the standard: {rule} ({clause})"));
     }
 
-    /// What [`Self::forbidden`] has collected.
+    pub fn warn(&mut self, warning: String) {
+        self.warnings.push(warning);
+    }
+
+    /// What has been warned of.
     pub fn warnings(&self) -> &[String] {
         &self.warnings
     }

@@ -4,7 +4,7 @@ use super::text;
 use crate::{Error, Result};
 use serde::Deserialize;
 use serde::de::DeserializeOwned;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 /// The versions of the stored format. Every one must stay readable. Results have the first unless they
 /// hold what its readers would misread: weighted counts, or a search whose steps have trials of their own.
@@ -13,8 +13,21 @@ pub(crate) const FORMAT: u64 = 2;
 pub(crate) const PROGRAM: &str = concat!("nblink ", env!("CARGO_PKG_VERSION"));
 const MAX_FILE_BYTES: u64 = 1 << 30;
 
+/// `path`, or if that is a folder, the results in it.
+pub(crate) fn file_of(path: &Path) -> Result<PathBuf> {
+    if !path.is_dir() {
+        return Ok(path.to_owned());
+    }
+    let inside =
+        ["results.json", "coverage.json"].map(|name| path.join(name)).into_iter().find(|file| file.exists());
+    inside.ok_or_else(|| {
+        Error::Invalid(format!("{} is a folder with no results.json or coverage.json", path.display()))
+    })
+}
+
 /// Hands the text of a stored file to `parse`, and names the file in its errors.
 pub(crate) fn read<T>(path: &Path, parse: impl FnOnce(&str) -> Result<T>) -> Result<T> {
+    let path = &file_of(path)?;
     parse(&text::read(path, MAX_FILE_BYTES)?).map_err(|error| error.within(path.display()))
 }
 

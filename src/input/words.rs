@@ -60,10 +60,16 @@ pub(crate) fn suggestion(word: &str, names: &[&str]) -> String {
         let contained = written.len() > 2 && known.contains(&written);
         ending.max(if contained { 0.75 } else { 0.0 }) + 0.2 * whole
     };
-    let best = names.iter().map(|name| (likeness(name), name)).max_by(|a, b| a.0.total_cmp(&b.0));
-    best.filter(|(score, _)| *score > 0.65)
-        .map(|(_, name)| format!("; did you mean {name}?"))
-        .unwrap_or_default()
+    // "TU" lacks only a number to be tu12, though it is as near to etu.
+    let lacks_number = |name: &&&str| {
+        let (name, word) = (fold_name(name), fold_name(word));
+        name != word && name.trim_end_matches(|last: char| last.is_ascii_digit()) == word
+    };
+    // Of names that are equally near, the first listed is the more usual.
+    let best = names.iter().rev().map(|name| (likeness(name), name)).max_by(|a, b| a.0.total_cmp(&b.0));
+    let best =
+        names.iter().find(lacks_number).or(best.filter(|(score, _)| *score > 0.65).map(|(_, name)| name));
+    best.map(|name| format!("; did you mean {name}?")).unwrap_or_default()
 }
 
 /// Breaks `text` at spaces into lines of at most `width` characters, unless one word is longer.

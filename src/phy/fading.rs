@@ -2,7 +2,7 @@
 
 use crate::channel::random::Trial;
 use crate::channel::{
-    ChannelSettings, DELAY_SPREAD_NS, DOPPLER_HZ, Fading, FadingModel, MODEL, Profiles, load_profile,
+    ChannelSettings, DELAY_SPREAD_NS, DOPPLER_HZ, Fading, FadingModel, MODEL, Profile, Profiles, load_profile,
 };
 use crate::input::Settings;
 use crate::modem::SAMPLE_RATE_HZ;
@@ -102,6 +102,12 @@ fn read_channel(model: &str, doppler_hz: f64, delay_spread_ns: Option<f64>) -> R
     let channel = ChannelSettings::read(&mut settings, &profiles)?;
     if delay_spread_ns.is_some() && !settings.resolved().contains_key(DELAY_SPREAD_NS.name) {
         return Err(settings.refuse(DELAY_SPREAD_NS, "this profile has delays in nanoseconds"));
+    }
+    // There is nobody to warn here.
+    if Profile::with_doppler(model).is_some() && profiles.is_empty() && channel.doppler_hz != doppler_hz {
+        return Err(
+            settings.refuse(DOPPLER_HZ, format!("must be the {} Hz that {model} names", channel.doppler_hz))
+        );
     }
     Ok(channel)
 }

@@ -71,6 +71,7 @@ impl Folder {
                 self.keep_outdated(&earlier)?;
             }
         }
+        self.remove_earlier_figures(results.kind)?;
         self.write_tables(results)?;
         self.write_figures(results)
     }
@@ -81,6 +82,7 @@ impl Folder {
             run.resume(&earlier).map_err(|error| self.in_the_way(error))?;
             run.results.warnings.extend(self.keep_outdated(&earlier)?);
         }
+        self.remove_earlier_figures(run.results.kind)?;
         self.write_tables(&run.results)?;
         let mut due = Instant::now() + SAVE_INTERVAL;
         let outcome = run.advance(&mut |progress| {
@@ -129,6 +131,19 @@ impl Folder {
         Results::from_file(json)
             .map(Some)
             .map_err(|error| self.in_the_way(format!("it holds results that cannot be resumed ({error})")))
+    }
+
+    /// The results that are about to be overwritten tell which figures are ours. The new ones may have fewer.
+    fn remove_earlier_figures(&self, kind: Kind) -> Result<()> {
+        let earlier = self.force.then(|| Results::from_file(self.file(kind, "json")).ok()).flatten();
+        for (name, _) in earlier.iter().flat_map(plots::figures) {
+            for file in ["png", "svg"].map(|extension| self.path.join(name).with_extension(extension)) {
+                if file.is_file() {
+                    std::fs::remove_file(&file).map_err(Error::io(&file))?;
+                }
+            }
+        }
+        Ok(())
     }
 
     /// Copies the files of `earlier` if a correction has outdated any of its counts, and says so.

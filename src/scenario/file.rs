@@ -1,8 +1,9 @@
 //! A scenario as written: dotted keys with single values or lists.
 
 use super::keys;
+use super::overrides::{split_at_commas, typed_value};
 use crate::channel::{MODEL, Profiles, load_profile};
-use crate::input::{Allowed, as_user_value, describe, plain_text, stored, text};
+use crate::input::{as_user_value, describe, plain_text, stored, text};
 use crate::{Error, Result};
 use serde::{Deserialize, Serialize};
 use std::path::{Path, PathBuf};
@@ -30,10 +31,10 @@ pub struct Scenario {
 }
 
 impl Scenario {
-    /// Reads a TOML file, or the scenario inside a `results.json` or `coverage.json`.
+    /// Reads a TOML file, or the scenario inside a `results.json` or `coverage.json`, or their folder.
     pub fn from_file(path: impl AsRef<Path>) -> Result<Self> {
         let path = path.as_ref();
-        if path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("json")) {
+        if path.is_dir() || path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("json")) {
             #[derive(Deserialize)]
             struct Holder {
                 scenario: Scenario,
@@ -85,37 +86,23 @@ impl Scenario {
     }
 
     /// Replaces one setting, in every variant too. `value` is a TOML value or a bare word:
-    /// `16`, `[1, 16]`, `epa`. The key `variant` keeps only the variant with that label.
+    /// `16`, `[1, 16]`, `epa`, `5Hz`. `1,16` is a list too. The key `variant` keeps only the variant with that label.
     pub fn set(&mut self, key: &str, value: &str) -> Result<()> {
-        let parsed =
-            text::parse_toml(&format!("value = {value}")).ok().and_then(|mut table| table.remove("value"));
-        let words =
-            |list: &str| list.split(',').map(|word| Value::from(word.trim())).collect::<Vec<_>>().into();
-        let bare = || {
-            value
-                .trim()
-                .strip_prefix('[')
-                .and_then(|rest| rest.strip_suffix(']'))
-                .map_or(value.trim().into(), words)
-        };
-        // A range of SNRs can look like a time of day, and a bitmap like a number.
-        let takes_bits =
-            |name: String| keys::declarations_of(&name).any(|key| matches!(key.allowed, Allowed::Bits(_)));
-        let is_bitmap = |parsed: &Value| parsed.is_integer() && keys::canonical(key).is_ok_and(takes_bits);
-        let value = parsed.filter(|parsed| !parsed.is_datetime() && !is_bitmap(parsed)).unwrap_or_else(bare);
         if key.eq_ignore_ascii_case(TITLE) {
-            self.title = plain_text(&value);
+            self.title = plain_text(&typed_value(key, value));
             return Ok(());
         }
         if key.eq_ignore_ascii_case(VARIANT) {
-            return self.keep_variant(&plain_text(&value));
+            return self.keep_variant(&plain_text(&typed_value(key, value)));
         }
-        let key = keys::canonical(key)?;
+        let (key, folder) = (keys::canonical(key)?, self.folder.clone());
+        let folders = [&folder, Path::new("")];
+        let value = split_at_commas(&key, typed_value(&key, value), &folders)?;
         for settings in self.variants.iter_mut().map(|(_, settings)| settings).chain([&mut self.settings]) {
             remove_with_rival(settings, &key);
         }
         self.settings.insert(key, value);
-        self.load_profiles(&[&self.folder.clone(), Path::new("")])
+        self.load_profiles(&folders)
     }
 
     /// Makes `value`, which names a user's stage, one of the values of `key`. It replaces a single built-in

@@ -7,6 +7,7 @@ pub(crate) mod conformance;
 mod file;
 pub(crate) mod keys;
 mod memory;
+pub(crate) mod overrides;
 pub(crate) mod run_settings;
 mod snrs;
 

@@ -1,6 +1,6 @@
 //! The SNRs of a sweep, as a scenario writes them.
 
-use crate::input::{Allowed, Kind, Parsed, Reading, plain_text, text};
+use crate::input::{Allowed, Kind, Parsed, Reading, Unit, plain_text, text};
 use std::ops::RangeInclusive;
 use toml::Value;
 
@@ -45,8 +45,10 @@ impl Kind for Snrs {
 
 /// One number, or "first:step:last".
 fn expand_snrs(item: &Value) -> Result<Vec<f64>, String> {
-    let numbers: Option<Vec<f64>> =
-        text::plain(&plain_text(item)).split(':').map(|part| part.trim().parse().ok()).collect();
+    let number = |part: &str| Unit::Named("dB").convert(part).or_else(|| part.trim().parse().ok().map(Ok));
+    let numbers: Option<Result<Vec<f64>, String>> =
+        text::plain(&plain_text(item)).split(':').map(number).collect();
+    let numbers = numbers.transpose()?;
     let (first, step, last) = match numbers.as_deref() {
         Some(&[only]) => (only, 1.0, only),
         Some(&[first, last]) => (first, 1.0, last),

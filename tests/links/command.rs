@@ -27,18 +27,18 @@ fn command(place: &TempDir, line: &str) -> Command {
     command
 }
 
-fn exits_with(code: i32, place: &TempDir, line: &str) -> (String, String) {
+pub fn exits_with(code: i32, place: &TempDir, line: &str) -> (String, String) {
     let Output { status, stdout, stderr } = command(place, line).output().unwrap();
     let (stdout, stderr) = (String::from_utf8(stdout).unwrap(), String::from_utf8(stderr).unwrap());
     assert_eq!(status.code(), Some(code), "nblink {line}\n{stdout}{stderr}");
     (stdout, stderr)
 }
 
-fn nblink(place: &TempDir, line: &str) -> String {
+pub fn nblink(place: &TempDir, line: &str) -> String {
     exits_with(0, place, line).0
 }
 
-fn read(place: &TempDir, file: &str) -> String {
+pub fn read(place: &TempDir, file: &str) -> String {
     std::fs::read_to_string(place.path().join(file)).unwrap()
 }
 
@@ -309,4 +309,13 @@ fn plot_warns_of_outdated_counts_and_a_deadline_fails_no_conformance_point() {
     );
     let (table, _) = exits_with(1, &place, "conformance --filter npdsch-ib-3 --set run.max_seconds=0.001");
     assert!(table.contains("unfinished") && !table.contains("FAIL"), "{table}");
+}
+
+/// A working folder with a copy of a folder in `tests/data`.
+pub fn workplace_with(data: &str) -> TempDir {
+    let directory = tempfile::tempdir().unwrap();
+    for entry in std::fs::read_dir(format!("{ROOT}/tests/data/{data}")).unwrap().flatten() {
+        std::fs::copy(entry.path(), directory.path().join(entry.file_name())).unwrap();
+    }
+    directory
 }

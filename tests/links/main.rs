@@ -34,5 +34,7 @@ mod sampling;
 mod stages;
 mod starts;
 mod support;
+#[cfg(feature = "cli")]
+mod typed;
 mod uplink;
 mod warm_up;

@@ -5,7 +5,7 @@
 //! spellings that a scenario may use.
 
 use super::catalogue::{Entry, entries};
-use crate::input::{Allowed, fold_name};
+use crate::input::{Allowed, Declaration, Unit, fold_name};
 use crate::scenario::file::{LABEL, TITLE, VARIANT};
 use serde_json::{Map, Value, json};
 
@@ -13,6 +13,9 @@ use serde_json::{Map, Value, json};
 const NUMBER_PATTERN: &str = r"^\s*[-+−–]?[0-9.]+([eE][-+−–]?[0-9]+)?\s*$";
 /// The same, or up to three of them parted by colons.
 const RANGE_PATTERN: &str = r"^[-+−–0-9.eE\s]+(:[-+−–0-9.eE\s]+){0,2}$";
+
+/// A number or a range that ends in a unit.
+const UNIT_PATTERN: &str = r"^[-+−–0-9.eE\s:dB]*[0-9.]\s*[a-zA-Zµμ%/]+\s*$";
 
 /// In draft 7, which editors support best.
 pub(crate) fn schema() -> Value {
@@ -85,7 +88,9 @@ fn reference(definition: &str) -> Value {
 /// One value or a list of them, from the entries of one key.
 fn key_schema(entries: &[Entry]) -> Value {
     let mut forms: Vec<Value> = Vec::new();
-    for form in entries.iter().flat_map(|entry| forms_of(&entry.key.allowed)) {
+    for form in
+        entries.iter().flat_map(|entry| forms_of(&entry.key.allowed).into_iter().chain(with_unit(&entry.key)))
+    {
         if !forms.contains(&form) {
             forms.push(form);
         }
@@ -150,6 +155,12 @@ fn forms_of(allowed: &Allowed) -> Vec<Value> {
             any_of_names(&["auto"]),
         ],
     }
+}
+
+/// A number with its unit, if the key has one. Which units convert is left to the reader.
+fn with_unit(key: &Declaration) -> Option<Value> {
+    let unit = Unit::of(key.about.unit, &key.allowed).filter(|unit| !matches!(unit, Unit::None));
+    unit.map(|_| matching(UNIT_PATTERN))
 }
 
 fn matching(pattern: &str) -> Value {
