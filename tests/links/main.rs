@@ -35,6 +35,8 @@ mod stages;
 mod starts;
 mod support;
 #[cfg(feature = "cli")]
+mod tables;
+#[cfg(feature = "cli")]
 mod typed;
 mod uplink;
 mod warm_up;
