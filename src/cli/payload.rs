@@ -43,7 +43,7 @@ pub(super) fn read_payload(text: &str, bits: usize) -> Result<Bits> {
         }
         (Err(_), Some(payload)) => Ok(payload),
         (Err(error), None) => {
-            let hint = as_number.filter(|_| bits % 8 != 0).map(|number| {
+            let hint = as_number.filter(|_| !bits.is_multiple_of(8)).map(|number| {
                 format!(
                     "; padding goes on the right, so the number 0x{digits} is written {}",
                     number.to_hex()
