@@ -40,12 +40,8 @@ pub(super) fn run(args: Args) -> Result<()> {
     let baseband = args.iq.open()?;
     baseband.notes().iter().for_each(|text| note(format!("note: {text}")));
     let reading = Reading { args: &args.iq, rate_hz: baseband.rate_hz() };
-    let source = Source {
-        read: &|range| baseband.read(range),
-        len: baseband.len(),
-        antennas: baseband.antennas(),
-        dc_hz: reading.mirror() * args.iq.shift_hz,
-    };
+    let source =
+        Source { read: &|range| baseband.read(range), len: baseband.len(), antennas: baseband.antennas() };
     let found = scan(&source, progress(source.len))?;
     let strongest = found.cells.first().map_or(1.0, Cell::power);
     let cells: Vec<_> = found.cells.iter().map(|cell| reading.describe(cell, strongest)).collect();
@@ -122,10 +118,6 @@ struct Reading<'a> {
 }
 
 impl Reading<'_> {
-    fn mirror(&self) -> f64 {
-        if self.args.conjugate { -1.0 } else { 1.0 }
-    }
-
     fn describe(&self, cell: &Cell, strongest: f64) -> Value {
         let system = cell.system.as_ref();
         let sib1 = system.and_then(|system| system.sib1.as_ref());
@@ -161,7 +153,8 @@ impl Reading<'_> {
             words.push(format!("--rate {}", rounded(self.rate_hz * clock, 2)));
         }
         let skip_ms = rounded((skip_ms + milliseconds(replay.sample)) / clock, 4);
-        let shift_hz = rounded((shift_hz - self.mirror() * replay.offset_hz) * clock, 1);
+        let mirror = if *conjugate { -1.0 } else { 1.0 };
+        let shift_hz = rounded((shift_hz - mirror * replay.offset_hz) * clock, 1);
         words.push(format!("--skip-ms {skip_ms} --shift-hz {shift_hz}"));
         words.extend(conjugate.then(|| "--conjugate".to_owned()));
         words.extend((replay.start_ms > 0).then(|| format!("--start-ms {}", replay.start_ms)));

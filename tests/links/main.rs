@@ -31,6 +31,8 @@ mod runner;
 #[cfg(all(feature = "cli", target_os = "linux"))]
 mod sample_files;
 mod sampling;
+#[cfg(feature = "cli")]
+mod scan;
 mod stages;
 mod starts;
 mod support;

@@ -89,6 +89,27 @@ fn the_command_decodes_every_known_payload() {
     }
 }
 
+#[cfg(feature = "cli")]
+#[test]
+#[ignore = "needs the recordings"]
+fn a_scan_finds_the_base_station_however_it_was_recorded() {
+    use crate::scan::radio::*;
+    let (lab, whole) = (Lab::new(0), samples(AMARISOFT));
+    let check = |cells: Vec<serde_json::Value>, offset_hz: f64| {
+        assert_eq!((ids(&cells), &cells[0]["frame"]), (vec![0], &514.into()));
+        assert_eq!(cells[0]["mib"]["payload_bits"], "1000000000000000110000000000000000");
+        assert_eq!(cells[0]["mib"]["operation_mode"], "standalone");
+        assert_eq!(cells[0]["sib1"]["payload_hex"], "40000081080e0004345a2010000d080200000000000000000000");
+        assert_near(&cells[0], "frequency_offset_hz", offset_hz, 20.0);
+        lab.assert_decodes(&cells[0], &["mib", "sib1"]);
+    };
+    for (cut, offset_hz) in [(0, 0.0), (1, 0.0), (1234, 0.0), (0, 20e3), (7000, -20e3)] {
+        let moved = shifted(&whole[cut..], offset_hz, RATE_HZ);
+        check(lab.scan(&moved), offset_hz);
+        check(lab.scan_cu8(&sampled(&moved, 0.0, 2.4e6, 0.0), "--rate 2.4M"), offset_hz);
+    }
+}
+
 fn waveform(name: &str, payload_hex: &str) -> Waveform {
     let scenario = Scenario::from_file(scenario_path(name)).unwrap();
     let bits = Waveform::new(&scenario, &[]).unwrap().blocks()[0].payload.len();

@@ -1,14 +1,15 @@
 //! The part of a recording that is searched at one time, and the resource elements of a cell in it.
 
-use super::track::{FRAME_SAMPLES, Track};
+use super::clean::clean;
+use super::track::Track;
 use crate::Result;
 use crate::modem::downlink::DownlinkGrid;
 use crate::modem::ofdm::{Demodulator, Modulator, Symbols, turn};
 use crate::modem::sync_signals::FIRST_SYMBOL;
 use crate::modem::{Layout, SAMPLE_RATE_HZ, SUBFRAME_SAMPLES};
 use crate::schedule::calendar::Subframe;
-use crate::simd::{Backend, Chunk, Elements, pack, zeros};
-use num_complex::{Complex32, Complex64};
+use crate::simd::{Backend, Chunk, Elements, dispatch, pack, zeros};
+use num_complex::Complex32;
 use std::ops::Range;
 
 pub(super) const SUBCARRIERS: usize = 12;
@@ -24,8 +25,8 @@ const SLACK: usize = 16;
 const MARGIN: usize = 2 * SLACK;
 /// The FFT window starts in the middle of the prefix.
 const WINDOW: isize = -4;
-/// The DC spike is taken to be steady for this long, which notches out about 50 Hz.
-const DC_SAMPLES: usize = 2 * FRAME_SAMPLES;
+/// Samples that are read at once. Longer runs would each be fresh memory from the system.
+const RUN: usize = 8192;
 /// Of the peak's power. Anything weaker is rounding.
 const SILENCE: f32 = 1e-10;
 
@@ -43,12 +44,12 @@ pub(super) struct Excerpt {
 }
 
 impl Excerpt {
-    /// Holds `range` from now on, without the radio's DC spike, which lies at `dc_hz`.
-    pub fn load(&mut self, read: Reader, range: Range<usize>, dc_hz: f64) -> Result<()> {
+    /// Holds `range` from now on, [cleaned](clean).
+    pub fn load(&mut self, read: Reader, range: Range<usize>) -> Result<()> {
         self.antennas.iter_mut().for_each(|samples| samples.truncate(MARGIN));
         let mut peak = f32::MIN_POSITIVE;
-        for first in range.clone().step_by(DC_SAMPLES) {
-            let runs = read(first..range.end.min(first + DC_SAMPLES))?;
+        for first in range.clone().step_by(RUN) {
+            let runs = read(first..range.end.min(first + RUN))?;
             self.antennas.resize(runs.len(), vec![Complex32::ZERO; MARGIN]);
             for (samples, run) in self.antennas.iter_mut().zip(runs) {
                 samples.reserve_exact(range.end - first + MARGIN);
@@ -56,11 +57,10 @@ impl Excerpt {
                 samples.extend(run);
             }
         }
-        let spike: Vec<_> = (0..DC_SAMPLES).map(|n| turn(n as f64 * dc_hz / SAMPLE_RATE_HZ)).collect();
+        let gain = peak.recip();
         for samples in &mut self.antennas {
-            samples[MARGIN..]
-                .chunks_mut(DC_SAMPLES)
-                .for_each(|run| scale_and_notch(run, peak.recip(), &spike));
+            samples.iter_mut().for_each(|sample| *sample *= gain);
+            clean(&mut samples[MARGIN..]);
             samples.extend([Complex32::ZERO; MARGIN]);
         }
         (self.scale, self.strongest) = (peak.into(), 0.0);
@@ -102,19 +102,13 @@ impl Excerpt {
 fn largest_part(samples: &[Complex32]) -> f32 {
     // Positive numbers are in the order of their bits, and those are compared many at a time.
     let parts: &[u32] = bytemuck::cast_slice(samples);
-    f32::from_bits(parts.iter().fold(0, |largest, part| largest.max(part & (u32::MAX >> 1))))
-}
-
-fn scale_and_notch(run: &mut [Complex32], gain: f32, spike: &[Complex32]) {
-    let mut sum = Complex64::ZERO;
-    // Short sums keep the precision that a spike far above the signal needs.
-    for (run, spike) in run.chunks(64).zip(spike.chunks(64)) {
-        let short: Complex32 =
-            run.iter().zip(spike).map(|(sample, spike)| sample * gain * spike.conj()).sum();
-        sum += Complex64::new(short.re.into(), short.im.into());
-    }
-    let level = crate::simd::narrow(sum / run.len() as f64);
-    run.iter_mut().zip(spike).for_each(|(sample, spike)| *sample = *sample * gain - level * spike);
+    dispatch!(Backend::best(), _simd => {
+        let mut largest = 0;
+        for part in parts {
+            largest = largest.max(part & (u32::MAX >> 1));
+        }
+        f32::from_bits(largest)
+    })
 }
 
 /// Demodulates subframes of a track, as if the cell had no offset in time, frequency or clock.

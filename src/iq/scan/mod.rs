@@ -7,6 +7,7 @@ mod align;
 mod broadcast;
 mod cancel;
 mod chance;
+mod clean;
 mod excerpt;
 mod listener;
 mod npss;
@@ -36,8 +37,6 @@ pub(crate) struct Source<'a> {
     pub read: Reader<'a>,
     pub len: usize,
     pub antennas: usize,
-    /// Where the radio's own 0 Hz lies in it.
-    pub dc_hz: f64,
 }
 
 pub(crate) struct Cell {
@@ -78,7 +77,7 @@ pub(crate) fn scan(source: &Source, mut progress: impl FnMut(usize, usize)) -> R
         (Excerpt::default(), Correlator::new(), Vec::<Cell>::new());
     let longest = if source.antennas > 2 { EXCERPT_SAMPLES / 2 } else { EXCERPT_SAMPLES };
     for range in parts(source.len, longest) {
-        excerpt.load(source.read, range.clone(), source.dc_hz)?;
+        excerpt.load(source.read, range.clone())?;
         for found in find_cells(&mut excerpt, &mut correlator) {
             let known = cells.iter().position(|cell| cell.cell_id == found.cell_id);
             let index = known.unwrap_or_else(|| {
@@ -93,7 +92,7 @@ pub(crate) fn scan(source: &Source, mut progress: impl FnMut(usize, usize)) -> R
 
     let is_sure = cells.iter().any(|cell| cell.system.is_some());
     let is_mirrored = !is_sure && source.len > 0 && {
-        excerpt.load(source.read, 0..source.len.min(SEGMENT_SAMPLES), source.dc_hz)?;
+        excerpt.load(source.read, 0..source.len.min(SEGMENT_SAMPLES))?;
         excerpt.conjugate();
         let strongest = cells.first().map_or(0.0, Cell::power) / excerpt.scale.powi(2);
         find_cells(&mut excerpt, &mut correlator)

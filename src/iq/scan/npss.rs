@@ -104,23 +104,26 @@ impl Correlator {
             self.add_block(block * HOP / DECIMATION % LAGS, &weights);
         }
         let frames = span.len().div_ceil(FRAME_SAMPLES) as f32;
-        let mut best = vec![(0.0f32, 0); LAGS];
-        for (frequency, row) in self.powers.chunks_exact(LAGS).enumerate() {
-            // A neighbour or a tone raises a whole row.
-            let expected = frames.max(row.iter().sum::<f32>() / LAGS as f32);
-            let inverse = expected.recip();
+        let mut best = vec![0.0f32; LAGS];
+        for row in self.powers.chunks_exact_mut(LAGS) {
+            // A neighbour at the edge of the band raises a whole row.
+            let sampled = row.iter().step_by(PEAK_LAGS);
+            let gain = frames.max(sampled.clone().sum::<f32>() / sampled.len() as f32).recip();
             for (best, power) in best.iter_mut().zip(row) {
-                *best = if power * inverse > best.0 { (power * inverse, frequency) } else { *best };
+                *power *= gain;
+                *best = if *power > *best { *power } else { *best };
             }
         }
         let mut candidates = Vec::new();
         while candidates.len() < most {
-            let lag = (0..LAGS).max_by(|&a, &b| best[a].0.total_cmp(&best[b].0)).unwrap_or(0);
-            let (level, frequency) = best[lag];
+            let lag = (0..LAGS).max_by(|&a, &b| best[a].total_cmp(&best[b])).unwrap_or(0);
+            let level = best[lag];
             if chance::of_power(level.into(), frames.into()) > CHANCE {
                 break;
             }
-            (LAGS - PEAK_LAGS..=LAGS + PEAK_LAGS).for_each(|near| best[(lag + near) % LAGS].0 = 0.0);
+            (LAGS - PEAK_LAGS..=LAGS + PEAK_LAGS).for_each(|near| best[(lag + near) % LAGS] = 0.0);
+            let frequency =
+                self.powers[lag..].iter().step_by(LAGS).position(|&power| power == level).unwrap_or(0);
             let steps = frequency as f64 - STEPS_EACH_WAY as f64;
             let offset_hz = steps * STEP_BINS as f64 * SAMPLE_RATE_HZ / BLOCK as f64;
             let frame_start = (span.start + lag * DECIMATION) as f64 - self.lead as f64;

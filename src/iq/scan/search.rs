@@ -11,10 +11,11 @@ use std::ops::Range;
 
 /// NPSS is summed over so many samples before the clock is known. At 20 ppm it moves by 12 samples in them.
 pub(super) const SEGMENT_SAMPLES: usize = 32 * FRAME_SAMPLES;
-/// Peaks that are looked at in a segment, and those of them that may fail before the search goes on to the next.
+/// Peaks that are looked at in a segment.
 const PEAKS: usize = 12;
-const FAILURES: usize = 3;
-/// A peak that has failed is tried again once it is this much higher.
+/// Signals that repeat with the frame give many low peaks. After this many have failed, the search wants higher ones.
+const FAILURES: usize = 4;
+/// So much higher. A peak that has failed is then also tried again.
 const RISEN: f32 = 1.3;
 /// It bounds the time that one excerpt takes.
 const MOST_CELLS: usize = 16;
@@ -70,9 +71,10 @@ impl Search<'_> {
 
     /// Returns whether `segment` has given one more cell.
     fn find_by_npss(&mut self, correlator: &mut Correlator, segment: &Range<usize>) -> bool {
-        let mut candidates = correlator.candidates(self.excerpt, segment, PEAKS);
-        candidates.retain(|candidate| !self.has_failed(candidate));
-        for candidate in candidates.into_iter().take(FAILURES) {
+        for candidate in correlator.candidates(self.excerpt, segment, PEAKS) {
+            if !self.is_worth_trying(&candidate) {
+                continue;
+            }
             if self.confirm(candidate.track, segment).is_some_and(|found| self.take(found)) {
                 return true;
             }
@@ -81,12 +83,11 @@ impl Search<'_> {
         false
     }
 
-    fn has_failed(&self, candidate: &Candidate) -> bool {
+    fn is_worth_trying(&self, candidate: &Candidate) -> bool {
         const NEAR_SAMPLES: f64 = 32.0;
-        self.failed.iter().any(|failed| {
-            (failed.track.origin - candidate.track.origin).abs() <= NEAR_SAMPLES
-                && candidate.level < RISEN * failed.level
-        })
+        let mut as_high = self.failed.iter().filter(|failed| RISEN * failed.level > candidate.level);
+        as_high.clone().count() < FAILURES
+            && as_high.all(|failed| (failed.track.origin - candidate.track.origin).abs() > NEAR_SAMPLES)
     }
 
     /// The cell whose NPSS gave the peak `track` in `segment`, if its NSSS is there too.
