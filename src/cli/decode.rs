@@ -1,10 +1,12 @@
 //! `nblink decode`.
 
 use super::common::{ScenarioArgs, note, print};
-use super::iq_args::IqArgs;
+use super::iq_args::{IqArgs, parse_hz};
 use crate::iq::advice::Failed;
 use crate::iq::file::Baseband;
+use crate::iq::notch::Notched;
 use crate::iq::{Expected, Placement, decode_source};
+use crate::modem::SAMPLE_RATE_HZ;
 use crate::{DecodedBlock, Reception, Result, Scenario, files};
 use serde_json::json;
 use std::path::PathBuf;
@@ -33,6 +35,9 @@ pub(super) struct Args {
     /// Decode what there is of a transmission that the recording does not cover whole
     #[arg(long)]
     partial: bool,
+    /// Take out a steady tone at this frequency of the file: 0 is the radio's DC spike (repeatable)
+    #[arg(long, value_name = "HZ", allow_hyphen_values = true, value_parser = parse_hz)]
+    notch_hz: Vec<f64>,
     /// Also write the answer to decoded.json in this folder
     #[arg(long, value_name = "DIR")]
     out: Option<PathBuf>,
@@ -42,7 +47,7 @@ pub(super) fn run(args: Args) -> Result<ExitCode> {
     let scenario = args.scenario.load()?;
     scenario.check()?;
     let placement = Placement { start_ms: args.start_ms, early_ms: args.early_ms, partial: args.partial };
-    let (reception, advice) = receive(&scenario, &args.iq, placement)?;
+    let (reception, advice) = receive(&scenario, &args.iq, &args.notch_hz, placement)?;
     let block = |block: &DecodedBlock| json!({ "crc_ok": block.crc_ok, "payload_hex": block.payload.to_hex(), "payload_bits": block.payload.to_string() });
     let crc_ok = reception.blocks.iter().all(|block| block.crc_ok);
     let rounded = |value: f64| (value * 100.0).round() / 100.0;
@@ -78,7 +83,12 @@ fn show(notes: &[String]) {
 }
 
 /// What the file holds, and what to try if no block passes.
-fn receive(scenario: &Scenario, iq: &IqArgs, placement: Placement) -> Result<(Reception, Vec<String>)> {
+fn receive(
+    scenario: &Scenario,
+    iq: &IqArgs,
+    notches_hz: &[f64],
+    placement: Placement,
+) -> Result<(Reception, Vec<String>)> {
     let expected = &Expected::new(scenario, placement)?;
     // What the first release decoded still does, even if the file's name or metadata is wrong.
     let as_first_released = |now: Option<&Baseband>, fault: &dyn std::fmt::Display| {
@@ -96,7 +106,9 @@ fn receive(scenario: &Scenario, iq: &IqArgs, placement: Placement) -> Result<(Re
     };
     show(baseband.notes());
     let failed = Failed { scenario, baseband, placement, expected };
-    let reception = match decode_source(scenario, baseband, placement) {
+    // One beyond the band would fold back into it.
+    let tones_hz = notches_hz.iter().map(|&hz| iq.tuned_hz(hz)).filter(|hz| hz.abs() < SAMPLE_RATE_HZ / 2.0);
+    let reception = match decode_source(scenario, &Notched::new(baseband, tones_hz), placement) {
         Ok(reception) => reception,
         Err(refusal) => {
             return as_first_released(Some(baseband), &refusal)

@@ -36,6 +36,16 @@ impl IqArgs {
         Baseband::open(&self.iq, &self.options())
     }
 
+    /// Where a frequency of the file lies after the shift and the mirroring.
+    pub fn tuned_hz(&self, file_hz: f64) -> f64 {
+        if self.conjugate { -(file_hz + self.shift_hz) } else { file_hz + self.shift_hz }
+    }
+
+    /// The inverse of [`Self::tuned_hz`].
+    pub fn file_hz(&self, tuned_hz: f64) -> f64 {
+        if self.conjugate { -tuned_hz - self.shift_hz } else { tuned_hz - self.shift_hz }
+    }
+
     pub fn options(&self) -> ReadOptions {
         ReadOptions {
             choices: Choices { format: self.format, variable: self.variable.clone() },
@@ -53,7 +63,7 @@ fn parse_format(text: &str) -> Parsed<SampleFormat> {
     SampleFormat::named(text).ok_or_else(|| format!("must be {}", SampleFormat::ALLOWED))
 }
 
-fn parse_hz(text: &str) -> Parsed<f64> {
+pub(super) fn parse_hz(text: &str) -> Parsed<f64> {
     hertz(text).ok_or_else(|| "must be a number of Hz, such as 2400000, 2.4e6, 2400k or 2.4M".into())
 }
 

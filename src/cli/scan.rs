@@ -6,7 +6,7 @@ use crate::input::plain_text;
 use crate::iq::scan::{Cell, Heard, Replay, Source, scan};
 use crate::modem::SAMPLE_RATE_HZ;
 use crate::signalling::mib::Mib;
-use crate::{Result, files};
+use crate::{Error, Result, files};
 use indicatif::{ProgressBar, ProgressStyle};
 use serde_json::{Value, json};
 use std::path::PathBuf;
@@ -17,6 +17,7 @@ const EMPTY_FILE: &str = if cfg!(windows) { "NUL" } else { "/dev/null" };
 const LOGGED_SHARES: usize = 10;
 /// A clock that is nearer than this moves a transmission of 2.56 s by less than a sample.
 const EXACT_CLOCK: f64 = 2e-7;
+const CARRIER_HZ: f64 = 180e3;
 /// NSSS may end this long after the start of a recording.
 const SHORTEST_MS: f64 = 21.0;
 
@@ -39,6 +40,11 @@ pub(super) struct Args {
 pub(super) fn run(args: Args) -> Result<()> {
     let baseband = args.iq.open()?;
     baseband.notes().iter().for_each(|text| note(format!("note: {text}")));
+    if baseband.rate_hz() < CARRIER_HZ {
+        let allowed =
+            format!("must be at least {CARRIER_HZ} Hz to hold a carrier; --rate sets it, as in --rate 2.4M");
+        return Err(Error::setting("sample rate", baseband.rate_hz(), allowed));
+    }
     let reading = Reading { args: &args.iq, rate_hz: baseband.rate_hz() };
     let source =
         Source { read: &|range| baseband.read(range), len: baseband.len(), antennas: baseband.antennas() };
@@ -142,7 +148,7 @@ impl Reading<'_> {
 
     /// The command that decodes a block. It corrects the clock by stating the true sample rate.
     fn decode(&self, replay: &Replay, knows_clock: bool) -> String {
-        let IqArgs { iq, format, variable, rate, skip_ms, shift_hz, conjugate, .. } = self.args;
+        let IqArgs { iq, format, variable, rate, skip_ms, conjugate, .. } = self.args;
         let clock = if knows_clock && (replay.clock - 1.0).abs() > EXACT_CLOCK { replay.clock } else { 1.0 };
         let path =
             if iq.to_string_lossy().starts_with('-') { PathBuf::from(".").join(iq) } else { iq.clone() };
@@ -153,10 +159,11 @@ impl Reading<'_> {
             words.push(format!("--rate {}", rounded(self.rate_hz * clock, 2)));
         }
         let skip_ms = rounded((skip_ms + milliseconds(replay.sample)) / clock, 4);
-        let mirror = if *conjugate { -1.0 } else { 1.0 };
-        let shift_hz = rounded((shift_hz - mirror * replay.offset_hz) * clock, 1);
+        let in_file = |tuned_hz: f64| self.args.file_hz(tuned_hz) * clock;
+        let shift_hz = rounded(-in_file(replay.offset_hz), 1);
         words.push(format!("--skip-ms {skip_ms} --shift-hz {shift_hz}"));
         words.extend(conjugate.then(|| "--conjugate".to_owned()));
+        words.extend(replay.tones_hz.iter().map(|&hz| format!("--notch-hz {}", rounded(in_file(hz), 1))));
         words.extend((replay.start_ms > 0).then(|| format!("--start-ms {}", replay.start_ms)));
         words.extend(replay.partial.then(|| "--partial".to_owned()));
         words.extend(replay.settings.iter().map(|(key, value)| format!("--set {key}={}", plain_text(value))));

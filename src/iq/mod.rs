@@ -13,6 +13,8 @@ pub(crate) mod file;
 mod legacy;
 mod measure;
 mod neighbours;
+#[cfg(feature = "cli")]
+pub(crate) mod notch;
 mod playback;
 mod receiver;
 mod reception;

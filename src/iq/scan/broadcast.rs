@@ -47,6 +47,7 @@ pub(crate) struct Replay {
     pub partial: bool,
     pub clock: f64,
     pub offset_hz: f64,
+    pub tones_hz: Vec<f64>,
 }
 
 pub(super) struct Broadcast {
@@ -142,7 +143,9 @@ impl<'a> Npbch<'a> {
         });
         let Block { index, payload, .. } = first_of_the_surest(blocks)?;
 
-        let offset_hz = track.offset_hz + listener.found.offset_hz;
+        // NRS refine the frequency. Where they say much more than NPSS and NSSS, another cell's have misled them.
+        let error_hz = Some(listener.found.offset_hz).filter(|hz| hz.abs() <= RECEIVERS[0].1 as f64);
+        let offset_hz = track.offset_hz + error_hz.unwrap_or(0.0);
         let track = Track { offset_hz, ..track.renumbered(ahead as i64) };
         let mut heard =
             recorded(self.excerpt, track).filter(|&own| own.has_npbch() && period_of(own) == index);
@@ -151,7 +154,8 @@ impl<'a> Npbch<'a> {
         let frame = Subframe(first.0 + 10 * behind).frame();
         let settings = with(&self.settings, [("link.frame", frame.into()), ("link.frames", frames.into())]);
         let (sample, clock) = (track.start_of(first), track.clock);
-        let replay = Replay { settings, sample, start_ms: 0, partial: false, clock, offset_hz };
+        let tones_hz = self.excerpt.tones_hz.clone();
+        let replay = Replay { settings, sample, start_ms: 0, partial: false, clock, offset_hz, tones_hz };
         Some((track.renumbered(behind as i64), Heard { payload, replay: Some(replay) }))
     }
 }
@@ -193,6 +197,7 @@ impl Broadcast {
             partial: heard < planned.len(),
             clock: track.clock,
             offset_hz: track.offset_hz,
+            tones_hz: excerpt.tones_hz.clone(),
         };
         Some(Heard { payload: block.payload, replay: Some(replay) })
     }

@@ -1,11 +1,11 @@
 //! Removes what a real radio adds to a carrier: a DC spike or other steady tones, and strong neighbours, which
 //! would leak through the rectangular window of OFDM. A clean recording is left as it is.
 
+use crate::iq::notch::Notch;
 use crate::iq::resample::Resampler;
 use crate::modem::ofdm::turn;
 use crate::modem::{Numerology, SAMPLE_RATE_HZ};
-use crate::simd::narrow;
-use num_complex::{Complex32, Complex64};
+use num_complex::Complex32;
 use rustfft::FftPlanner;
 use std::f64::consts::{PI, TAU};
 
@@ -18,24 +18,26 @@ const STOP_HZ: f64 = 165e3;
 const MOST_TONES: usize = 4;
 /// A tone stands this far above the bins around it. A weaker one has under 3% of the noise in the carrier.
 const TONE_RATIO: f32 = 30.0;
-/// A tone is taken to be steady for 10 ms, which notches out about 100 Hz.
-const STEADY_SAMPLES: usize = 19_200;
 /// Neighbours are filtered out if they would add this share to the power in the carrier.
 const HARMFUL_LEAKAGE: f64 = 0.1;
 
-pub(super) fn clean(samples: &mut [Complex32]) {
+/// Returns the frequencies of the tones.
+pub(super) fn clean(samples: &mut [Complex32]) -> Vec<f64> {
+    let mut tones_hz = Vec::new();
     if samples.len() < 4 * BLOCK {
-        return;
+        return tones_hz;
     }
     let mut spectra = Spectra::of(samples);
     for _ in 0..MOST_TONES {
         let Some(tone_hz) = spectra.strongest_tone_hz() else { break };
-        notch(samples, tone_hz);
+        Notch::new(tone_hz).apply(samples);
+        tones_hz.push(tone_hz);
         spectra = Spectra::of(samples);
     }
     if spectra.leakage() > HARMFUL_LEAKAGE {
         samples.copy_from_slice(&Resampler::low_pass(PASS_HZ, STOP_HZ).whole(samples));
     }
+    tones_hz
 }
 
 /// Those of some blocks in a row from the middle of the samples, with 0 Hz in the middle of each.
@@ -110,19 +112,5 @@ impl Spectra {
             }
         }
         leaked / inside
-    }
-}
-
-fn notch(samples: &mut [Complex32], tone_hz: f64) {
-    let tone: Vec<_> = (0..STEADY_SAMPLES).map(|n| turn(n as f64 * tone_hz / SAMPLE_RATE_HZ)).collect();
-    for run in samples.chunks_mut(STEADY_SAMPLES) {
-        let mut sum = Complex64::ZERO;
-        // Short sums keep the precision that a tone far above the signal needs.
-        for (run, tone) in run.chunks(64).zip(tone.chunks(64)) {
-            let short: Complex32 = run.iter().zip(tone).map(|(sample, tone)| sample * tone.conj()).sum();
-            sum += Complex64::new(short.re.into(), short.im.into());
-        }
-        let level = narrow(sum / run.len() as f64);
-        run.iter_mut().zip(&tone).for_each(|(sample, tone)| *sample -= level * tone);
     }
 }

@@ -27,6 +27,8 @@ const MARGIN: usize = 2 * SLACK;
 const WINDOW: isize = -4;
 /// Samples that are read at once. Longer runs would each be fresh memory from the system.
 const RUN: usize = 8192;
+/// Tones that are nearer than this share a notch.
+const SAME_TONE_HZ: f64 = 10.0;
 /// Of the peak's power. Anything weaker is rounding.
 const SILENCE: f32 = 1e-10;
 
@@ -39,6 +41,8 @@ pub(super) struct Excerpt {
     antennas: Vec<Vec<Complex32>>,
     /// What the samples were divided by.
     pub scale: f64,
+    /// The steady tones that have been taken out.
+    pub tones_hz: Vec<f64>,
     /// The energy of an element of the strongest cell that has been taken out.
     pub strongest: f32,
 }
@@ -58,9 +62,14 @@ impl Excerpt {
             }
         }
         let gain = peak.recip();
+        self.tones_hz.clear();
         for samples in &mut self.antennas {
             samples.iter_mut().for_each(|sample| *sample *= gain);
-            clean(&mut samples[MARGIN..]);
+            for tone_hz in clean(&mut samples[MARGIN..]) {
+                if self.tones_hz.iter().all(|known_hz| (known_hz - tone_hz).abs() > SAME_TONE_HZ) {
+                    self.tones_hz.push(tone_hz);
+                }
+            }
             samples.extend([Complex32::ZERO; MARGIN]);
         }
         (self.scale, self.strongest) = (peak.into(), 0.0);

@@ -118,8 +118,10 @@ impl Search<'_> {
 
     /// Keeps `found` and takes it out of the samples, unless it may be what fast fading has left of another cell.
     fn take(&mut self, found: Found) -> bool {
+        // It is measured anew, since a cell with the same root looks like a change until it has been taken out.
         let is_left_by = |other: &Found| {
-            other.cell_id % ROOTS == found.cell_id % ROOTS && found.level.signal < other.level.change
+            other.cell_id % ROOTS == found.cell_id % ROOTS
+                && found.level.signal < measure(self.excerpt, other.track, other.cell_id).change
         };
         if found.level.signal <= 0.0 || self.found.iter().any(is_left_by) {
             return false;
