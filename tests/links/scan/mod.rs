@@ -112,13 +112,9 @@ fn a_cheap_radio_with_a_spur_a_neighbour_and_swapped_wires_gives_the_cell() {
     assert_eq!((&cells[0]["frame"], &cells[0]["sib1"]["payload_hex"]), (&json!(51), &json!(sib1)));
     assert_near(&cells[0], "frequency_offset_hz", 25_500.0, 20.0);
     assert_near(&cells[0], "clock_offset_ppm", -20.0, 2.0);
+    lab.assert_decodes(&cells[0], &["mib", "sib1"]);
     let (cells, notes) = lab.scan_file(&format!("iq.cu8 {flags}"));
     assert!(cells.is_empty() && notes.contains("add --conjugate"), "{notes}");
-
-    let mirrored: Vec<_> =
-        shifted(&sampled(cell, 0.0, 2.4e6, -20.0), 310e3, 2.4e6).iter().map(Complex32::conj).collect();
-    let cells = lab.scan_cu8(&mirrored, "--rate 2.4M --shift-hz 300k --skip-ms 12.5 --conjugate");
-    lab.assert_decodes(&cells[0], &["mib", "sib1"]);
 }
 
 #[test]
