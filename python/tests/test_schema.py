@@ -44,6 +44,7 @@ def test_what_init_writes_is_valid(validator):
         'link = { type = "npusch", mcs = 1, spacing_khz = [15.0, "3.75"] }\nrun.snr_db = [-3, "0:2:4"]',
         'link = { type = "npdcch", ncce = 0, valid_subframes = "11111 01111" }\nrun.snr_db = "Auto"',
         'link.k = 40\n[[variant]]\nlabel = 1\nlink.type = "tbcc"\n[[variant]]\n"link.type" = "turbo"',
+        'link = { type = "npdcch" }\nchannel.doppler_hz = "5 Hz"\nrun = { snr_db = "3dB", min_bler = "1%" }',
         'link = { type = "pdsch", mcs = 2 }\ncycle = { scheduling = "one-grant", bundles = 1 }',
     ],
 )

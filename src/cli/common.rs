@@ -52,6 +52,27 @@ pub(super) fn in_unit(unit: &'static str) -> impl Fn(&str) -> std::result::Resul
     move |text| Unit::Named(unit).read(text)
 }
 
+/// Tells of files in `folder` that an earlier run numbered otherwise than this one did its `count` curves.
+/// They may still be wanted, so they stay.
+pub(super) fn tell_of_leftovers(folder: &Path, stem: &str, count: usize) {
+    let is_leftover = |name: &String| match name.strip_prefix(stem).and_then(|rest| rest.split_once('.')) {
+        Some(("", _)) => count > 1,
+        Some((number, _)) => {
+            let number = number.strip_prefix('-').and_then(|number| number.parse::<usize>().ok());
+            number.is_some_and(|number| count == 1 || number > count)
+        }
+        None => false,
+    };
+    let entries = std::fs::read_dir(folder).into_iter().flatten().flatten();
+    let names = entries.map(|entry| entry.file_name().to_string_lossy().into_owned());
+    if let Some(first) = names.filter(is_leftover).min() {
+        note(format!(
+            "{} also holds {stem} files that this run did not write, such as {first}",
+            folder.display()
+        ));
+    }
+}
+
 /// Writes to standard output. A reader that has gone, as `head` does, is no error.
 pub(super) fn print(text: impl std::fmt::Display) -> Result<()> {
     let mut out = std::io::stdout().lock();

@@ -1,6 +1,6 @@
 //! `nblink timeline`.
 
-use super::common::{ScenarioArgs, note, print, warn};
+use super::common::{ScenarioArgs, note, print, tell_of_leftovers, warn};
 use crate::files;
 use crate::report::cycle::CycleReport;
 use crate::report::early_acks::EarlyAcks;
@@ -60,6 +60,7 @@ pub(super) fn run(args: Args) -> Result<()> {
         files::replace(&folder.join(format!("{name}.png")), chart.png()?)?;
         files::replace(&folder.join(format!("{name}.svg")), chart.svg()?)?;
     }
+    tell_of_leftovers(&folder, "timeline", curves.len());
     note(format!("wrote {}", folder.display()));
     Ok(())
 }

@@ -1,6 +1,6 @@
 //! `nblink waveform`.
 
-use super::common::{ScenarioArgs, in_unit, note, print};
+use super::common::{ScenarioArgs, in_unit, note, print, tell_of_leftovers};
 use super::payload::{hex_digits, read_payload};
 use crate::iq::cell_waveform::CellWaveform;
 use crate::iq::sigmf;
@@ -105,6 +105,7 @@ pub(super) fn run(args: Args) -> Result<()> {
         .iter()
         .try_for_each(|(name, figure)| plots::write_figure(&folder, name, figure))?;
     print(table.to_text())?;
+    tell_of_leftovers(&folder, "waveform", curves.len());
     note(format!("wrote {}", folder.display()));
     Ok(())
 }

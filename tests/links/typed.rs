@@ -160,5 +160,7 @@ fn a_folder_stands_for_its_results_and_force_removes_only_our_stale_figures() {
     {
         nblink(&place, line);
     }
+    assert!(!exits_with(0, &place, "timeline o --out t --set link.repetitions=1,2").1.contains("also holds"));
+    assert!(exits_with(0, &place, "timeline o --out t").1.contains("such as timeline-1.csv"));
     assert!(exits_with(2, &place, "run s").1.contains("a folder with no results.json"));
 }

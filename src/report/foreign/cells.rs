@@ -2,6 +2,18 @@
 
 const SUPERSCRIPTS: &str = "⁰¹²³⁴⁵⁶⁷⁸⁹⁻";
 
+/// `text` without the full-width digits and signs that East Asian keyboards type.
+pub(super) fn with_plain_digits(text: &str) -> String {
+    const FULL_WIDTH_OFFSET: u32 = '０' as u32 - '0' as u32;
+    let plain = |character| match character {
+        '０'..='９' | '．' | '－' | '＋' | '％' => {
+            char::from((character as u32 - FULL_WIDTH_OFFSET) as u8)
+        }
+        _ => character,
+    };
+    text.chars().map(plain).collect()
+}
+
 /// A number with a decimal point or comma, a power of ten, "dB" or a percent sign.
 pub(super) fn number(cell: &str) -> Option<f64> {
     let value = cell.parse().ok().or_else(|| {

@@ -32,6 +32,6 @@ use crate::input::text;
 
 /// The curves in those rows of `source` that `selection` keeps.
 pub(crate) fn read(source: &str, selection: &Selection, account: &mut Account) -> Result<Vec<Series>> {
-    let sections = shapes::read(&text::plain(source), account)?;
+    let sections = shapes::read(&cells::with_plain_digits(&text::plain(source)), account)?;
     curves::assemble(&sections, selection, account)
 }

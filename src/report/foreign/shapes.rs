@@ -143,8 +143,12 @@ fn without_header(mut rows: Vec<Row>, account: &mut Account) -> Result<Vec<Row>>
     };
     account.say(Weight::Warning, format!("there is no header; {reading}"));
     let header = Row::new(0, names.iter().map(String::as_str));
-    // The text before the numbers stays above them, and may be the first curve's title.
-    rows.insert(start, header);
+    // Text before the numbers may be the first curve's title, but a row with a BLER is a spoilt point.
+    let is_point = |row: &&Row| {
+        !row.is_comment && !is_blank(row.cell(1)) && is_rate(row.cell(1)) && row.cell(1).contains(['.', ','])
+    };
+    let spoilt = rows[..start].iter().rev().take_while(is_point).count();
+    rows.insert(start - spoilt, header);
     Ok(rows)
 }
 

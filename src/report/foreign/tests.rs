@@ -75,6 +75,7 @@ fn one_curve_is_the_same_in_every_form() {
         ("SNR,BLER\n-1.5,0.25\nSNR,BLER\n2,0.005\n", "warning: line 4: taken to go on"),
         ("SNR,BLER\n-1.5,0.25\n2,0.005\n-1.5,0.25\n", "warning: line 4: a copy"),
         ("SNR,BLER\n-1.5,0.25\nSNR is per antenna, as above\n2,0.005\n", "warning: line 4: taken to go on"),
+        ("SNR,BLER\n－１．５,２５％\n2,0.005\n", ""),
         ("SNR,BLER,Theirs\n-1.5,0.25,0.3\n2,0.005,0.1\n", "warning: not used: \"Theirs\""),
     ];
     for (source, remark) in forms {
@@ -215,6 +216,7 @@ fn what_cannot_be_read_is_explained() {
     let cases = [
         ("snr,bler\n1,0.5\n\n1,5,0,25\n", "line 4: there are more cells"),
         ("snr,bler\n1,0.5\n#DIV/0!,0.2\n", "line 3: snr = \"#DIV/0!\""),
+        ("5?,0.4\n7,0.2\n9,0.1\n", "line 1: SNR = \"5?\""),
         ("snr,bler\n1,25\n", "line 2: bler = \"25\": must be from 0 to 1"),
         ("snr,bler\n1,0.5\n,0.2\n", "line 3: snr = \"\": must be a number"),
         ("snr,bler\n1,0.5\n1,0.2\n", "lines 2, 3: SNR 1 comes twice"),
