@@ -42,12 +42,17 @@ struct Sample {
 impl OperatingPoint {
     pub fn find(plan: &Arc<Plan>, amplifier: Amplifier, evm: Option<Evm>) -> Self {
         let (backend, units) = (Backend::best(), &plan.attempts[0].units);
+        let mut data_units: Vec<_> = (0..units.len()).filter(|&unit| units[unit].content.is_some()).collect();
+        if data_units.is_empty() {
+            // A whole cell's plan has its data as fixed grids.
+            data_units.extend((0..units.len()).filter(|&unit| units[unit].fixed.is_some()));
+        }
         let mut sample = Sample {
             backend,
             transmitter: Transmitter::new(plan, backend),
             baseband: Baseband::new(plan, evm, backend),
             stage: PowerStage::new(amplifier, &plan.layout, backend),
-            data_units: (0..units.len()).filter(|&unit| units[unit].content.is_some()).collect(),
+            data_units,
         };
         let levels = sample.levels(plan, amplifier);
         let (gain, distortion) = sample.gain_and_distortion(plan, levels);

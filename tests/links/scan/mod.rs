@@ -133,6 +133,8 @@ fn several_cells_are_listed_once_each_and_a_clean_one_has_no_ghost() {
     }
     let fading = lab.cell("link.cell_id=262 link.frames=30 channel.model=etu channel.doppler_hz=300");
     assert_eq!(ids(&lab.scan(&fading)), [262]);
+    let distorted = lab.cell("link.cell_id=262 link.frames=9 impairments.amplifier_backoff_db=3");
+    assert_eq!(ids(&lab.scan(&distorted)), [262]);
 
     let synchronous = sum(&sum(&strong, &twin, -10.0), &sampled(&cousin, 30.0, RATE_HZ, 0.0), -14.0);
     let apart = shifted(&sampled(&other, 7000.0, RATE_HZ, 0.0), -5000.0, RATE_HZ);
