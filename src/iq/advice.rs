@@ -62,8 +62,9 @@ impl Failed<'_> {
     /// What may be wrong besides.
     fn checklist(&self) -> String {
         format!(
-            "check link.cell_id, link.rnti, link.frame and link.subframe; the start must be right to 100 us (--skip-ms) \
-             and the frequency to under 1 kHz (--shift-hz); swapped I and Q need --conjugate{}",
+            "check link.cell_id, link.rnti, link.frame and link.subframe; the start must be right to 100 us (--skip-ms), \
+             with no symbol cut off, and the frequency to {} Hz (--shift-hz); swapped I and Q need --conjugate{}",
+            self.expected.largest_offset_hz,
             if self.baseband.rate_is_assumed() { ", and another rate needs --rate" } else { "" }
         )
     }
@@ -135,8 +136,9 @@ impl Failed<'_> {
             samples.start.max(0) as f64 / SAMPLE_RATE_HZ + late_ms / 1e3,
             (count as usize).min(SPECTRUM_SAMPLES / self.baseband.antennas()),
         )?;
-        let spectrum =
-            Spectrum::new(antennas.iter(), rate_hz, ((rate_hz / 5e3) as usize).max(2).next_power_of_two());
+        let resolution_hz = (width_hz / 4.0).min(5e3);
+        let size = ((rate_hz / resolution_hz) as usize).max(2).next_power_of_two();
+        let spectrum = Spectrum::new(antennas.iter(), rate_hz, size);
         let (floor, bins) = (spectrum.floor(rate_hz), (width_hz / spectrum.bin_hz).round().max(1.0) as usize);
         // In decibels, a spike or a fade counts for little beside a band of the right width.
         let lift = |power: &f64| (1.0 + power / floor).ln();
@@ -145,7 +147,9 @@ impl Failed<'_> {
         let Some((first, lift)) = bands.max_by(|a, b| a.1.total_cmp(&b.1)) else { return Ok(None) };
         let mirror = if given.conjugate { -1.0 } else { 1.0 };
         let off_hz = spectrum.frequency_hz(first as f64 + (bins - 1) as f64 / 2.0) - mirror * centre_hz;
-        let is_plain = lift.is_finite() && lift > 5f64.ln() && (off_hz + given.shift_hz).abs() > 5e3;
+        let is_plain = lift.is_finite()
+            && lift > 5f64.ln()
+            && (off_hz + given.shift_hz).abs() > (width_hz / 2.0).min(5e3);
         Ok(is_plain.then_some(off_hz))
     }
 }

@@ -165,7 +165,7 @@ impl Decoding<'_> {
     fn read(&self, buffered: &Buffered, plan: Plan, first: i64) -> Result<Reception> {
         let read_as = |plan: Plan| {
             let receiver = &mut Receiver::new(&Arc::new(plan), self.radio, buffered.antennas(), self.backend);
-            Ok(receive(receiver, Playback { samples: buffered, first }))
+            Ok(receive(receiver, Playback { samples: buffered, first, tuned_hz: 0.0 }))
         };
         match tuned(&plan) {
             None => read_as(plan),
@@ -187,6 +187,8 @@ pub(crate) struct Expected {
     pub samples: Range<i64>,
     pub centre_hz: f64,
     pub width_hz: f64,
+    /// The most that the receiver can find.
+    pub largest_offset_hz: f64,
     pub has_crc: bool,
 }
 
@@ -205,6 +207,7 @@ impl Expected {
             samples: start as i64 - first..plan.end_of(sent) as i64 - first,
             centre_hz: (lowest_hz + highest_hz) / 2.0,
             width_hz: highest_hz - lowest_hz + layout.numerology.spacing_hz(),
+            largest_offset_hz: Limits::largest_offset_hz(layout),
             has_crc: plan.code.crc.is_some(),
         })
     }

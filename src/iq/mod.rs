@@ -12,6 +12,7 @@ mod decode;
 pub(crate) mod file;
 mod legacy;
 mod measure;
+mod mixer;
 mod neighbours;
 #[cfg(feature = "cli")]
 pub(crate) mod notch;

@@ -1,6 +1,8 @@
 //! A recording's samples, by the units of a plan.
 
 use super::buffered::Buffered;
+use super::mixer::mix;
+use crate::modem::SAMPLE_RATE_HZ;
 use crate::schedule::{Transmission, Unit};
 use crate::signal::{GUARD_SAMPLES, SampleSource};
 use num_complex::Complex32;
@@ -11,6 +13,8 @@ pub(super) struct Playback<'a> {
     pub samples: &'a Buffered<'a>,
     /// The plan's time of the recording's first sample.
     pub first: i64,
+    /// This is moved to 0 Hz.
+    pub tuned_hz: f64,
 }
 
 impl Playback<'_> {
@@ -27,7 +31,9 @@ impl Playback<'_> {
 
     /// Fills `out` from `lead` samples before `unit` on, with zeros outside the recording.
     pub fn read(&self, antenna: usize, unit: &Unit, lead: usize, out: &mut [Complex32]) {
-        self.samples.read(antenna, unit.start as i64 - self.first - lead as i64, out);
+        let start = unit.start as i64 - self.first - lead as i64;
+        self.samples.read(antenna, start, out);
+        mix(out, start as f64, -self.tuned_hz / SAMPLE_RATE_HZ);
     }
 }
 

@@ -16,6 +16,9 @@ const CLOSE_SAMPLES: i64 = 2;
 /// Without a CRC, each further try would add false ACKs. So the stated start holds, unless at some start an answer
 /// is this much likelier than noise, in nats.
 const PLAIN_ANSWER: f32 = 8.0;
+/// Such an answer is also tried so many pilot rates away, which covers half a subcarrier. It must fit that much better there.
+const ALIASES: [f64; 6] = [1.0, -1.0, 2.0, -2.0, 3.0, -3.0];
+const ALIAS_LEAD_DB: f64 = 2.0;
 
 /// What the receiver made of a recording. A figure that could not be measured is NaN.
 #[derive(Clone, Debug)]
@@ -28,7 +31,7 @@ pub struct Reception {
     pub snr_db: f64,
     /// The frequency offset.
     pub frequency_offset_hz: f64,
-    /// How late the signal is. Only a block that passes can tell.
+    /// How late the signal is. Only a block that passes can tell, or a plain ACK or NACK.
     pub timing_offset_us: f64,
     /// Whether the samples were read as the signal that nblink first wrote. In LTE-M that lacks the standard's
     /// DC gap and its phase from symbol to symbol; in NB-IoT it differs for paging and SIB1-NB.
@@ -71,7 +74,7 @@ pub(super) fn receive(receiver: &mut Receiver, playback: Playback) -> Reception 
         .max_by(|&a, &b| tried[a].0.total_cmp(&tried[b].0));
     let (_, reading) = tried.swap_remove(plainest.unwrap_or(0));
     if plainest.is_some() && !has_crc {
-        return measured(receiver, playback, reading);
+        return best_alias(receiver, playback, reading);
     }
     let if_plain = |value: f64| plainest.map_or(f64::NAN, |_| value);
     Reception {
@@ -83,6 +86,23 @@ pub(super) fn receive(receiver: &mut Receiver, playback: Playback) -> Reception 
     }
 }
 
+/// Pilots cannot tell an offset from one that is their own rate away, which turns an ACK into a NACK. The data can.
+fn best_alias(receiver: &mut Receiver, playback: Playback, nearest: Reading) -> Reception {
+    let (pilot_rate_hz, shift) = (SAMPLE_RATE_HZ / receiver.plan().layout.pilot_period as f64, nearest.shift);
+    let mut best = measured(receiver, playback, nearest);
+    // No SNR at all is beaten by any.
+    let mut to_beat_db = best.snr_db.max(f64::NEG_INFINITY) + ALIAS_LEAD_DB;
+    for alias in ALIASES {
+        let playback = Playback { tuned_hz: alias * pilot_rate_hz, ..playback };
+        let reading = receiver.read(playback, shift);
+        let other = measured(receiver, playback, reading);
+        if other.snr_db > to_beat_db {
+            (to_beat_db, best) = (other.snr_db, other);
+        }
+    }
+    best
+}
+
 /// Goes on from a `rough` reading, whose start may be tens of microseconds off.
 fn measured(receiver: &mut Receiver, playback: Playback, rough: Reading) -> Reception {
     let has_crc = receiver.plan().code.crc.is_some();
@@ -90,7 +110,7 @@ fn measured(receiver: &mut Receiver, playback: Playback, rough: Reading) -> Rece
         rough.blocks.iter().map(|block| (block.crc_ok || !has_crc).then_some(&block.payload)).collect();
     let mut replica = Replica::new(receiver.plan(), rough.attempt, &known, receiver.backend());
     let arrival = Arrival { playback, offset_hz: rough.pilots.offset_hz };
-    let lag = replica.lag(arrival, rough.pilots.snr, ((STEPS + 2) * STEP_SAMPLES) as usize);
+    let lag = replica.lag(arrival, rough.pilots.snr, (3 * STEPS * STEP_SAMPLES) as usize);
     let shift = lag.map_or(rough.shift, |lag| lag.round() as i64);
     let mut reading = rough;
     if (shift - reading.shift).abs() > CLOSE_SAMPLES {
@@ -108,7 +128,7 @@ fn measured(receiver: &mut Receiver, playback: Playback, rough: Reading) -> Rece
     Reception {
         blocks: reading.blocks,
         snr_db: snr.map_or(f64::NAN, decibels),
-        frequency_offset_hz: offset_hz,
+        frequency_offset_hz: playback.tuned_hz + offset_hz,
         timing_offset_us: lag.map_or(f64::NAN, |lag| lag / SAMPLE_RATE_HZ * 1e6),
         legacy_signal: false,
     }

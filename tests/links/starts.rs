@@ -90,3 +90,40 @@ fn a_failed_crc_leaves_the_figures_that_pilots_give() {
     let noise = decode(&other_size, &received(&waveform, Some(-80.0))).unwrap();
     assert!(noise.snr_db.is_nan() && noise.frequency_offset_hz.is_nan(), "{noise:?}");
 }
+
+#[test]
+fn an_offset_beyond_the_range_of_the_pilots_does_not_invert_an_answer() {
+    for (keys, offsets_hz) in
+        [("", [1100.0, -2000.0, 3500.0]), ("link.spacing_khz=3.75", [300.0, -500.0, 900.0])]
+    {
+        for (sends, offset_hz) in
+            ["ack", "nack"].into_iter().flat_map(|sends| offsets_hz.map(|hz| (sends, hz)))
+        {
+            let link = scenario(&format!("link.type=npusch2 link.repetitions=2 link.sends={sends} {keys}"));
+            let mut recording = received(&Waveform::new(&link, &[]).unwrap(), Some(20.0));
+            for (n, sample) in recording.antennas[0].iter_mut().enumerate() {
+                *sample *=
+                    Complex32::cis(std::f32::consts::TAU * (offset_hz * n as f64 / 1.92e6).fract() as f32);
+            }
+            let reception = decode(&link, &moved(&recording, 70)).unwrap();
+            assert_eq!(reception.blocks[0].crc_ok, sends == "ack", "{keys} {offset_hz}");
+            assert!(
+                (reception.frequency_offset_hz - offset_hz).abs() < 20.0,
+                "{keys} {offset_hz} {reception:?}"
+            );
+        }
+    }
+}
+
+#[test]
+fn a_start_beyond_the_search_gives_no_wrong_timing() {
+    for keys in SINGLE_TONES {
+        let link = scenario(keys);
+        let on_time = received(&Waveform::new(&link, &[]).unwrap(), Some(30.0));
+        for late in [230, 250, 270, 300, 340] {
+            let error_us = decode(&link, &moved(&on_time, late)).unwrap().timing_offset_us
+                - late as f64 / SAMPLES_PER_US;
+            assert!(error_us.is_nan() || error_us.abs() < 1.0, "{keys} {late} {error_us}");
+        }
+    }
+}

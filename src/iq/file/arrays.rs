@@ -6,6 +6,8 @@ use crate::{Error, Result};
 
 /// A smaller array holds no transmission.
 const LEAST_NUMBERS: u64 = 128;
+/// Anything less is a code rate, or is in other units.
+const LEAST_RATE_HZ: f64 = 7500.0;
 const RATE_NAMES: [&str; 10] = [
     "fs",
     "fshz",
@@ -146,7 +148,14 @@ pub(super) fn samples(variables: Variables, wanted: Option<&str>) -> Result<Samp
     }
     let mut rates = Vec::new();
     for scalar in arrays.iter().filter(|array| count(&array.axes) == 1 && array.is_called(&RATE_NAMES)) {
-        rates.push((scalar.name.as_str(), scalar.first_number()?));
+        match scalar.first_number()? {
+            rate_hz if rate_hz >= LEAST_RATE_HZ => rates.push((scalar.name.as_str(), rate_hz)),
+            other => samples.notes.push(format!("{} = {other} is not taken for a rate in Hz", scalar.name)),
+        }
+    }
+    let is_beside = |(name, _): &(&str, f64)| structure_of(name) == structure_of(&array.name);
+    if rates.iter().any(is_beside) {
+        rates.retain(is_beside);
     }
     match rates[..] {
         [] => {}
@@ -159,6 +168,10 @@ pub(super) fn samples(variables: Variables, wanted: Option<&str>) -> Result<Samp
             .push(format!("it is unclear whether {} is the rate", listed(rates.iter().map(|rate| rate.0)))),
     }
     Ok(samples)
+}
+
+fn structure_of(name: &str) -> Option<&str> {
+    name.rsplit_once('.').map(|(structure, _)| structure)
 }
 
 /// One complex array from two real ones called I and Q.

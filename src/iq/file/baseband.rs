@@ -3,10 +3,10 @@
 use super::open::{Choices, open, open_as_first_released};
 use super::samples::{Capture, Samples, overlaps};
 use crate::iq::buffered::Source;
+use crate::iq::mixer::mix;
 use crate::iq::recording::not_finite;
 use crate::iq::resample::{MAX_RATE_HZ, Resampler};
 use crate::modem::SAMPLE_RATE_HZ;
-use crate::modem::ofdm::turn;
 use crate::{Complex32, Error, Result};
 use std::ops::Range;
 use std::path::{Path, PathBuf};
@@ -15,8 +15,6 @@ use std::path::{Path, PathBuf};
 const MIN_RATE_HZ: f64 = 7500.0;
 /// Samples of the file that are held at once.
 const RUN: f64 = 32_768.0;
-/// The mixer's phase is computed anew after so many samples.
-const MIXER_RUN: usize = 256;
 /// Lost samples are read as silence up to this; a longer gap ends the recording.
 const MAX_GAP_S: f64 = 10.0;
 
@@ -208,19 +206,6 @@ impl Source for Baseband {
 
     fn legacy_signal(&self) -> Option<bool> {
         self.samples.legacy_signal
-    }
-}
-
-/// Multiplies by a tone whose phase is zero at time 0. The first sample is at time `first`.
-fn mix(samples: &mut [Complex32], first: f64, cycles_per_sample: f64) {
-    if cycles_per_sample == 0.0 {
-        return;
-    }
-    let steps: Vec<_> =
-        (0..MIXER_RUN.min(samples.len())).map(|n| turn(n as f64 * cycles_per_sample)).collect();
-    for (index, run) in samples.chunks_mut(MIXER_RUN).enumerate() {
-        let phase = turn(((first + (index * MIXER_RUN) as f64) * cycles_per_sample).fract());
-        run.iter_mut().zip(&steps).for_each(|(sample, step)| *sample *= phase * step);
     }
 }
 

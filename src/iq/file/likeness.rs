@@ -20,7 +20,10 @@ pub(super) fn likelier_format(bytes: &Bytes, used: SampleFormat) -> Result<Optio
     // Silence looks the same in most formats.
     let sound: Vec<u8> =
         probes.as_chunks::<8>().0.iter().filter(|word| **word != [0; 8]).flatten().copied().collect();
-    if sound.len() < LEAST_BYTES || matches!(used.number, Number::I24 | Number::I64) {
+    if sound.len() < LEAST_BYTES
+        || matches!(used.number, Number::I24 | Number::I64)
+        || are_sound_floats(&sound, used)
+    {
         return Ok(None);
     }
     let numbers = [Number::U8, Number::I8, Number::I16, Number::U16, Number::I32, Number::F32, Number::F64];
@@ -34,11 +37,22 @@ pub(super) fn likelier_format(bytes: &Bytes, used: SampleFormat) -> Result<Optio
         .map(|(format, _)| format!("the samples look like {format}; try --format {format}")))
 }
 
-/// What it takes to code `bytes` as Gaussian numbers in `format`.
-fn bits_per_byte(bytes: &[u8], format: SampleFormat) -> f64 {
+/// Other bytes read as `f32` span its whole range. Floats that fade in from silence are no bell, but stay well inside it.
+fn are_sound_floats(bytes: &[u8], format: SampleFormat) -> bool {
+    let is_sound = |number: &f64| *number == 0.0 || (1e-25..1e12).contains(&number.abs());
+    format.number == Number::F32 && numbers(bytes, format).iter().all(is_sound)
+}
+
+fn numbers(bytes: &[u8], format: SampleFormat) -> Vec<f64> {
     let size = format.part_bytes() as usize;
     let mut numbers = vec![0.0; bytes.len() / size];
     format.read(bytes, size, &mut numbers, |place, number| *place = number - format.midpoint());
+    numbers
+}
+
+/// What it takes to code `bytes` as Gaussian numbers in `format`.
+fn bits_per_byte(bytes: &[u8], format: SampleFormat) -> f64 {
+    let numbers = numbers(bytes, format);
     let count = numbers.len() as f64;
     let deviation = (numbers.iter().map(|number| number * number).sum::<f64>() / count).sqrt();
     if !deviation.is_normal() {

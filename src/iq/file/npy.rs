@@ -33,9 +33,9 @@ pub(super) fn array(file: &Bytes, name: &str) -> Result<std::result::Result<Arra
     }
     let descr = after("descr").and_then(descr).ok_or_else(|| unreadable("descr"))?;
     let Some((format, is_complex)) = element(descr) else {
-        let descr: String = descr.escape_debug().take(80).collect();
+        let descr: String = descr.chars().filter(|letter| !letter.is_control()).take(80).collect();
         return Ok(Err(format!(
-            "the dtype is {descr}; it must be complex64, complex128, float32, float64 or an integer"
+            "the dtype is {descr}; it must be complex64, complex128, float32, float64, an integer, or a record of I and then Q"
         )));
     };
     let stride = format.part_bytes() * if is_complex { 2 } else { 1 };

@@ -9,6 +9,8 @@ use crate::simd::Elements;
 const CHANCE_ENERGY: f64 = 25.0;
 /// ...and so many standard deviations of the noise's own energy more.
 const CHANCE_DEVIATIONS: f64 = 5.0;
+/// Fewer pilots leave so little to estimate the noise from that any SNR may come out.
+const FEWEST_PILOTS: f64 = 32.0;
 
 #[derive(Clone, Copy)]
 pub(in crate::iq) struct PilotFigures {
@@ -31,10 +33,15 @@ impl PilotFigures {
         }
         // The receiver's own signal level is the scale of its model, which may be far from the power.
         let excess = (energy / f64::from(found.noise) - count).max(0.0);
+        let chance = if count < FEWEST_PILOTS {
+            f64::INFINITY
+        } else {
+            CHANCE_ENERGY + CHANCE_DEVIATIONS * f64::sqrt(count)
+        };
         Self {
             offset_hz: found.offset_hz,
             snr: excess / count / f64::from(plan.pilots[0][0].norm_sqr()),
-            plainness: excess / (CHANCE_ENERGY + CHANCE_DEVIATIONS * f64::sqrt(count)),
+            plainness: excess / chance,
         }
     }
 }

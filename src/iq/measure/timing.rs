@@ -19,7 +19,10 @@ impl Replica {
     pub fn lag(&mut self, arrival: Arrival, snr: f64, reach: usize) -> Option<f64> {
         let (mut powers, terms) = self.correlate(arrival, snr, reach);
         let best = (0..=2 * reach).max_by(|&a, &b| powers[a].total_cmp(&powers[b]))?;
-        let &[before, peak, after] = powers.get(best.checked_sub(1)?..best + 2)? else { return None };
+        if best == 0 || best == 2 * reach {
+            return None;
+        }
+        let [before, peak, after] = [best - 1, best, best + 1].map(|lag| powers[lag]);
         let middle = powers.len() / 2;
         let floor = *powers.select_nth_unstable_by(middle, f32::total_cmp).1;
         let stands_out = peak - floor > LEAST_PEAK * floor / (terms as f32).sqrt();

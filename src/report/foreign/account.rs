@@ -1,5 +1,6 @@
 //! What the reader of a table tells its user.
 
+use crate::{Error, Result};
 use std::collections::BTreeMap;
 
 /// More of a list, or of a cell, would bury the message.
@@ -32,6 +33,17 @@ impl Account {
             let more = (weight, "and more of the kind".to_owned());
             self.remarks.push(if alike < MOST_REMARKS { remark } else { more });
         }
+    }
+
+    /// Parts of a table that cannot be read are warnings if it `has_more`, and otherwise an error.
+    pub(super) fn excuse(&mut self, refusals: Vec<Error>, has_more: bool) -> Result<()> {
+        for refusal in refusals {
+            if !has_more {
+                return Err(refusal);
+            }
+            self.say(Weight::Warning, format!("a part is not drawn: {refusal}"));
+        }
+        Ok(())
     }
 
     pub(super) fn mark(&mut self, weight: Weight, line: usize, text: &'static str) {

@@ -3,6 +3,7 @@
 use super::account::{Account, Weight};
 use super::cells::number;
 use super::names::{Across, Name, Role};
+use super::rows::Row;
 use super::sections::Section;
 use super::values::{Form, Scale, Source, is_rate};
 use crate::{Error, Result};
@@ -25,7 +26,30 @@ pub(super) struct Columns<'a> {
 impl<'a> Columns<'a> {
     pub fn of(section: &'a Section) -> Self {
         let names: Vec<Name> = section.header.0.iter().map(|heading| Name::new(&heading.meaning)).collect();
-        Self { section, roles: names.iter().map(Name::role).collect(), names }
+        let mut columns = Self { section, roles: names.iter().map(Name::role).collect(), names };
+        let snr = (0..columns.roles.len()).find(|&column| columns.across(column).is_some());
+        if let Some(snr) = snr.filter(|_| !columns.roles.contains(&Role::Bler)) {
+            for column in snr + 1..columns.roles.len() {
+                if columns.only_sounds_like_its_role(column, snr) {
+                    columns.roles[column] = Role::Unknown;
+                }
+            }
+        }
+        columns
+    }
+
+    /// Whether `column` is a curve with a name such as "64 kbps" or "SINR 3 dB". No throughput falls with the SNR.
+    fn only_sounds_like_its_role(&self, column: usize, snr: usize) -> bool {
+        let point = |row: &Row| number(row.cell(snr)).zip(number(row.cell(column)));
+        let points = || self.section.rows.iter().filter_map(point);
+        let by_snr = |a: &(f64, f64), b: &(f64, f64)| a.0.total_cmp(&b.0);
+        let falls =
+            || points().min_by(by_snr).zip(points().max_by(by_snr)).is_some_and(|(low, high)| high.1 < low.1);
+        match self.roles[column] {
+            Role::Throughput | Role::Success => self.holds_rates(column) && falls(),
+            Role::Across(_) => self.names[column].states_a_level() && self.holds_rates(column),
+            _ => false,
+        }
     }
 
     fn with_role(&self, roles: &[Role]) -> Vec<usize> {
@@ -77,7 +101,7 @@ impl<'a> Columns<'a> {
         let paired = [&all, &snrs].into_iter().find(|snrs| alternate(snrs));
         let qualifiers: Vec<String> = snrs.iter().map(|&snr| self.names[snr].qualifier()).collect();
         let mut panes: Vec<Pane> = Vec::new();
-        let mut previous = None;
+        let (mut previous, mut refusals) = (None, Vec::new());
         for (index, source) in sources.iter().enumerate() {
             let qualifier = Some(self.names[source.column].qualifier()).filter(|text| !text.is_empty());
             let namesakes = snrs.iter().zip(&qualifiers).filter(|(_, own)| Some(*own) == qualifier.as_ref());
@@ -91,9 +115,13 @@ impl<'a> Columns<'a> {
             previous = Some(snr);
             match panes.last_mut().filter(|pane| pane.snr == snr) {
                 Some(pane) => pane.sources.push(source.clone()),
-                None => panes.push(self.pane(snr, source.clone(), account)?),
+                None => match self.pane(snr, source.clone(), account) {
+                    Ok(pane) => panes.push(pane),
+                    Err(refusal) => refusals.push(refusal),
+                },
             }
         }
+        account.excuse(refusals, !panes.is_empty())?;
         self.share_out_others(&mut panes);
         Ok(panes)
     }
@@ -118,15 +146,17 @@ impl<'a> Columns<'a> {
             }
             _ => None,
         };
-        match conversion {
-            Some(how) => Err(Error::Invalid(format!("{name} {how}. Put the result in a column named SNR"))),
-            None => Ok(Pane {
-                snr,
-                is_linear: self.names[snr].is_linear(),
-                sources: vec![source],
-                others: Vec::new(),
-            }),
+        if let Some(how) = conversion {
+            return Err(Error::Invalid(format!("{name} {how}. Put the result in a column named SNR")));
         }
+        // In "SNR_linear, BLER_linear", the word names the curve.
+        let names_curve = self.names[source.column].qualifier() == self.names[snr].qualifier();
+        let is_linear = self.names[snr].is_linear() && !names_curve;
+        if self.names[snr].mentions_linear() && !is_linear {
+            account
+                .say(Weight::Warning, format!("{name} is taken to be in dB; name a ratio \"SNR (linear)\""));
+        }
+        Ok(Pane { snr, is_linear, sources: vec![source], others: Vec::new() })
     }
 
     /// A column serves every pane, unless several have its name. Then each pane gets the one in its own place.
@@ -187,6 +217,10 @@ impl<'a> Columns<'a> {
                 "{name} counts bits or symbols, and gives no BLER; add a BLER column"
             )));
         }
+        for &column in columns.iter().filter(|&&column| self.names[column].is_other_measure()) {
+            let name = self.section.header.shown(column);
+            account.say(Weight::Warning, format!("{name} is drawn as a BLER, which it may not be"));
+        }
         if columns.is_empty() {
             return Err(Error::Invalid("no column holds a BLER, or counts of errors and blocks".into()));
         }
@@ -238,7 +272,7 @@ impl<'a> Columns<'a> {
         match () {
             _ if is_logarithm && self.cells(column).any(is_negative) => Scale::Log10,
             _ if name.is_in_percent() => Scale::Percent,
-            _ => Scale::Plain,
+            _ => name.power_of_ten().map_or(Scale::Plain, Scale::Times),
         }
     }
 

@@ -1,6 +1,7 @@
 //! Puts points together into curves, and parts the tables that stand one under another.
 
 use super::account::{Account, Weight, quoted};
+use super::columns::Columns;
 use super::labels::rises;
 use super::limits::{CURVES, POINTS};
 use super::points::{self, Entry};
@@ -96,7 +97,12 @@ pub(super) fn assemble(
 
 fn stack(sections: &[Section], selection: &Selection, account: &mut Account) -> Result<Vec<Stacked>> {
     let (mut tables, mut curves, mut points) = (Vec::<Stacked>::new(), 0, 0);
+    let mut refusals = Vec::new();
     for section in sections {
+        if let Err(refusal) = Columns::of(section).panes(&mut Account::default()) {
+            refusals.push(refusal);
+            continue;
+        }
         let (entries, bler_name) = points::read(section, selection, account)?;
         points += entries.len();
         POINTS.check(points)?;
@@ -135,6 +141,7 @@ fn stack(sections: &[Section], selection: &Selection, account: &mut Account) -> 
             }
         }
     }
+    account.excuse(refusals, !tables.is_empty())?;
     Ok(tables)
 }
 
@@ -186,7 +193,11 @@ fn finish(label: String, entries: Vec<Entry>, account: &mut Account) -> Result<S
     let rise = sorted
         .windows(2)
         .find(|pair| pair[0].1.point.x < pair[1].1.point.x && rises(pair[0].1.point.y, pair[1].1.point.y));
-    if let Some(pair) = rise.filter(|pair| !pair[1].1.point.upper_bound) {
+    let steady_rise = sorted
+        .windows(2)
+        .next_back()
+        .filter(|_| sorted.len() > 2 && sorted.is_sorted_by(|a, b| a.1.point.y < b.1.point.y));
+    if let Some(pair) = rise.or(steady_rise).filter(|pair| !pair[1].1.point.upper_bound) {
         let doubt = "the BLER rises with the SNR; check that this is one curve, and of BLER";
         account.mark(Weight::Warning, pair[1].1.line, doubt);
     }

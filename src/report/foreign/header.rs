@@ -68,6 +68,7 @@ impl Header {
         let spans_snrs = across.len() > 1 && row.filled().count() > 1;
         let spans_curves = (0..=across[0]).all(|column| row.cell(column).is_empty());
         if !spans_snrs && !spans_curves {
+            self.take_quantity(&row.text(), across[0]);
             return false;
         }
         let mut spanning = "";
@@ -81,5 +82,23 @@ impl Header {
             }
         }
         true
+    }
+
+    /// A title such as "BLER (%)" or "BER" holds for the columns whose own names leave that open.
+    fn take_quantity(&mut self, title: &str, snr: usize) {
+        const MOST_WORDS: usize = 4;
+        let name = Name::new(title);
+        let is_percent = name.role() == Role::Bler && name.is_in_percent();
+        let is_other =
+            matches!(name.role(), Role::Ber | Role::Throughput) && title.split(' ').count() <= MOST_WORDS;
+        let has_bler = self.0.iter().any(|heading| Name::new(&heading.meaning).role() == Role::Bler);
+        for heading in self.0.iter_mut().skip(snr + 1).filter(|heading| !heading.name.is_empty()) {
+            let own = Name::new(&heading.meaning);
+            let is_open =
+                !has_bler && matches!(own.role(), Role::Unknown | Role::Label) && (is_percent || is_other);
+            if is_open || (own.is("bler") && is_percent && !own.is_in_percent()) {
+                heading.meaning = format!("{title}: {}", heading.meaning);
+            }
+        }
     }
 }

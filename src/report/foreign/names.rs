@@ -1,5 +1,7 @@
 //! What a column holds, going by its name.
 
+use super::cells::number;
+
 /// What curves are drawn against. Of several, the earliest in this list is taken.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) enum Across {
@@ -72,7 +74,10 @@ const BLOCKS: [&str; 13] = [
     "run",
     "transportblock",
 ];
-const SETTINGS: [&str; 26] = [
+const SETTINGS: [&str; 29] = [
+    "fading",
+    "speed",
+    "profile",
     "mcs",
     "imcs",
     "tbs",
@@ -100,7 +105,8 @@ const SETTINGS: [&str; 26] = [
     "antennas",
     "coderate",
 ];
-const INCIDENTAL: [&str; 17] = [
+const INCIDENTAL: [&str; 18] = [
+    "sampling",
     "index",
     "idx",
     "no",
@@ -149,8 +155,36 @@ impl Name {
         self.joined == name
     }
 
-    pub fn is_linear(&self) -> bool {
+    pub fn mentions_linear(&self) -> bool {
         (self.has_word(&["lin"]) || self.contains(&["linear", "snrlin"])) && !self.contains(&["db"])
+    }
+
+    /// As its unit, which comes last or first. "SNR (linear receiver)" is in dB.
+    pub fn is_linear(&self) -> bool {
+        let name = self.without(&["scale", "unit", "units", "ratio", "value"]);
+        self.mentions_linear()
+            && (name.ends_with("linear") || name.ends_with("lin") || name.starts_with("lin"))
+    }
+
+    /// Whether it has a number of dB in it, as the curve "SINR 3 dB" has.
+    pub fn states_a_level(&self) -> bool {
+        self.joined
+            .match_indices("db")
+            .any(|(at, _)| self.joined[..at].ends_with(|last: char| last.is_ascii_digit()))
+    }
+
+    /// That of "BLER (x1e-3)". "BLER ×10³" means the same.
+    pub fn power_of_ten(&self) -> Option<f64> {
+        let (_, after) = self.written.rsplit_once(['x', '×', '*'])?;
+        let written = after.trim_end_matches([')', ']', ' ']);
+        let factor = number(written).filter(|factor| *factor > 0.0 && written.parse::<u32>().is_err())?;
+        (factor.log10().fract().abs() < 1e-9).then(|| factor.min(factor.recip()))
+    }
+
+    /// Whether it names a quantity that is no error rate, and nothing else.
+    pub fn is_other_measure(&self) -> bool {
+        ["evm", "mse", "nmse", "papr", "efficiency", "spectralefficiency", "capacity"]
+            .contains(&self.without_unit().as_str())
     }
 
     /// The sign of "EVM 8%" is no unit.

@@ -58,6 +58,7 @@ pub(super) fn read(
     }
     tell_of_unused(section, &columns, &used, account);
     entries.sort_by_key(|entry| entry.row);
+    tell_of_runs(section, &columns, (&used, &entries), account);
     let only_name = names.into_values().next().filter(|_| sources.len() == 1);
     Ok((entries, only_name.unwrap_or_default()))
 }
@@ -176,6 +177,31 @@ fn tell_of_unused(section: &Section, columns: &Columns, used: &BTreeSet<usize>, 
         let names: Vec<String> = columns.into_iter().map(|column| section.header.shown(column)).collect();
         if !names.is_empty() {
             account.say(weight, format!("not used: {}{advice}", names.join(", ")));
+        }
+    }
+}
+
+/// An unused column that holds each of its values for some rows of a curve may be what parts two curves.
+fn tell_of_runs(
+    section: &Section,
+    columns: &Columns,
+    (used, entries): (&BTreeSet<usize>, &[Entry]),
+    account: &mut Account,
+) {
+    let mut curves = BTreeMap::<&str, Vec<&Row>>::new();
+    entries.iter().for_each(|entry| curves.entry(&entry.label).or_default().push(&section.rows[entry.row]));
+    let is_open = |column: &usize| !used.contains(column) && columns.roles[*column] == Role::Unknown;
+    for column in (0..columns.roles.len()).filter(is_open).take(MOST_COLUMNS) {
+        let has_runs = |rows: &Vec<&Row>| {
+            let runs = || rows.chunk_by(|a, b| a.cell(column) == b.cell(column));
+            runs().count() > 1 && runs().all(|run| run.len() > 1 && !run[0].cell(column).is_empty())
+        };
+        if curves.values().any(has_runs) {
+            let name = section.header.shown(column);
+            account.say(
+                Weight::Warning,
+                format!("{name} changes within a curve; if it names curves, put it before the SNR"),
+            );
         }
     }
 }

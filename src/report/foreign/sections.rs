@@ -205,6 +205,10 @@ impl Finder<'_> {
             };
             return Err(Error::Invalid(cause.to_owned()).within(self.account.place(&[row.line])));
         }
+        if row.cells().any(|cell| cell.contains('\n')) {
+            let doubt = "a cell in quotes runs over several lines; a ditto mark would hide the rows in it";
+            self.account.mark(Weight::Warning, row.line, doubt);
+        }
         self.cells += header.width;
         section.rows.push(row);
         CELLS.check(self.cells)

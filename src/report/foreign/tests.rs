@@ -308,3 +308,51 @@ proptest! {
         }
     }
 }
+
+#[test]
+fn a_word_in_a_name_does_not_outweigh_the_numbers() {
+    let plain: &[(f64, f64)] = &[(2.0, 0.5), (4.0, 0.1)];
+    assert_reads(
+        "SNR (linear receiver),BLER\n2,0.5\n4,0.1\n",
+        &[("", plain)],
+        "warning: \"SNR (linear receiver)\"",
+    );
+    assert_reads("SNR_linear,BLER_linear\n2,0.5\n4,0.1\n", &[("", plain)], "warning: \"SNR_linear\"");
+    for name in ["64 kbps", "high throughput mode", "early success", "SINR 3 dB"] {
+        let source = format!("SNR,baseline,{name}\n2,0.5,0.5\n4,0.1,0.1\n");
+        assert_reads(&source, &[("baseline", plain), (name, plain)], "");
+    }
+}
+
+#[test]
+fn a_scale_in_a_title_or_a_name_is_honoured() {
+    let scaled: &[(f64, f64)] = &[(2.0, 0.005), (4.0, 0.001)];
+    assert_reads("BLER (%)\nSNR,EPA\n2,0.5\n4,0.1\n", &[("", scaled)], "/ 100");
+    assert_reads("Figure 3: BLER in %\nSNR,BLER\n2,0.5\n4,0.1\n", &[("", scaled)], "/ 100");
+    for name in ["BLER (x1e-3)", "BLER ×10³", "BLER [x 10^-3]"] {
+        assert_reads(&format!("SNR,{name}\n2,5\n4,1\n"), &[("", scaled)], "times 0.001");
+    }
+    assert_reads("SNR,BLER x10\n2,0.005\n4,0.001\n", &[("", scaled)], "");
+    assert!(
+        read_where("BER\nSNR,EPA,ETU\n0,0.09,0.1\n", "").unwrap_err().to_string().contains("counts bits")
+    );
+}
+
+#[test]
+fn what_may_be_misread_is_drawn_with_a_warning() {
+    let doubts = [
+        ("SNR,SER,EVM\n0,0.5,0.3\n1,0.2,0.2\n", "\"EVM\" is drawn as a BLER"),
+        ("SNR,Gain\n0,0.5\n1,0.7\n2,0.9\n", "the BLER rises"),
+        ("SNR,BLER,Site\n0,0.9,A\n2,0.5,A\n4,0.2,B\n6,0.1,B\n", "\"Site\" changes within a curve"),
+        ("Rep,SNR,BLER\n1,0,0.9\n\",1,0.5\n4,-5,0.9\n\",-4,0.5\n", "ditto mark"),
+        ("SNR,BLER,Eb/N0,BLER\n0,0.9,5,0.8\n1,0.5,6,0.4\n", "a part is not drawn: \"Eb/N0\""),
+        ("A\nSNR,BLER\n0,0.9\n1,0.5\n\nB\nSNR,BER\n5,0.08\n6,0.04\n", "a part is not drawn: \"BER\""),
+    ];
+    for (source, doubt) in doubts {
+        let (_, said) = read_where(source, "").unwrap();
+        assert!(
+            said.lines().any(|line| line.starts_with("warning") && line.contains(doubt)),
+            "{source}\n{said}"
+        );
+    }
+}

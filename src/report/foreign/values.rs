@@ -23,6 +23,7 @@ pub(super) enum Scale {
     Plain,
     Percent,
     Log10,
+    Times(f64),
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -50,6 +51,7 @@ impl Scale {
         number(cell).map(|value| match self {
             Self::Percent if !cell.contains('%') => value / 100.0,
             Self::Log10 => 10f64.powf(value),
+            Self::Times(factor) => value * factor,
             _ => value,
         })
     }
@@ -72,6 +74,7 @@ impl Source {
             Form::Rate(Scale::Plain) => name,
             Form::Rate(Scale::Percent) => format!("{name} / 100"),
             Form::Rate(Scale::Log10) => format!("10 to the power of {name}"),
+            Form::Rate(Scale::Times(factor)) => format!("{name} times {factor}"),
             Form::Complement(Scale::Percent) => format!("1 - {name} / 100"),
             Form::Complement(_) => format!("1 - {name}"),
             Form::Errors { blocks } => format!("{name} / {}", header.shown(blocks)),
@@ -108,6 +111,7 @@ impl Source {
                 Scale::Plain => {
                     "must be from 0 to 1; for percentages put % in the header, and for logarithms log10"
                 }
+                Scale::Times(_) => "must give a BLER from 0 to 1",
                 Scale::Percent => "must be from 0 to 100",
                 Scale::Log10 => "must be a number that is not above 0",
             };
