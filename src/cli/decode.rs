@@ -7,7 +7,7 @@ use crate::iq::file::Baseband;
 use crate::iq::notch::Notched;
 use crate::iq::{Expected, Placement, decode_source};
 use crate::modem::SAMPLE_RATE_HZ;
-use crate::{DecodedBlock, Reception, Result, Scenario, files};
+use crate::{DecodedBlock, Error, Reception, Result, Scenario, files};
 use serde_json::json;
 use std::path::PathBuf;
 use std::process::ExitCode;
@@ -106,6 +106,11 @@ fn receive(
     };
     show(baseband.notes());
     let failed = Failed { scenario, baseband, placement, expected };
+    let edge_hz = baseband.rate_hz() / 2.0;
+    if let Some(hz) = notches_hz.iter().find(|hz| hz.abs() > edge_hz) {
+        let allowed = format!("must be within {edge_hz} Hz of 0, which is half the sample rate");
+        return Err(Error::setting("--notch-hz", hz, allowed));
+    }
     // One beyond the band would fold back into it.
     let tones_hz = notches_hz.iter().map(|&hz| iq.tuned_hz(hz)).filter(|hz| hz.abs() < SAMPLE_RATE_HZ / 2.0);
     let reception = match decode_source(scenario, &Notched::new(baseband, tones_hz), placement) {

@@ -16,9 +16,12 @@ const CLOSE_SAMPLES: i64 = 2;
 /// Without a CRC, each further try would add false ACKs. So the stated start holds, unless at some start an answer
 /// is this much likelier than noise, in nats.
 const PLAIN_ANSWER: f32 = 8.0;
-/// Such an answer is also tried so many pilot rates away, which covers half a subcarrier. It must fit that much better there.
+/// Pilots cannot tell an offset from one that is their own rate away, which turns an ACK into a NACK; the data can.
+/// So one tone is also tried so many pilot rates off, up to half a subcarrier. It must fit that much better there.
 const ALIASES: [f64; 6] = [1.0, -1.0, 2.0, -2.0, 3.0, -3.0];
 const ALIAS_LEAD_DB: f64 = 2.0;
+/// For each alias the search tries all starts again, so an answer must be this much plainer there.
+const PLAINER_ALIAS: f64 = 1.5;
 
 /// What the receiver made of a recording. A figure that could not be measured is NaN.
 #[derive(Clone, Debug)]
@@ -56,6 +59,25 @@ fn shifts() -> impl Iterator<Item = i64> {
 
 /// Reads the blocks, and measures the signal that they came in.
 pub(super) fn receive(receiver: &mut Receiver, playback: Playback) -> Reception {
+    let mut best = search(receiver, playback, 1.0);
+    let plan = receiver.plan();
+    if plan.code.crc.is_some() || plan.layout.width > 1 {
+        return best;
+    }
+    let pilot_rate_hz = SAMPLE_RATE_HZ / plan.layout.pilot_period as f64;
+    // No SNR at all is beaten by any.
+    let mut to_beat_db = best.snr_db.max(f64::NEG_INFINITY) + ALIAS_LEAD_DB;
+    for alias in ALIASES {
+        let other = search(receiver, Playback { tuned_hz: alias * pilot_rate_hz, ..playback }, PLAINER_ALIAS);
+        if other.snr_db > to_beat_db {
+            (to_beat_db, best) = (other.snr_db, other);
+        }
+    }
+    best
+}
+
+/// Tries each start. Where no CRC passes, one counts if it has at least the `least_plainness`.
+fn search(receiver: &mut Receiver, playback: Playback, least_plainness: f64) -> Reception {
     let has_crc = receiver.plan().code.crc.is_some();
     let mut presence = (!has_crc)
         .then(|| AckPresence::new(receiver.plan(), playback.samples.antennas(), receiver.backend()));
@@ -70,11 +92,11 @@ pub(super) fn receive(receiver: &mut Receiver, playback: Playback) -> Reception 
         tried.push((plainness, reading));
     }
     let plainest = (0..tried.len())
-        .filter(|&index| tried[index].0 >= 1.0)
+        .filter(|&index| tried[index].0 >= least_plainness)
         .max_by(|&a, &b| tried[a].0.total_cmp(&tried[b].0));
     let (_, reading) = tried.swap_remove(plainest.unwrap_or(0));
     if plainest.is_some() && !has_crc {
-        return best_alias(receiver, playback, reading);
+        return measured(receiver, playback, reading);
     }
     let if_plain = |value: f64| plainest.map_or(f64::NAN, |_| value);
     Reception {
@@ -84,23 +106,6 @@ pub(super) fn receive(receiver: &mut Receiver, playback: Playback) -> Reception 
         blocks: reading.blocks,
         legacy_signal: false,
     }
-}
-
-/// Pilots cannot tell an offset from one that is their own rate away, which turns an ACK into a NACK. The data can.
-fn best_alias(receiver: &mut Receiver, playback: Playback, nearest: Reading) -> Reception {
-    let (pilot_rate_hz, shift) = (SAMPLE_RATE_HZ / receiver.plan().layout.pilot_period as f64, nearest.shift);
-    let mut best = measured(receiver, playback, nearest);
-    // No SNR at all is beaten by any.
-    let mut to_beat_db = best.snr_db.max(f64::NEG_INFINITY) + ALIAS_LEAD_DB;
-    for alias in ALIASES {
-        let playback = Playback { tuned_hz: alias * pilot_rate_hz, ..playback };
-        let reading = receiver.read(playback, shift);
-        let other = measured(receiver, playback, reading);
-        if other.snr_db > to_beat_db {
-            (to_beat_db, best) = (other.snr_db, other);
-        }
-    }
-    best
 }
 
 /// Goes on from a `rough` reading, whose start may be tens of microseconds off.
