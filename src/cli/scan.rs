@@ -1,6 +1,6 @@
 //! `nblink scan`.
 
-use super::common::{note, print};
+use super::common::{note, print, warn};
 use super::iq_args::IqArgs;
 use crate::input::plain_text;
 use crate::iq::scan::{Cell, Heard, Replay, Source, scan};
@@ -56,6 +56,19 @@ pub(super) fn run(args: Args) -> Result<()> {
     if let Some(folder) = &args.out {
         files::create_folder(folder)?;
         files::replace(&folder.join("scan.json"), answer)?;
+    }
+    for cell in &found.cells {
+        let id = cell.cell_id;
+        if cell.jumps {
+            warn(&format!(
+                "cell {id} has two timings, as if samples were lost; its frame and start may be those of a later part"
+            ));
+        }
+        if cell.has_extreme_clock() {
+            warn(&format!(
+                "the clock of cell {id} is at the limit of the search, and may be further off; check --rate"
+            ));
+        }
     }
     let length_ms = milliseconds(source.len as f64);
     if found.is_mirrored {

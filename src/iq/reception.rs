@@ -17,10 +17,10 @@ const CLOSE_SAMPLES: i64 = 2;
 /// is this much likelier than noise, in nats.
 const PLAIN_ANSWER: f32 = 8.0;
 /// Pilots cannot tell an offset from one that is their own rate away, which turns an ACK into a NACK; the data can.
-/// So one tone is also tried so many pilot rates off, up to half a subcarrier. It must fit that much better there.
-const ALIASES: [f64; 6] = [1.0, -1.0, 2.0, -2.0, 3.0, -3.0];
+/// So one tone is also tried in steps of half that rate, up to half a subcarrier. It must fit this much better there.
+const ALIAS_STEPS: i32 = 7;
 const ALIAS_LEAD_DB: f64 = 2.0;
-/// For each alias the search tries all starts again, so an answer must be this much plainer there.
+/// At each step the search tries all starts again, so an answer must be this much plainer there.
 const PLAINER_ALIAS: f64 = 1.5;
 
 /// What the receiver made of a recording. A figure that could not be measured is NaN.
@@ -67,8 +67,12 @@ pub(super) fn receive(receiver: &mut Receiver, playback: Playback) -> Reception 
     let pilot_rate_hz = SAMPLE_RATE_HZ / plan.layout.pilot_period as f64;
     // No SNR at all is beaten by any.
     let mut to_beat_db = best.snr_db.max(f64::NEG_INFINITY) + ALIAS_LEAD_DB;
-    for alias in ALIASES {
-        let other = search(receiver, Playback { tuned_hz: alias * pilot_rate_hz, ..playback }, PLAINER_ALIAS);
+    for step in (1..=ALIAS_STEPS).flat_map(|step| [step, -step]) {
+        let other = search(
+            receiver,
+            Playback { tuned_hz: f64::from(step) * pilot_rate_hz / 2.0, ..playback },
+            PLAINER_ALIAS,
+        );
         if other.snr_db > to_beat_db {
             (to_beat_db, best) = (other.snr_db, other);
         }

@@ -94,12 +94,12 @@ fn a_failed_crc_leaves_the_figures_that_pilots_give() {
 #[test]
 fn an_offset_beyond_the_range_of_the_pilots_does_not_invert_an_answer() {
     for (keys, offsets_hz) in
-        [("", [1100.0, -2000.0, 3500.0]), ("link.spacing_khz=3.75", [300.0, -500.0, 900.0])]
+        [("", [1100.0, -3000.0, 6500.0]), ("link.spacing_khz=3.75", [300.0, -500.0, 900.0])]
     {
         for (sends, offset_hz) in
             ["ack", "nack"].into_iter().flat_map(|sends| offsets_hz.map(|hz| (sends, hz)))
         {
-            let link = scenario(&format!("link.type=npusch2 link.repetitions=2 link.sends={sends} {keys}"));
+            let link = scenario(&format!("link.type=npusch2 link.sends={sends} {keys}"));
             let mut recording = received(&Waveform::new(&link, &[]).unwrap(), Some(20.0));
             for (n, sample) in recording.antennas[0].iter_mut().enumerate() {
                 *sample *=

@@ -17,15 +17,15 @@ const SYMBOL_RATE_HZ: f64 = 14_000.0;
 /// How far one step moves the middle of a span, and its ends against the middle, in samples.
 const REACH_SAMPLES: f64 = 14.0;
 const REACH_HZ: f64 = 700.0;
-const LARGEST_CLOCK_ERROR: f64 = 60e-6;
+pub(super) const LARGEST_CLOCK_ERROR: f64 = 60e-6;
 /// A false peak must be this much weaker than the true one before it is left. Those of NSSS are 1.4 times weaker.
 const CLEARLY: f32 = 1.05;
 
 /// A track with the power that the signal has on it. Powers compare within one signal and span.
 #[derive(Clone, Copy)]
-struct Aligned {
-    track: Track,
-    power: f32,
+pub(super) struct Aligned {
+    pub track: Track,
+    pub power: f32,
 }
 
 /// The sums of products of values that lie 0, 1, 2, .. apart.
@@ -113,18 +113,18 @@ impl Aligner<'_> {
         track.tilted(slope, middle).delayed(delay_at(slope).0)
     }
 
-    pub fn frequency(&self, track: Track) -> Track {
+    pub fn frequency(&self, track: Track) -> Aligned {
         let (looks, mut sum) = (self.looks(track), Autocorrelation::default());
         for look in &looks {
             let of_symbol = |symbol: usize| look.matched[symbol * SUBCARRIERS..][..SUBCARRIERS].iter().sum();
             sum.add(&Autocorrelation::of(&std::array::from_fn::<_, SYMBOLS, _>(of_symbol)), Complex32::ONE);
         }
-        let error_hz = peak(REACH_HZ, 14, |error_hz| sum.power(turn(-error_hz / SYMBOL_RATE_HZ))).0;
-        Track { offset_hz: track.offset_hz + error_hz, ..track }
+        let (error_hz, power) = peak(REACH_HZ, 14, |error_hz| sum.power(turn(-error_hz / SYMBOL_RATE_HZ)));
+        Aligned { track: Track { offset_hz: track.offset_hz + error_hz, ..track }, power }
     }
 
     pub fn all(&self, track: Track) -> Track {
-        self.frequency(self.timing_and_clock(track))
+        self.frequency(self.timing_and_clock(track)).track
     }
 
     /// `track`, or the one of `others` on which the signal is clearly stronger.

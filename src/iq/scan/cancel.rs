@@ -33,11 +33,15 @@ struct Fit {
 }
 
 impl Fit {
-    fn new(cell_id: u32, sent: &SyncGrid) -> Self {
-        let in_band = DownlinkGrid::narrowband(cell_id, 1, 4, FIRST_SYMBOL);
+    /// It leaves out the places of the CRS of `cell_ids`.
+    fn new(cell_ids: &[u32], sent: &SyncGrid) -> Self {
+        let in_band: Vec<_> =
+            cell_ids.iter().map(|&id| DownlinkGrid::narrowband(id, 1, 4, FIRST_SYMBOL)).collect();
         let used: [bool; ELEMENTS] = std::array::from_fn(|element| {
             sent[element] != Complex32::ZERO
-                && !in_band.has_crs(FIRST_SYMBOL + element / SUBCARRIERS, element % SUBCARRIERS)
+                && !in_band
+                    .iter()
+                    .any(|grid| grid.has_crs(FIRST_SYMBOL + element / SUBCARRIERS, element % SUBCARRIERS))
         });
         let product = |a: &[f32; SUBCARRIERS], b: &[f32; SUBCARRIERS]| -> f32 {
             (0..ELEMENTS).filter(|&n| used[n]).map(|n| a[n % SUBCARRIERS] * b[n % SUBCARRIERS]).sum()
@@ -84,13 +88,13 @@ impl Fit {
     }
 }
 
-/// The level of the NSSS of `cell_id`.
-pub(super) fn measure(excerpt: &Excerpt, track: Track, cell_id: u32) -> Level {
+/// The level of the NSSS of `cell_id`. `hosts` had the same timing, and were [taken out](cancel).
+pub(super) fn measure(excerpt: &Excerpt, track: Track, cell_id: u32, hosts: &[u32]) -> Level {
     let (signal, mut tuner, mut fit) = (SyncSignal::nsss(cell_id), Tuner::for_sync(track), None);
     let (mut explained, mut ramps, mut left, mut looks) = (0.0, 0.0, 0.0, 0);
     for subframe in excerpt.subframes(track, &(0..excerpt.len())) {
         let Some(sent) = signal.sent_in(subframe) else { continue };
-        let fit = fit.get_or_insert_with(|| Fit::new(cell_id, sent));
+        let fit = fit.get_or_insert_with(|| Fit::new(&[hosts, &[cell_id]].concat(), sent));
         for antenna in 0..excerpt.antennas() {
             let (residue, own) = fit.residue(&tuner.sync_grid((excerpt, antenna), subframe), sent);
             explained += own;
@@ -115,7 +119,7 @@ pub(super) fn cancel(excerpt: &mut Excerpt, track: Track, cell_id: u32) {
         let mut fit = None;
         for subframe in excerpt.subframes(track, &(0..excerpt.len())) {
             let Some(sent) = signal.sent_in(subframe) else { continue };
-            let fit = fit.get_or_insert_with(|| Fit::new(cell_id, sent));
+            let fit = fit.get_or_insert_with(|| Fit::new(&[cell_id], sent));
             for antenna in 0..excerpt.antennas() {
                 let grid = eraser.tuner.sync_grid((excerpt, antenna), subframe);
                 let residue = fit.residue(&grid, sent).0;

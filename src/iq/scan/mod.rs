@@ -53,6 +53,8 @@ pub(crate) struct Cell {
     /// Where that frame starts.
     pub frame_sample: f64,
     pub system: Option<System>,
+    /// Whether its timing jumps within an excerpt.
+    pub jumps: bool,
 }
 
 /// What a cell broadcasts.
@@ -117,6 +119,7 @@ impl Cell {
             frame: 0,
             frame_sample: 0.0,
             system: None,
+            jumps: false,
         };
         cell.place(found.track, first);
         cell
@@ -135,6 +138,7 @@ impl Cell {
         self.signal += f64::from(found.level.signal) * excerpt.scale.powi(2);
         self.noise += f64::from(found.level.noise) * excerpt.scale.powi(2);
         self.excerpts += 1;
+        self.jumps |= found.jumps;
         if self.system.as_ref().is_some_and(|system| system.sib1.is_some()) {
             return;
         }
@@ -151,6 +155,11 @@ impl Cell {
         self.place(broadcast.track, first);
         let (ports, release) = (broadcast.ports, broadcast.release);
         self.system = Some(System { ports, release, mib: in_recording(broadcast.mib), sib1 });
+    }
+
+    /// Whether the clock is as far off as the search goes, and so may be further.
+    pub fn has_extreme_clock(&self) -> bool {
+        self.clock.is_some_and(|clock| (clock - 1.0).abs() > 0.99 * align::LARGEST_CLOCK_ERROR)
     }
 
     /// The mean energy of an element of its NSSS.

@@ -21,12 +21,19 @@ const RISEN: f32 = 1.3;
 const MOST_CELLS: usize = 16;
 /// Cells whose ids differ by a multiple of this have the same Zadoff-Chu root in NSSS.
 const ROOTS: u32 = 126;
+const COVERS: u32 = 4;
+/// The NPSS of two cells overlap if they are nearer than this. A cell that moves further has jumped.
+const SYMBOL_SAMPLES: f64 = 137.0;
+/// What is found twice with at least this share of its power is no echo of itself.
+const COMPARABLE: f32 = 0.05;
 
 #[derive(Clone, Copy)]
 pub(super) struct Found {
     pub cell_id: u32,
     pub track: Track,
     pub level: Level,
+    /// Whether it is there at another timing too, as after lost samples.
+    pub jumps: bool,
 }
 
 struct Search<'a> {
@@ -57,11 +64,21 @@ pub(super) fn find_cells(excerpt: &mut Excerpt, correlator: &mut Correlator) -> 
     let mut cells: Vec<Found> = Vec::new();
     search.found.sort_by(|a, b| b.level.signal.total_cmp(&a.level.signal));
     for found in search.found {
-        if cells.iter().all(|cell| cell.cell_id != found.cell_id) {
-            cells.push(found);
+        match cells.iter_mut().find(|cell| cell.cell_id == found.cell_id) {
+            None => cells.push(found),
+            Some(cell) => {
+                cell.jumps |=
+                    !overlap(cell.track, found.track) && found.level.signal > COMPARABLE * cell.level.signal
+            }
         }
     }
     cells
+}
+
+/// Whether the frames of both start at about the same time.
+fn overlap(track: Track, other: Track) -> bool {
+    let frames = track.frames_to(other.origin);
+    (frames - frames.round()).abs() * (FRAME_SAMPLES as f64) < SYMBOL_SAMPLES
 }
 
 impl Search<'_> {
@@ -97,10 +114,38 @@ impl Search<'_> {
         let wider = self.aligner(&self.npss, &widened(segment, self.excerpt));
         let track = wider.all(track);
         let Identity { cell_id, track, .. } = identify(self.excerpt, track, &wider.span, Timing::Own)?;
+        if let Some(host) = self.found.iter().find(|host| overlap(host.track, track)) {
+            let middle = (segment.start + segment.end) as f64 / 2.0;
+            return Some(
+                self.by_nsss_alone(cell_id, track.tilted(host.track.clock / track.clock - 1.0, middle)),
+            );
+        }
         // The frequency stays that of NPSS. A weaker cell with the same root would pull that of NSSS aside.
         let (track, nsss) = (wider.follow(track), SyncSignal::nsss(cell_id));
         let track = self.aligner(&nsss, &(0..self.excerpt.len())).leave_false_nsss(track);
-        Some(Found { cell_id, track, level: measure(self.excerpt, track, cell_id) })
+        Some(self.measured(cell_id, track))
+    }
+
+    fn measured(&self, cell_id: u32, track: Track) -> Found {
+        let hosts: Vec<u32> =
+            self.found.iter().filter(|host| overlap(host.track, track)).map(|host| host.cell_id).collect();
+        Found { cell_id, track, level: measure(self.excerpt, track, cell_id, &hosts), jumps: false }
+    }
+
+    /// For a cell whose NPSS went with another's. What is left of that is some hundred hertz off, and there another
+    /// cover of the same root may fit best. So each cover gets its own frequency.
+    fn by_nsss_alone(&self, cell_id: u32, track: Track) -> Found {
+        let whole = 0..self.excerpt.len();
+        let track = self.aligner(&SyncSignal::nsss(cell_id), &whole).leave_false_nsss(track);
+        let tuned = |cell_id: u32| {
+            let nsss = SyncSignal::nsss(cell_id);
+            let aligner = self.aligner(&nsss, &whole);
+            (cell_id, aligner.frequency(aligner.frequency(track).track))
+        };
+        let covers = (0..COVERS).map(|cover| tuned(cover * ROOTS + cell_id % ROOTS));
+        let (cell_id, best) =
+            covers.max_by(|a, b| a.1.power.total_cmp(&b.1.power)).expect("there are covers");
+        self.measured(cell_id, best.track)
     }
 
     /// Returns whether one more cell sends NSSS within half a symbol of `host`.
@@ -110,10 +155,7 @@ impl Search<'_> {
         else {
             return false;
         };
-        let nsss = SyncSignal::nsss(cell_id);
-        let aligner = self.aligner(&nsss, &whole);
-        let track = aligner.frequency(aligner.leave_false_nsss(track));
-        self.take(Found { cell_id, track, level: measure(self.excerpt, track, cell_id) })
+        self.take(self.by_nsss_alone(cell_id, track))
     }
 
     /// Keeps `found` and takes it out of the samples, unless it may be what fast fading has left of another cell.
@@ -121,7 +163,7 @@ impl Search<'_> {
         // It is measured anew, since a cell with the same root looks like a change until it has been taken out.
         let is_left_by = |other: &Found| {
             other.cell_id % ROOTS == found.cell_id % ROOTS
-                && found.level.signal < measure(self.excerpt, other.track, other.cell_id).change
+                && found.level.signal < self.measured(other.cell_id, other.track).level.change
         };
         if found.level.signal <= 0.0 || self.found.iter().any(is_left_by) {
             return false;

@@ -46,6 +46,7 @@ impl<'a> Columns<'a> {
         let falls =
             || points().min_by(by_snr).zip(points().max_by(by_snr)).is_some_and(|(low, high)| high.1 < low.1);
         match self.roles[column] {
+            Role::Throughput if self.names[column].starts_with_a_number() => self.holds_rates(column),
             Role::Throughput | Role::Success => self.holds_rates(column) && falls(),
             Role::Across(_) => self.names[column].states_a_level() && self.holds_rates(column),
             _ => false,

@@ -88,7 +88,7 @@ impl Header {
     fn take_quantity(&mut self, title: &str, snr: usize) {
         const MOST_WORDS: usize = 4;
         let name = Name::new(title);
-        let is_percent = name.role() == Role::Bler && name.is_in_percent();
+        let is_percent = name.gives_bler_in_percent();
         let is_other =
             matches!(name.role(), Role::Ber | Role::Throughput) && title.split(' ').count() <= MOST_WORDS;
         let has_bler = self.0.iter().any(|heading| Name::new(&heading.meaning).role() == Role::Bler);

@@ -181,10 +181,21 @@ impl Name {
         (factor.log10().fract().abs() < 1e-9).then(|| factor.min(factor.recip()))
     }
 
-    /// Whether it names a quantity that is no error rate, and nothing else.
+    /// Whether it names a quantity that is no error rate.
     pub fn is_other_measure(&self) -> bool {
         ["evm", "mse", "nmse", "papr", "efficiency", "spectralefficiency", "capacity"]
             .contains(&self.without_unit().as_str())
+            || (self.is_throughput() && !self.starts_with_a_number())
+    }
+
+    /// In a title, a unit further from the word may be that of something else.
+    pub fn gives_bler_in_percent(&self) -> bool {
+        let written = self.written.to_lowercase().replace([' ', '(', '[', '/'], "");
+        ["bler%", "blerin%", "blerpercent", "blerinpercent"].iter().any(|form| written.contains(form))
+    }
+
+    pub fn starts_with_a_number(&self) -> bool {
+        self.joined.starts_with(|first: char| first.is_ascii_digit())
     }
 
     /// The sign of "EVM 8%" is no unit.

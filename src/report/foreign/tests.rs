@@ -320,7 +320,11 @@ fn a_word_in_a_name_does_not_outweigh_the_numbers() {
     assert_reads("SNR_linear,BLER_linear\n2,0.5\n4,0.1\n", &[("", plain)], "warning: \"SNR_linear\"");
     for name in ["64 kbps", "high throughput mode", "early success", "SINR 3 dB"] {
         let source = format!("SNR,baseline,{name}\n2,0.5,0.5\n4,0.1,0.1\n");
-        assert_reads(&source, &[("baseline", plain), (name, plain)], "");
+        assert_reads(
+            &source,
+            &[("baseline", plain), (name, plain)],
+            if name.contains("throughput") { "warning" } else { "" },
+        );
     }
 }
 
@@ -332,6 +336,7 @@ fn a_scale_in_a_title_or_a_name_is_honoured() {
     for name in ["BLER (x1e-3)", "BLER ×10³", "BLER [x 10^-3]"] {
         assert_reads(&format!("SNR,{name}\n2,5\n4,1\n"), &[("", scaled)], "times 0.001");
     }
+    assert_reads("BLER for several loads (%)\nSNR,BLER\n2,0.005\n4,0.001\n", &[("", scaled)], "");
     assert_reads("SNR,BLER x10\n2,0.005\n4,0.001\n", &[("", scaled)], "");
     assert!(
         read_where("BER\nSNR,EPA,ETU\n0,0.09,0.1\n", "").unwrap_err().to_string().contains("counts bits")

@@ -151,6 +151,21 @@ fn several_cells_are_listed_once_each_and_a_clean_one_has_no_ghost() {
 }
 
 #[test]
+fn synchronous_cells_keep_their_own_frequencies_and_lost_samples_are_told() {
+    let mut lab = Lab::new(8);
+    let [host, guest] = [145, 261].map(|id| lab.cell(&format!("link.cell_id={id} link.frames=30")));
+    for (offset_hz, level_db) in [(209.0, -6.0), (-85.0, -2.0), (330.0, -3.0)] {
+        let heard = lab.noisy(&sum(&host, &shifted(&guest, offset_hz, RATE_HZ), level_db), 20.0);
+        let cells = lab.scan(&heard);
+        assert_eq!(ids(&cells), [145, 261], "{offset_hz}");
+        assert_near(&cells[1], "frequency_offset_hz", offset_hz, 50.0);
+        assert_near(&cells[1], "level_db", level_db.into(), 1.0);
+    }
+    lab.write(&[&host[..12 * FRAME], &host[12 * FRAME + 5000..]].concat());
+    assert!(lab.scan_file("").1.contains("cell 145 has two timings"));
+}
+
+#[test]
 fn what_is_no_cell_gives_an_empty_list_and_one_without_npbch_no_mib() {
     let mut lab = Lab::new(4);
     let cell = lab.cell("link.cell_id=9 link.frame=3 link.frames=20");
