@@ -23,6 +23,8 @@ mod ltem_rules;
 mod ltem_signal;
 mod nbiot_rules;
 mod outdated;
+#[allow(dead_code)]
+mod plain;
 mod own_stages;
 mod power;
 mod receivers;
