@@ -8,7 +8,8 @@ use nblink::{Backend, Options, Scenario};
 /// The workload whose stages are timed, with its subframes and its SNR.
 const STAGED: (&str, u64, f64) = ("npdsch-256", 256 * 5, -17.0);
 /// Each workload, and the blocks that `grid` runs at a time. `waveform` runs a fiftieth.
-const WORKLOADS: [(&str, u64); 7] = [
+const WORKLOADS: [(&str, u64); 8] = [
+    ("mpdcch-32", 2000),
     ("npdcch-64", 20_000),
     ("npdsch-1", 30_000),
     ("npdsch-256", 2000),

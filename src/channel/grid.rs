@@ -19,7 +19,7 @@ pub(crate) struct GridEngine {
 
 impl GridEngine {
     pub fn new(plan: &Plan, backend: Backend) -> Self {
-        Self { backend, turned: vec![Chunk::ZERO; plan.layout.ports * plan.layout.chunks()] }
+        Self { backend, turned: vec![Chunk::ZERO; plan.layout.antennas() * plan.layout.chunks()] }
     }
 
     /// Fills `received` with every sender of `air`, and with noise of `variance`.
@@ -37,7 +37,7 @@ impl GridEngine {
         for (number, source) in air.sources.iter_mut().enumerate() {
             source.path.compute_response();
             let (noise, array) = (first.take(), array.take_if(|_| number == last));
-            match source.path.model.plan.layout.ports {
+            match source.path.model.plan.layout.antennas() {
                 1 => dispatch!(self.backend, simd => self.add::<_, 1>(simd, source, noise, received, array)),
                 _ => dispatch!(self.backend, simd => self.add::<_, 2>(simd, source, noise, received, array)),
             }
@@ -57,7 +57,7 @@ impl GridEngine {
     ) {
         let Source { transmitter, emitter, path, amplitude, .. } = source;
         let (amplitude, repeats) = (*amplitude, emitter.repeats);
-        let response = path.response();
+        let response = path.antenna_response();
         let (chunks, period) = (self.turned.len() / PORTS, response.pieces.period());
         let mut stale = true;
         // Going by content, each distinct grid is mapped once however often it is repeated.

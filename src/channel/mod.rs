@@ -11,6 +11,7 @@ mod memo;
 mod modes;
 mod path;
 mod pilots;
+mod precoder;
 mod profile;
 pub(crate) mod random;
 pub(crate) mod samples;
@@ -34,6 +35,7 @@ pub(crate) use impairments::{
 };
 pub(crate) use modes::find_modes;
 pub(crate) use path::{Path, PathModel};
+pub(crate) use precoder::Precoder;
 pub(crate) use profile::{Profile, Tap};
 pub(crate) use random::noise_variance;
 pub(crate) use settings::{

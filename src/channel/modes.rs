@@ -38,7 +38,7 @@ pub(crate) fn find_modes(
     }
     let (over_tones, tone_means) =
         fading.tone_moments(&times(plan, span)).ok_or("the channel fades too often in a trial")?;
-    let (taps, links) = (channel.taps.len(), plan.layout.ports * channel.rx_antennas);
+    let (taps, links) = (channel.taps.len(), plan.layout.antennas() * channel.rx_antennas);
     let products = tap_products(plan, channel);
     let fades = |tap: usize| f64::from(channel.taps[tap].fades);
     let of_taps =

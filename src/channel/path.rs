@@ -4,7 +4,7 @@ use super::memo::Memo;
 use super::modes::find_modes;
 use super::random::Occasion;
 use super::tilt::Modes;
-use super::{ChannelSettings, Fading, FadingModel, Impairments, Offsets};
+use super::{ChannelSettings, Fading, FadingModel, Impairments, Offsets, Precoder};
 use crate::modem::ofdm::turn;
 use crate::schedule::Plan;
 use crate::signal::{Piece, Pieces, Response};
@@ -44,7 +44,7 @@ impl PathModel {
             tap_phases.entry(unit.narrowband).or_insert_with(phases);
         }
         Self {
-            fading: Arc::new(FadingModel::new(channel, layout.ports, span)),
+            fading: Arc::new(FadingModel::new(channel, layout.antennas(), span)),
             fits: pieces
                 .iter()
                 .map(|pieces| pieces.fit.transpose().iter().map(|&entry| entry as f32).collect())
@@ -71,15 +71,17 @@ impl PathModel {
 
     /// The memory that one thread's [`Path`] would take.
     pub fn thread_bytes(plan: &Plan, channel: &ChannelSettings, span: f64) -> usize {
-        let (layout, links) = (&plan.layout, plan.layout.ports * channel.rx_antennas);
+        let layout = &plan.layout;
+        let beams = layout.random_beams().map_or(0, |beams| beams.count);
+        let links = (layout.antennas() + beams) * channel.rx_antennas;
         let chunks =
             |attempt| Pieces::new(layout, attempt, channel.fastest_hz(), f64::INFINITY).chunks(links);
         let response_chunks = plan.attempts.iter().map(chunks).max().unwrap_or(0);
-        FadingModel::bytes(channel, layout.ports, span) + response_chunks * size_of::<Chunk>()
+        FadingModel::bytes(channel, layout.antennas(), span) + response_chunks * size_of::<Chunk>()
     }
 
     pub fn links(&self) -> usize {
-        self.plan.layout.ports * self.channel.rx_antennas
+        self.plan.layout.antennas() * self.channel.rx_antennas
     }
 }
 
@@ -94,6 +96,8 @@ pub(crate) struct Path {
     pub offsets: Offsets,
     steering: Memo<Transform>,
     response: Response,
+    /// For a random precoder: that, and the gains from its beams.
+    beams: Option<(Precoder, Response)>,
     at_nodes: Vec<Chunk>,
     terms: Vec<Chunk>,
     tiles: Vec<Chunk>,
@@ -115,6 +119,10 @@ impl Path {
             offsets: Offsets::default(),
             steering: Memo::new(),
             response: Response::new(Arc::clone(&model.pieces[0]), model.links()),
+            beams: Precoder::of(&model.plan, backend).map(|precoder| {
+                let links = model.plan.layout.ports * model.channel.rx_antennas;
+                (precoder, Response::new(Arc::clone(&model.pieces[0]), links))
+            }),
             at_nodes: rows.clone(),
             terms: rows,
             node_tiles: model.sliding_tile_hz.as_ref().map_or(Vec::new(), |_| tiles.clone()),
@@ -153,6 +161,9 @@ impl Path {
         self.start = occasion.start(plan);
         let end = self.start + (plan.end_of(transmission) - first) as f64;
         self.fading.draw(occasion.trial, number, self.start..end);
+        if let Some((precoder, _)) = &mut self.beams {
+            precoder.draw(occasion, number);
+        }
     }
 
     /// The tap gains in `dwell` at `time` samples into the attempt, without the offsets.
@@ -208,6 +219,11 @@ impl Path {
         }
         self.at_nodes = at_nodes;
         self.response.set_offset(self.backend, self.offsets.frequency_hz);
+        if let Some((precoder, from_beams)) = &mut self.beams {
+            from_beams.reshape(&self.response.pieces);
+            precoder.through(&self.response, from_beams);
+            from_beams.set_offset(self.backend, self.offsets.frequency_hz);
+        }
     }
 
     /// The power gain of that response without the transmitter's: the mean over the transmission and the ports,
@@ -218,12 +234,17 @@ impl Path {
         let at_centre =
             |piece: usize| self.response.piece(piece).iter().step_by(terms).map(power).sum::<f32>();
         let layout = &self.model.plan.layout;
-        let count = (pieces.len() * layout.ports * layout.tile()) as f32;
+        let count = (pieces.len() * layout.antennas() * layout.tile()) as f32;
         (0..pieces.len()).map(at_centre).sum::<f32>() / (count * self.model.sent_gain.powi(2))
     }
 
-    /// The result of [`Self::compute_response`].
+    /// The result of [`Self::compute_response`]: the gains from the ports.
     pub fn response(&self) -> &Response {
+        self.beams.as_ref().map_or(&self.response, |(_, from_beams)| from_beams)
+    }
+
+    /// The same from the transmitter's antennas.
+    pub fn antenna_response(&self) -> &Response {
         &self.response
     }
 }

@@ -25,6 +25,7 @@ pub(crate) enum Purpose {
     Drift = 48,
     Evm = 49,
     PhaseNoise = 50,
+    Precoder = 80,
 }
 
 /// One trial of one run.

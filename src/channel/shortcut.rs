@@ -51,11 +51,14 @@ struct Visit {
 }
 
 impl Shortcut {
-    /// Whether each pilot of `plan`, divided by its value, is the gain plus noise of one variance.
+    /// Whether each pilot of `plan`, divided by its value, is the gain plus noise of one variance, and
+    /// the receiver needs no others.
     pub fn serves(plan: &Plan) -> bool {
         let mut energies = plan.pilots.iter().flatten().map(|pilot| pilot.norm_sqr());
         let first = energies.next().unwrap_or(0.0);
-        energies.all(|energy| (energy - first).abs() < 1e-5 * first) && plan.fixed_grids.is_empty()
+        energies.all(|energy| (energy - first).abs() < 1e-5 * first)
+            && plan.fixed_grids.is_empty()
+            && plan.layout.predefined_beams().is_none()
     }
 
     pub fn new(plan: &Plan, antennas: usize, backend: Backend) -> Self {

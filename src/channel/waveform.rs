@@ -32,7 +32,7 @@ impl Sent {
         let layout = &path.model.plan.layout;
         let length = layout.numerology.unit_samples();
         let margin = length / 6;
-        let ports = vec![SampleBuffer::zeros(length + 2 * margin); layout.ports];
+        let ports = vec![SampleBuffer::zeros(length + 2 * margin); layout.antennas()];
         Self { present: ports.clone(), next: ports, margin }
     }
 

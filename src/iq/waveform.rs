@@ -2,7 +2,7 @@
 
 use crate::channel::random::{Occasion, Purpose, Trial};
 use crate::channel::samples::WaveformEngine;
-use crate::channel::{Air, Distortions, Emitter, EmitterDesign, draw_payloads, noise_variance};
+use crate::channel::{Air, Distortions, Emitter, EmitterDesign, Precoder, draw_payloads, noise_variance};
 use crate::coding::Bits;
 use crate::input::Settings;
 use crate::link::npusch::SENDS;
@@ -130,9 +130,9 @@ impl Waveform {
         self.radio.channel.distortions
     }
 
-    /// Transmit ports: the channels of [`Self::transmit`].
+    /// Transmit ports: the channels of [`Self::transmit`]. For an MPDCCH they are the cell's, after the precoder.
     pub fn ports(&self) -> usize {
-        self.plan.layout.ports
+        self.plan.layout.antennas()
     }
 
     /// Receive antennas: the channels of [`Self::propagate`].
@@ -183,12 +183,17 @@ impl Waveform {
     /// Each unit that carries data, in time order.
     pub fn units(&self) -> impl Iterator<Item = UnitStages> + '_ {
         let (mut transmitter, layout) = (self.transmitter(), &self.plan.layout);
+        let mut precoder = Precoder::of(&self.plan, self.backend);
         Self::places(&self.plan).filter_map(move |(attempt, index)| {
             let unit = self.plan.attempts[attempt].units[index];
             let (content, subframe) = (unit.content?, Subframe::at(unit.start));
             transmitter.select(attempt, index);
             let control = std::iter::repeat_n(Complex32::ZERO, layout.first_symbol * layout.width);
-            let ports = transmitter.grid().chunks_exact(layout.chunks());
+            let grids = precoder.as_mut().map_or(transmitter.grid(), |precoder| {
+                precoder.draw(&Occasion::planned(self.trial, attempt), 0);
+                precoder.to_antennas(transmitter.grid(), index)
+            });
+            let ports = grids.chunks_exact(layout.chunks());
             Some(UnitStages {
                 sample: unit.start - self.plan.origin,
                 frame: subframe.frame(),
@@ -216,8 +221,8 @@ impl Waveform {
         let (layout, mut transmitter) = (&self.plan.layout, self.transmitter());
         let length = layout.numerology.unit_samples();
         let mut emitter = Emitter::new(&EmitterDesign::new(&self.plan, self.distortions()), self.backend);
-        let mut samples = vec![Complex32::ZERO; layout.ports * length];
-        let silence = vec![Complex32::ZERO; layout.ports * SUBFRAME_SAMPLES];
+        let mut samples = vec![Complex32::ZERO; layout.antennas() * length];
+        let silence = vec![Complex32::ZERO; layout.antennas() * SUBFRAME_SAMPLES];
         let mut now = self.plan.origin;
         for (attempt, index) in Self::places(&self.plan) {
             let unit = &self.plan.attempts[attempt].units[index];
@@ -227,7 +232,7 @@ impl Waveform {
             }
             let mut ports: Vec<_> = samples.chunks_exact_mut(length).collect();
             emitter.samples(&mut transmitter, index, (&mut ports, 0));
-            sink(&interleave(&samples, layout.ports, 0..length))?;
+            sink(&interleave(&samples, layout.antennas(), 0..length))?;
             now = unit.start + length as u64;
         }
         Ok(())

@@ -1,23 +1,28 @@
 //! What LTE-M's PDSCH and PUSCH share: the cell, the coverage mode and the grant's schedule.
 
 use super::bitmap::{VALID_SUBFRAMES, long_uplink_bitmap, read_bitmap};
+use super::carrier;
 use super::grant::{self, REPETITIONS};
 use super::origin::Origin;
 use super::rnti::Addressee;
 use crate::Result;
 use crate::input::{Choice, Flag, Key, Settings, Whole, describe, keys};
+use crate::modem::downlink::{DownlinkGrid, Reference};
 use crate::modem::scrambling::ltem_c_init;
+use crate::schedule::calendar::{Bitmap, Subframe};
 use crate::schedule::grant::{Grant, RV_CYCLE, Slot, Versions, rv_after};
 use crate::schedule::hopping::{Hopping, Mend, narrowband_start};
 use crate::schedule::repetition::Order;
-use crate::schedule::{Content, Unit};
+use crate::schedule::{Content, Puncture, Unit};
+
+pub(super) const CONTROL_SYMBOLS: Key<Whole<usize>> = carrier::CONTROL_SYMBOLS.within(1..=4).or(2).shown();
 
 keys! {
     pub(super) KEYS = "ltem";
     /// The coverage enhancement mode.
     pub(crate) CE_MODE: Choice<Mode> = Key::choice("link.ce_mode", &[("a", Mode::A), ("b", Mode::B)]).shown();
     /// The bandwidth of the LTE cell.
-    BANDWIDTH_MHZ: Choice<usize> = Key::choice(
+    pub(super) BANDWIDTH_MHZ: Choice<usize> = Key::choice(
         "link.bandwidth_mhz",
         &[("10", 50), ("1.4", 6), ("3", 15), ("5", 25), ("15", 75), ("20", 100)],
     )
@@ -29,7 +34,7 @@ keys! {
     ANY_REPETITIONS: Whole<usize> =
         REPETITIONS.among(&[1, 2, 4, 8, 12, 16, 24, 32, 64, 128, 192, 256, 384, 512, 768, 1024, 1536, 2048]);
     /// The first narrowband that is used, of those that the cell has.
-    NARROWBAND: Whole<usize> = Key::whole("link.narrowband", 0..=15).or(0);
+    pub(super) NARROWBAND: Whole<usize> = Key::whole("link.narrowband", 0..=15).or(0);
     /// The first resource block within the narrowband.
     pub(super) FIRST_PRB: Whole<usize> = Key::whole("link.first_prb", 0..=5).or(0);
     /// The first redundancy version. In mode A one block can have any, and 2 or 8 blocks have 0 or 2, unless
@@ -37,17 +42,17 @@ keys! {
     /// 0, 2, 3, 1 that the DCI can signal, if each block has a field of its own.
     RV: Whole<u8> = grant::RV.among(&[0, 1, 2, 3]);
     /// Whether the transmission hops between narrowbands.
-    HOPPING: Flag = Key::flag("link.hopping").example("true");
+    pub(super) HOPPING: Flag = Key::flag("link.hopping").example("true");
     /// Ych, the time between hops: up to 8 in mode A, and from 2 in mode B.
-    HOP_INTERVAL: Whole<usize> =
+    pub(super) HOP_INTERVAL: Whole<usize> =
         Key::listed("link.hop_interval", &[1, 2, 4, 8, 16]).or(4).unit("subframes").example("4");
     /// How many narrowbands the hops visit; 4 only in the downlink.
-    HOP_NARROWBANDS: Whole<usize> = Key::listed("link.hop_narrowbands", &[2, 4]).or(2);
+    pub(super) HOP_NARROWBANDS: Whole<usize> = Key::listed("link.hop_narrowbands", &[2, 4]).or(2);
     /// How far each hop goes.
-    HOP_OFFSET: Whole<usize> =
+    pub(super) HOP_OFFSET: Whole<usize> =
         Key::whole("link.hop_offset", 1..=16).unit("narrowbands").by_default("spread evenly");
     /// The symbols that are lost at each hop.
-    RETUNING_SYMBOLS: Whole<u32> = Key::whole("link.retuning_symbols", 0..=2).or(2);
+    pub(super) RETUNING_SYMBOLS: Whole<u32> = Key::whole("link.retuning_symbols", 0..=2).or(2);
     /// Transport blocks from one grant.
     pub(super) BLOCKS: Whole<usize> = grant::BLOCKS.within(1..=8).example("4");
     /// Whether the blocks of a grant take turns.
@@ -84,7 +89,7 @@ pub(crate) enum Mode {
 
 impl Mode {
     /// N_acc in FDD, which is also the standard's interleaving unit.
-    fn accumulation(self) -> usize {
+    pub(super) fn accumulation(self) -> usize {
         if self == Self::A { 1 } else { 4 }
     }
 
@@ -97,7 +102,7 @@ impl Mode {
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Cell {
     pub origin: Origin,
-    rnti: u32,
+    pub rnti: u32,
     pub mode: Mode,
     pub prbs: usize,
     uplink: bool,
@@ -113,6 +118,26 @@ impl Cell {
             prbs: settings.get(BANDWIDTH_MHZ)?,
             uplink,
         })
+    }
+
+    /// That of a link whose `rnti` and `mode` have been read.
+    pub fn read_downlink(settings: &mut Settings, origin: Origin, rnti: u32, mode: Mode) -> Result<Self> {
+        Ok(Self { origin, rnti: origin.rnti(rnti), mode, prbs: settings.get(BANDWIDTH_MHZ)?, uplink: false })
+    }
+
+    pub fn read_control_symbols(&self, settings: &mut Settings) -> Result<usize> {
+        settings.get(CONTROL_SYMBOLS.within(if self.prbs > 10 { 1..=3 } else { 2..=4 }))
+    }
+
+    /// A whole narrowband, with the CRS of `ports` ports.
+    pub fn downlink_grid(&self, ports: usize, first_data_symbol: usize) -> DownlinkGrid {
+        DownlinkGrid {
+            reference: Reference::Crs,
+            nrs_ports: 0,
+            width: 72,
+            data_subcarriers: 0..72,
+            ..DownlinkGrid::narrowband(self.origin.cell_id, ports, ports, first_data_symbol)
+        }
     }
 
     /// Every number that some configuration lets the DCI choose (TS 36.213 Tables 7.1.11-1, -2, 8-2b, -2c).
@@ -131,11 +156,12 @@ impl Cell {
     }
 
     /// The frequency of a point `prbs` resource blocks up from the lower edge of `narrowband`.
-    fn frequency_hz(&self, narrowband: usize, prbs: f64) -> f64 {
+    pub fn frequency_hz(&self, narrowband: usize, prbs: f64) -> f64 {
         (narrowband_start(self.prbs, narrowband) as f64 + prbs - self.prbs as f64 / 2.0) * 180e3
     }
 
-    fn read_hopping(&self, settings: &mut Settings) -> Result<Option<Hopping>> {
+    /// As the standard has it.
+    pub fn read_plain_hopping(&self, settings: &mut Settings) -> Result<Option<Hopping>> {
         settings.ignore(&[HOP_NARROWBANDS.name, HOP_OFFSET.name, HOPPING_MEND.name], "without link.hopping");
         let interval = self.read_interval(settings)?;
         if !settings.get(HOPPING)? {
@@ -148,6 +174,11 @@ impl Cell {
         let visited =
             settings.get(if self.uplink { HOP_NARROWBANDS.among(&[2]) } else { HOP_NARROWBANDS })?;
         let offset = settings.get(HOP_OFFSET.or((narrowbands / visited).max(1)))?;
+        Ok(Some(Hopping { interval, visited, offset, narrowbands, mend: Mend::None }))
+    }
+
+    fn read_hopping(&self, settings: &mut Settings) -> Result<Option<Hopping>> {
+        let Some(hopping) = self.read_plain_hopping(settings)? else { return Ok(None) };
         let mend = match settings.get(HOPPING_MEND)? {
             Mend::Shift if settings.is_legacy() => {
                 Mend::LegacyShift { blocks: settings.peek(BLOCKS).unwrap_or(1) }
@@ -155,12 +186,36 @@ impl Cell {
             Mend::Rotate if settings.is_legacy() => Mend::LegacyRotate,
             mend => mend,
         };
-        Ok(Some(Hopping { interval, visited, offset, narrowbands, mend }))
+        Ok(Some(Hopping { mend, ..hopping }))
     }
 
     /// Ych.
-    fn read_interval(&self, settings: &mut Settings) -> Result<usize> {
+    pub fn read_interval(&self, settings: &mut Settings) -> Result<usize> {
         settings.get(HOP_INTERVAL.among(if self.mode == Mode::A { &[1, 2, 4, 8] } else { &[2, 4, 8, 16] }))
+    }
+}
+
+/// A bit for each symbol that a downlink receiver loses as it retunes (TS 36.211 6.2.8).
+pub(super) fn lost_after_hop(retuning_symbols: u32) -> u16 {
+    (1 << retuning_symbols) - 1
+}
+
+/// An invalid subframe may be one of MBSFN, whose data region has no CRS. Four of each frame never are.
+pub(super) fn has_crs(valid: Bitmap) -> impl Fn(Subframe) -> bool {
+    move |subframe| [0, 4, 5, 9].contains(&subframe.number()) || valid.allows(subframe)
+}
+
+/// What PSS, SSS and PBCH take of the narrowband from `first_prb`: they have the cell's central 72
+/// subcarriers (TS 36.211 6.4.1, 6.6.4, 6.11).
+pub(super) fn broadcast(cell_prbs: usize, first_prb: usize, subframe: u32) -> Puncture {
+    let edge = |subcarrier: usize| subcarrier.saturating_sub(12 * first_prb).min(72) as u8;
+    let subcarriers = (edge(6 * cell_prbs - 36), edge(6 * cell_prbs + 36));
+    let (synchronisation, pbch) = (0b11 << 5, 0b1111 << 7);
+    match subframe {
+        _ if subcarriers.0 == subcarriers.1 => Puncture::default(),
+        0 => Puncture { symbols: synchronisation | pbch, subcarriers },
+        5 => Puncture { symbols: synchronisation, subcarriers },
+        _ => Puncture::default(),
     }
 }
 
@@ -301,7 +356,7 @@ impl Schedule {
         };
         // TS 36.211 5.2.5 and 6.2.8: symbols lost before a hop, and after it.
         let (before, after) = match (cell.uplink, self.retuning_symbols) {
-            (false, symbols) => (0, (1 << symbols) - 1),
+            (false, symbols) => (0, lost_after_hop(symbols)),
             (true, 0) => (0, 0),
             (true, symbols) => (1 << 13, symbols as u16 - 1),
         };

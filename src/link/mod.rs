@@ -12,6 +12,7 @@ mod harq;
 pub(crate) mod interferer;
 mod link_type;
 pub(crate) mod ltem;
+mod mpdcch;
 pub(crate) mod npbch;
 mod npdcch;
 pub(crate) mod npdsch;
@@ -44,6 +45,7 @@ const TYPES: &[(&str, &LinkType)] = &[
     ("npusch2", &npusch::NPUSCH2),
     ("pdsch", &pdsch::PDSCH),
     ("pusch", &pusch::PUSCH),
+    ("mpdcch", &mpdcch::MPDCCH),
     ("nr", &nr::NR),
     ("tbcc", &bare::TBCC),
     ("turbo", &bare::TURBO),

@@ -12,7 +12,7 @@ use crate::coding::{Code, Crc, Family};
 use crate::input::{Choice, Key, Settings, Whole, keys};
 use crate::modem::Modulation;
 use crate::modem::downlink::DownlinkGrid;
-use crate::modem::scrambling::npdcch_c_init;
+use crate::modem::scrambling::control_c_init;
 use crate::schedule::calendar::Subframe;
 use crate::schedule::{Content, Plan};
 
@@ -101,7 +101,7 @@ fn read(settings: &mut Settings, origin: Origin) -> Result<Link> {
         let [restart, own] =
             [subframes[index - index % SCRAMBLING_SUBFRAMES], subframe].map(|at| origin.numbered(at));
         let content = Content {
-            c_init: npdcch_c_init(restart.number(), cell_id),
+            c_init: control_c_init(restart.number(), cell_id),
             turns: randomised.then(|| (((cell_id + 1) * (own.count() % 8192 + 1)) << 9) + cell_id),
             ..Content::default()
         };

@@ -25,10 +25,10 @@ keys! {
     P_B: Whole<usize> = Key::whole("link.p_b", 0..=3).by_default("0 with one port, 1 with two");
 }
 
-/// The values of TS 36.331. The negative ones and 3 dB are rounded names of simple fractions.
+/// The values of TS 36.331. The negative ones and those from 3 dB on are rounded names of simple fractions.
 const STANDARD_DB: [f64; 8] = [-6.0, -4.77, -3.0, -1.77, 0.0, 1.0, 2.0, 3.0];
-const FRACTIONS: [(f64, f64); 5] =
-    [(-6.0, 0.25), (-4.77, 1.0 / 3.0), (-3.0, 0.5), (-1.77, 2.0 / 3.0), (3.0, 2.0)];
+const FRACTIONS: [(f64, f64); 6] =
+    [(-6.0, 0.25), (-4.77, 1.0 / 3.0), (-3.0, 0.5), (-1.77, 2.0 / 3.0), (3.0, 2.0), (4.77, 3.0)];
 /// TS 36.213 Table 5.2-1, for one port and for two.
 const B_OVER_A: [[f64; 4]; 2] = [[1.0, 0.8, 0.6, 0.4], [1.25, 1.0, 0.75, 0.5]];
 
@@ -41,8 +41,12 @@ fn read_ratio(settings: &mut Settings, key: Key<Number>) -> Result<Option<f64>> 
     if !STANDARD_DB.contains(&ratio_db) {
         settings.forbidden(key, "it has -6, -4.77, -3, -1.77, 0, 1, 2 and 3", "TS 36.331 6.3.2, 6.7.3.2");
     }
+    Ok(Some(ratio_of(ratio_db)))
+}
+
+pub(super) fn ratio_of(ratio_db: f64) -> f64 {
     let fraction = FRACTIONS.iter().find(|(name_db, _)| *name_db == ratio_db);
-    Ok(Some(fraction.map_or(libm::pow(10.0, ratio_db / 10.0), |(_, ratio)| *ratio)))
+    fraction.map_or(libm::pow(10.0, ratio_db / 10.0), |(_, ratio)| *ratio)
 }
 
 /// Those of an NPDSCH on `grid`. Only one that `is_dedicated` to a terminal can be configured.

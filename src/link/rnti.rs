@@ -22,6 +22,8 @@ pub(super) enum Addressee {
     Terminal,
     /// DCI N2.
     Listeners,
+    /// DCI 6-2.
+    LteListeners,
     /// Downlink data with a grant.
     TerminalOrListeners,
     /// BCCH.
@@ -32,7 +34,7 @@ impl Addressee {
     pub fn read_rnti(self, settings: &mut Settings) -> Result<u32> {
         let usual = match self {
             Self::Terminal | Self::TerminalOrListeners => 0x1000,
-            Self::Listeners => P_RNTI,
+            Self::Listeners | Self::LteListeners => P_RNTI,
             Self::Cell => SI_RNTI,
         };
         let rnti = settings.get(RNTI.or(usual))?;
@@ -46,6 +48,9 @@ impl Addressee {
         let (fits, rule) = match self {
             Self::Terminal => (is_terminal, "a terminal has an RNTI from 1 to 65523"),
             Self::Listeners => (is_for_listeners(rnti), "DCI N2 has 65534 for paging or 65531 for SC-MCCH"),
+            Self::LteListeners => {
+                (is_for_listeners(rnti), "DCI 6-2 has 65534 for paging or 65531 for SC-MCCH")
+            }
             Self::TerminalOrListeners => (
                 is_terminal || is_for_listeners(rnti),
                 "a terminal has an RNTI from 1 to 65523, paging has 65534 and SC-MCCH 65531",

@@ -25,8 +25,13 @@ impl RadioLink {
     /// Gives every sender's plan the warm-up that the scenario asks for.
     pub fn read_warm_up(&mut self, settings: &mut Settings) -> Result<()> {
         let Some(camping) = &self.camping else {
-            let reason =
-                if self.uplink { "on an uplink" } else { "in a cycle, whose bursts follow its HARQ-ACKs" };
+            let reason = if self.uplink {
+                "on an uplink"
+            } else if self.plan().layout.random_beams().is_some() {
+                "with a random precoder, of which the CRS tell nothing"
+            } else {
+                "in a cycle, whose bursts follow its HARQ-ACKs"
+            };
             settings.ignore(&[WARM_UP_MS.name], reason);
             return Ok(());
         };
@@ -89,6 +94,7 @@ fn warmed(plan: &Plan, cell: &CellPilots, heard: &[Vec<Subframe>]) -> Plan {
                 start: subframe.first_sample(),
                 content: cell.origin.other_traffic(*subframe),
                 pilots,
+                side_pilots: None,
                 ..first
             }
         };

@@ -6,7 +6,7 @@ use num_complex::Complex32;
 use std::ops::Range;
 
 /// Resource blocks of the widest cell; reference sequences are centred on it.
-const MAX_PRBS: usize = 110;
+pub(super) const MAX_PRBS: usize = 110;
 
 /// A cell-specific reference signal. Both have the same sequence and the same two combs.
 #[derive(Clone, Copy, Debug)]
@@ -140,6 +140,7 @@ impl DownlinkGrid {
             pilot_period: Numerology::Khz15.slot_samples(),
             spread: false,
             energies: self.energies(),
+            beams: None,
         };
         for symbol in self.first_data_symbol..14 {
             for subcarrier in self.data_subcarriers.clone() {

@@ -1,8 +1,10 @@
 //! Where data and pilots lie within one unit of a plan.
 
-use super::Numerology;
+use super::beams::{Beams, Precoding};
+use super::{Numerology, Snapshot};
 use crate::simd::{LANES, chunks_for};
 use std::collections::BTreeSet;
+use std::sync::Arc;
 
 /// The resource grid of one unit. Element `(symbol - first_symbol) * width + subcarrier`.
 #[derive(Clone, Debug)]
@@ -17,7 +19,7 @@ pub(crate) struct Layout {
     /// Whether an unused subcarrier lies between the two halves of the grid.
     pub skips_dc: bool,
     pub band: Band,
-    /// Transmit ports: 1, or 2 with transmit diversity.
+    /// Transmit ports: 1, or 2 with transmit diversity. With `beams`, their [`Precoding`] says what these are.
     pub ports: usize,
     /// The elements that carry data, in mapping order.
     pub data: Vec<usize>,
@@ -27,6 +29,7 @@ pub(crate) struct Layout {
     /// Whether each symbol's data pass through a DFT (SC-FDMA).
     pub spread: bool,
     pub energies: Energies,
+    pub beams: Option<Arc<Beams>>,
 }
 
 /// The energies of elements, summed over the ports. The SNR is that of an element with energy 1.
@@ -53,14 +56,20 @@ pub(crate) enum Band {
     CellDownlink,
 }
 
-/// Pilots close enough in time to count as one look at the channel.
-#[derive(Clone, Debug)]
-pub(crate) struct Snapshot {
-    /// For each port, its pilot elements on evenly spaced, rising subcarriers.
-    pub elements: Vec<Vec<usize>>,
-}
-
 impl Layout {
+    /// The transmitter's. They are the ports, unless a random precoder lies between the two.
+    pub fn antennas(&self) -> usize {
+        self.beams.as_ref().map_or(self.ports, |beams| beams.antennas)
+    }
+
+    pub fn random_beams(&self) -> Option<&Arc<Beams>> {
+        self.beams.as_ref().filter(|beams| beams.precoding == Precoding::Random)
+    }
+
+    pub fn predefined_beams(&self) -> Option<&Arc<Beams>> {
+        self.beams.as_ref().filter(|beams| beams.precoding == Precoding::Predefined)
+    }
+
     pub fn element(&self, symbol: usize, subcarrier: usize) -> usize {
         (symbol - self.first_symbol) * self.width + subcarrier
     }
@@ -85,6 +94,9 @@ impl Layout {
 
     /// The mean energy of the data and pilots on the subcarriers with data, from the first symbol with data.
     pub fn mean_energy(&self) -> f64 {
+        if let Some(beams) = &self.beams {
+            return beams.mean_energy;
+        }
         let subcarriers: BTreeSet<usize> = self.data.iter().map(|element| element % self.width).collect();
         let is_allocated = |element: usize| {
             subcarriers.contains(&(element % self.width))
@@ -143,7 +155,6 @@ impl Layout {
 
     /// Every pilot as (port, element), in the order in which plans list their values.
     pub fn pilot_elements(&self) -> impl Iterator<Item = (usize, usize)> + '_ {
-        let ports = self.snapshots.iter().flat_map(|snapshot| snapshot.elements.iter().enumerate());
-        ports.flat_map(|(port, elements)| elements.iter().map(move |&element| (port, element)))
+        self.snapshots.iter().flat_map(Snapshot::pilots)
     }
 }

@@ -117,7 +117,13 @@ impl Symbols {
     pub const ALL: Self = Self(u16::MAX);
 
     pub fn with_pilots(layout: &Layout) -> Self {
-        Self(layout.pilot_elements().fold(0, |mask, (_, element)| mask | 1 << layout.symbol_of(element)))
+        let dmrs = layout.predefined_beams().into_iter().flat_map(|beams| &beams.side_elements).copied();
+        Self(
+            layout
+                .pilot_elements()
+                .chain(dmrs)
+                .fold(0, |mask, (_, element)| mask | 1 << layout.symbol_of(element)),
+        )
     }
 }
 

@@ -10,8 +10,8 @@ pub(crate) fn bcch_c_init(rnti: u32, frame: u32, cell_id: u32) -> u32 {
     (rnti << 15) + (cell_id + 1) * (frame % 61 + 1)
 }
 
-/// NPDCCH (10.2.5.2).
-pub(crate) fn npdcch_c_init(subframe: u32, cell_id: u32) -> u32 {
+/// NPDCCH and MPDCCH (10.2.5.2, 6.8B.2).
+pub(crate) fn control_c_init(subframe: u32, cell_id: u32) -> u32 {
     (subframe << 9) + cell_id
 }
 

@@ -28,6 +28,7 @@ pub(crate) fn layout(
         skips_dc: false,
         band: if band_tones == NARROWBAND_TONES { Band::CellUplink } else { Band::Own },
         ports: 1,
+        beams: None,
         data: data.into_iter().flat_map(elements).collect(),
         snapshots: pilots
             .into_iter()

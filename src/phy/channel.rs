@@ -32,6 +32,7 @@ const MAX_BYTES: usize = 1 << 30;
 ///
 /// - A random sign for each offset and drift, whatever sign its key has. [`Self::tuning`] tells what was drawn.
 /// - A random phase for each pair of port and antenna, even in AWGN, and a new one after each hop or gap correction.
+/// - The random precoder of an MPDCCH, whose ports are its beams.
 ///
 /// ```
 /// use nblink::phy::{Channel, ResourceGrid};
@@ -190,7 +191,8 @@ impl Channel {
     /// Only the grid's units are passed on. The time between them is silent at the antennas, whatever `samples` has.
     ///
     /// # Errors
-    /// If nothing has been drawn, the shape is wrong, or a value is not finite.
+    /// If nothing has been drawn, the shape is wrong, or a value is not finite. If the link is an MPDCCH with a
+    /// random precoder.
     pub fn apply_to_samples(&mut self, samples: ArrayView2<Complex32>) -> Result<Array2<Complex32>> {
         let mut received = Array2::zeros((self.antennas(), self.samples()));
         self.apply_to_samples_into(samples, received.view_mut()).map(|()| received)
@@ -204,6 +206,10 @@ impl Channel {
     ) -> Result<()> {
         self.check_drawn()?;
         let (plan, total) = (&self.plan, self.samples());
+        if plan.layout.random_beams().is_some() {
+            let reason = "a random precoder acts on resource blocks and not on samples; use apply, or link.precoding = \"predefined\"";
+            return Err(Error::Invalid(reason.to_owned()));
+        }
         check_array("samples", &samples, &[ports(plan), ("sample", Some(total))])?;
         check_shape(
             "received",

@@ -72,7 +72,8 @@ impl Pilots {
         }))
     }
 
-    /// Transmit ports: 1, or 2 with transmit diversity.
+    /// Transmit ports: 1, or 2 with transmit diversity. Those of an MPDCCH with a random precoder are its DMRS ports:
+    /// 107 and 109 if it is distributed, and else one. Their channel may jump from one resource block to the next.
     pub fn ports(&self) -> usize {
         self.0.plan.layout.ports
     }
@@ -87,7 +88,8 @@ impl Pilots {
         self.0.plan.layout.width
     }
 
-    /// Every pilot, by symbol, then port, then subcarrier. Those that are lost to retuning are left out.
+    /// Every pilot, by symbol, then port, then subcarrier. Those that are lost to retuning or punctured are
+    /// left out. An MPDCCH has its DMRS here, or with the predefined precoder the CRS.
     pub fn list(&self) -> &[Pilot] {
         self.0.list.get_or_init(|| {
             let mut list: Vec<Pilot> = self.each().collect();
@@ -125,8 +127,9 @@ impl Pilots {
         &self.0.frequencies_hz
     }
 
-    /// The runs of symbols through which the phase holds. It breaks where the link hops, and where a device
-    /// corrects its frequency in a gap, so pilots of different dwells must not be averaged.
+    /// The runs of symbols through which the phase holds. It breaks where the link hops, where a device
+    /// corrects its frequency in a gap, and where an MPDCCH may change its precoder. So pilots
+    /// of different dwells must not be averaged.
     pub fn dwells(&self) -> &[Range<usize>] {
         &self.0.dwells
     }
@@ -176,9 +179,9 @@ impl Pilots {
         let (plan, layout) = (&*self.0.plan, &self.0.plan.layout);
         let units = self.transmission().units.iter().enumerate().filter(|(_, unit)| unit.fixed.is_none());
         units.flat_map(move |(index, unit)| {
-            let muted = unit.content.map_or(0, |content| content.muted);
+            let content = unit.content.unwrap_or_default();
             let all = layout.pilot_elements().zip(&plan.pilots[unit.pilots]);
-            all.filter(move |((_, element), _)| muted >> layout.symbol_of(*element) & 1 == 0).map(
+            all.filter(move |((_, element), _)| !content.loses_pilot(layout, *element)).map(
                 move |((port, element), &value)| Pilot {
                     port,
                     symbol: index * layout.numerology.unit_symbols() + layout.symbol_of(element),

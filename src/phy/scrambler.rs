@@ -2,7 +2,7 @@
 
 use super::checks::check_range;
 use crate::coding::{Bits, GoldStream};
-use crate::modem::scrambling::{bcch_c_init, ltem_c_init, narrowband_c_init, npdcch_c_init};
+use crate::modem::scrambling::{bcch_c_init, control_c_init, ltem_c_init, narrowband_c_init};
 use crate::receiver::flip_signs;
 use crate::{Backend, Result};
 
@@ -61,7 +61,7 @@ impl Scrambler {
     /// NPDCCH (10.2.5.2). It restarts in every fourth of its subframes, with the number of that `subframe`.
     pub fn npdcch(cell_id: u32, subframe: u32) -> Result<Self> {
         check(0, cell_id, 0, subframe)?;
-        Self::new(npdcch_c_init(subframe, cell_id))
+        Self::new(control_c_init(subframe, cell_id))
     }
 
     /// NPBCH (10.2.4.1). It restarts in every 64th frame.

@@ -1,4 +1,4 @@
-//! From a group's sums to its data symbols: undoes quarter turns, amplitudes, transmit diversity and the DFT.
+//! From a group's sums to its data symbols: undoes quarter turns, amplitudes, transmit diversity, beams and the DFT.
 
 use crate::modem::{Layout, Modulation};
 use crate::signal::{Spreader, Sums};
@@ -9,6 +9,8 @@ use std::f32::consts::FRAC_1_SQRT_2;
 
 pub(crate) struct Equaliser {
     ports: usize,
+    /// Whether each element is on one beam over two ports.
+    has_beams: bool,
     count: usize,
     /// With two ports, only QAM has a use for the SINR.
     needs_sinr: bool,
@@ -35,6 +37,7 @@ impl Equaliser {
             sinr: vec![[0.0; LANES]; pick.chunks()],
             weights: vec![[0.0; LANES]; pick.chunks()],
             needs_sinr: !modulation.is_psk(),
+            has_beams: ports == 2 && layout.beams.is_some(),
             ports,
             count,
             pick,
@@ -66,6 +69,11 @@ impl Equaliser {
         noise: f32,
         is_held: bool,
     ) {
+        let precision = noise.recip();
+        if self.has_beams {
+            project(simd, sums, turns);
+            return self.pick_symbols(simd, &sums.rows[..2 * sums.chunks], precision);
+        }
         for port in 0..self.ports {
             for (sum, turn) in sums.rows[port * sums.chunks..].iter_mut().zip(turns) {
                 Factor::load(simd, turn).conj().times(Packed::load(simd, sum)).store(sum);
@@ -76,17 +84,22 @@ impl Equaliser {
                 Packed::load(simd, sum).scale(Packed::load(simd, energy).0).store(sum);
             }
         }
-        let precision = noise.recip();
         if self.ports == 2 {
             return self.separate_pairs(simd, &sums.rows, precision);
         }
-        let mut picked = self.pick.results::<2>(&sums.rows);
+        self.pick_symbols(simd, &sums.rows, precision);
+        self.despread(simd, is_held);
+    }
+
+    /// From the `rows` of one port.
+    #[inline(always)]
+    fn pick_symbols<S: Simd>(&mut self, simd: S, rows: &[Chunk], precision: f32) {
+        let mut picked = self.pick.results::<2>(rows);
         for (symbols, sinr) in self.symbols.iter_mut().zip(&mut self.sinr) {
             let [matched, power] = picked.take(simd);
             (power.halves().re * precision).store_array(sinr);
             matched.scale(precision).store_values(symbols);
         }
-        self.despread(simd, is_held);
     }
 
     /// Transmit diversity. The two subcarriers' gains differ, so each symbol leaks into the other. This
@@ -143,6 +156,27 @@ impl Equaliser {
             (f32x16::load_array_ref(simd, parts) * for_both_parts).store_array(parts);
         }
         despreader.apply(&mut self.symbols.as_flattened_mut()[..self.count]);
+    }
+}
+
+/// Makes the sums of two ports those of one, whose gain is the ports' by their `weights`.
+#[inline(always)]
+fn project<S: Simd>(simd: S, sums: &mut Sums, weights: &[Chunk]) {
+    let chunks = sums.chunks;
+    let (with_data, rows) = sums.with_data();
+    for &chunk in with_data {
+        let (first, second) =
+            (Vector::load(simd, &weights[chunk]), Vector::load(simd, &weights[chunks + chunk]));
+        let (of_first, of_second) =
+            (Vector::load(simd, &rows[chunk]), Vector::load(simd, &rows[chunks + chunk]));
+        let (powers, cross) =
+            (Vector::load(simd, &rows[2 * chunks + chunk]), Vector::load(simd, &rows[3 * chunks + chunk]));
+        let matched =
+            Packed::join(first.conj().times(of_first)).plus(Packed::join(second.conj().times(of_second)));
+        let cross = first.conj().times(second).times(cross).re;
+        let power = first.norm_sqr() * powers.re + second.norm_sqr() * powers.im + cross * 2.0;
+        matched.store(&mut rows[chunk]);
+        Packed(twice(power)).store(&mut rows[chunks + chunk]);
     }
 }
 

@@ -1,7 +1,7 @@
 //! An estimator for each attempt of a plan, in bounded memory.
 
 use super::ReceiverSettings;
-use super::adaptive::Adaptive;
+
 use super::estimator::{Estimator, EstimatorDesign};
 use crate::schedule::Plan;
 use crate::simd::Backend;
@@ -62,11 +62,6 @@ pub(crate) struct Estimators {
 impl Estimators {
     pub fn new(shared: &EstimatorDesigns, backend: Backend) -> Self {
         Self { built: shared.designs.iter().map(|_| None).collect(), shared: shared.clone(), backend }
-    }
-
-    /// The estimator of `attempt`, if the receiver is the adaptive one.
-    pub fn adaptive(&mut self, attempt: usize) -> Option<&mut Adaptive> {
-        if let Estimator::Adaptive(estimator) = self.get(attempt)? { Some(estimator) } else { None }
     }
 
     /// The estimator of `attempt`, unless the receiver has perfect knowledge.

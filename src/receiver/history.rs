@@ -6,7 +6,9 @@
 //! A weak attempt has too few pilots for a good model, and its data say little until others have added to them.
 //! So its elements are kept, and each second pass reads it again with all that the other attempts have shown.
 
+use super::Estimator;
 use super::adaptive::{Adaptive, Job, Memory, Pass, SecondPass};
+use super::beams::BeamStage;
 use super::{Blocks, Combiner, Estimators, Measurement};
 use crate::schedule::Plan;
 use crate::signal::Received;
@@ -57,8 +59,12 @@ struct Buffers {
     with: Vec<f32>,
 }
 
+fn parts(estimators: &mut Estimators, attempt: usize) -> (&mut Adaptive, &mut BeamStage) {
+    estimators.get(attempt).and_then(Estimator::adaptive).expect("only the adaptive receiver has a history")
+}
+
 fn adaptive(estimators: &mut Estimators, attempt: usize) -> &mut Adaptive {
-    estimators.adaptive(attempt).expect("only the adaptive receiver has a history")
+    parts(estimators, attempt).0
 }
 
 impl History {
@@ -179,14 +185,14 @@ impl Reading {
     ) -> Measurement {
         let (attempt, combiner) = (self.attempt, &mut *stages.combiner);
         combiner.blocks.copy_from(&self.blocks);
-        let estimator = adaptive(stages.estimators, attempt);
+        let (estimator, beams) = parts(stages.estimators, attempt);
         estimator.recall(memory, self.origin, pass);
         let own_bits = || self.own.iter().map(|own| own * *length..(own + 1) * *length);
         // Buffers that hold other blocks by now say nothing of what this attempt carried.
         without.fill(0.0);
         with.resize(soft.len(), 0.0);
         own_bits().flatten().for_each(|bit| without[bit] = soft[bit] - self.llrs[bit]);
-        let job = &mut Job { attempt, received, estimator, combiner, before: without, soft: with };
+        let job = &mut Job { attempt, received, estimator, beams, combiner, before: without, soft: with };
         let found = stages.second_pass.by_pilots(job);
         for bit in own_bits().flatten() {
             let llr = job.soft[bit] - job.before[bit];

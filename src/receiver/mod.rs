@@ -6,12 +6,14 @@
 mod acknowledgement;
 mod adaptive;
 mod basic;
+mod beams;
 mod blocks;
 mod combiner;
 pub(crate) mod decoder;
 mod equaliser;
 mod estimator;
 mod estimators;
+mod from_pilots;
 mod front_end;
 mod history;
 mod measurement;

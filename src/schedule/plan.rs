@@ -2,6 +2,7 @@
 
 use super::grant::rv_after;
 use crate::coding::{Bits, Code, gold_sequence};
+use crate::modem::beams::PRB_WIDTH;
 use crate::modem::ofdm::mixer_phases;
 use crate::modem::{Layout, Modulation, PhaseRotation, SAMPLE_RATE_HZ, quarter_turns};
 use crate::simd::{Backend, Chunk, Elements, LANES, zeros};
@@ -27,6 +28,8 @@ pub(crate) struct Content {
     /// receiver does not get it.
     pub muted: u16,
     pub punctured: Puncture,
+    /// Where a predefined precoder is in its cycle.
+    pub precoder_step: u8,
 }
 
 /// Elements that data are mapped to, but that another signal takes.
@@ -49,7 +52,7 @@ impl Puncture {
         symbols.filter(move |symbol| self.symbols >> symbol & 1 == 1).map(row)
     }
 
-    fn takes(self, layout: &Layout, element: usize) -> bool {
+    pub fn takes(self, layout: &Layout, element: usize) -> bool {
         let subcarriers = usize::from(self.subcarriers.0)..usize::from(self.subcarriers.1);
         self.symbols >> layout.symbol_of(element) & 1 == 1 && subcarriers.contains(&(element % layout.width))
     }
@@ -59,6 +62,12 @@ impl Content {
     /// Whether the data on `element` are muted or punctured, and so do not reach the receiver.
     pub fn loses(&self, layout: &Layout, element: usize) -> bool {
         self.muted >> layout.symbol_of(element) & 1 == 1 || self.punctured.takes(layout, element)
+    }
+
+    /// The same for one of the layout's pilots. Other signals leave room for a cell's, but not for those of a beam.
+    pub fn loses_pilot(&self, layout: &Layout, element: usize) -> bool {
+        let punctured = if layout.random_beams().is_some() { self.punctured } else { Puncture::default() };
+        Self { punctured, ..*self }.loses(layout, element)
     }
 
     /// This content from a grant whose redundancy version is `steps` further on.
@@ -76,6 +85,10 @@ pub(crate) struct Unit {
     pub content: Option<Content>,
     /// Index into [`Plan::pilots`].
     pub pilots: usize,
+    /// Index into [`Plan::side_pilots`].
+    pub side_pilots: Option<usize>,
+    /// Units with the same number have the same random precoder.
+    pub precoder_block: u32,
     /// Index into [`Plan::fixed_grids`], if the unit carries one of those and nothing else.
     pub fixed: Option<usize>,
     pub narrowband: usize,
@@ -88,6 +101,13 @@ pub(crate) struct Unit {
     pub corrected_at: Option<u64>,
 }
 
+impl Unit {
+    /// Whether the oscillators run on from this unit to `next`.
+    pub fn keeps_phase(&self, next: &Self) -> bool {
+        (self.narrowband, self.corrected_at) == (next.narrowband, next.corrected_at)
+    }
+}
+
 /// A content with its sequences worked out, and the units that carry it.
 #[derive(Clone, Debug)]
 pub(crate) struct Group {
@@ -96,6 +116,7 @@ pub(crate) struct Group {
     pub first_bit: usize,
     pub scrambling: Bits,
     /// A grid with a factor on each data element: its quarter turn times its amplitude. Empty if all are 1.
+    /// With beams on two ports, it is a grid of weights for each.
     pub turns: Arc<[Chunk]>,
     /// The runs of data symbols that do not reach the receiver.
     pub lost: Arc<[Range<usize>]>,
@@ -110,7 +131,7 @@ pub(crate) struct Transmission {
     pub groups: Vec<Group>,
     /// The group of each unit.
     pub group_of: Vec<usize>,
-    /// Runs of units between two jumps of the phase: retunings, and corrections in a gap.
+    /// Runs of units between two jumps of the phase: retunings, corrections in a gap, and random precoders.
     pub dwells: Vec<Range<usize>>,
     /// How many of the first units are heard before what was granted.
     pub warm_up: usize,
@@ -146,6 +167,8 @@ pub(crate) struct Plan {
     pub hops: bool,
     /// Sets of pilot values, in the order of [`Layout::pilot_elements`].
     pub pilots: Vec<Vec<Complex32>>,
+    /// The same for the side pilots of the layout's beams.
+    pub side_pilots: Vec<Vec<Complex32>>,
     /// Whole grids that no payload changes: of the first port, or of each in whole chunks.
     pub fixed_grids: Vec<Vec<Complex32>>,
     /// The sample at which the scenario starts. The first unit may be postponed past it.
@@ -171,6 +194,7 @@ impl Plan {
             fixed_payload: None,
             hops: false,
             pilots: Vec::new(),
+            side_pilots: Vec::new(),
             fixed_grids: Vec::new(),
             origin,
             attempts: Vec::new(),
@@ -185,6 +209,9 @@ impl Plan {
 
     /// The width of the allocation, which may be less than that of the grid.
     pub fn allocated_subcarriers(&self) -> usize {
+        if let Some(beams) = &self.layout.beams {
+            return PRB_WIDTH * beams.prbs.len();
+        }
         let subcarriers = self.layout.data.iter().map(|element| element % self.layout.width);
         subcarriers.collect::<std::collections::BTreeSet<_>>().len()
     }
@@ -207,11 +234,14 @@ impl Plan {
             members.iter().for_each(|&unit| group_of[unit] = groups.len());
             let content = units[members[0]].content;
             let own = content.unwrap_or_default();
-            let Content { c_init, scrambling_offset, turns: turn_init, muted, punctured, .. } = own;
+            let Content {
+                c_init, scrambling_offset, turns: turn_init, muted, punctured, precoder_step, ..
+            } = own;
             let mut scrambling = Bits::new();
             let sequence = gold_sequence(c_init, scrambling_offset + self.unit_bits());
             scrambling.extend_cyclic(&sequence, scrambling_offset, self.unit_bits());
-            let turns = Arc::clone(turns.entry(turn_init).or_insert_with(|| self.turns(turn_init)));
+            let make_turns = || self.weights(precoder_step).unwrap_or_else(|| self.turns(turn_init));
+            let turns = Arc::clone(turns.entry((turn_init, precoder_step)).or_insert_with(make_turns));
             let lost = Arc::clone(lost.entry((muted, punctured)).or_insert_with(|| self.lost(&own)));
             let first_bit = |content: Content| {
                 self.buffer_positions(&content)
@@ -228,8 +258,7 @@ impl Plan {
             });
         }
         let mut next = 0;
-        let keeps_phase =
-            |a: &Unit, b: &Unit| (a.narrowband, a.corrected_at) == (b.narrowband, b.corrected_at);
+        let keeps_phase = |a: &Unit, b: &Unit| a.keeps_phase(b) && a.precoder_block == b.precoder_block;
         let dwells = units.chunk_by(keeps_phase).map(|dwell| {
             next += dwell.len();
             next - dwell.len()..next
@@ -237,6 +266,18 @@ impl Plan {
         let dwells = dwells.collect();
         self.attempts.push(Transmission { units, groups, group_of, dwells, warm_up: 0 });
         self.attempts.last_mut().expect("it has just been added")
+    }
+
+    fn weights(&self, step: u8) -> Option<Arc<[Chunk]>> {
+        let layout = &self.layout;
+        let beams = layout.beams.as_ref().filter(|_| layout.ports > 1)?;
+        let mut weights = vec![Chunk::ZERO; layout.ports * layout.chunks()];
+        for (port, grid) in weights.chunks_exact_mut(layout.chunks()).enumerate() {
+            for (&element, &beam) in layout.data.iter().zip(&beams.beam_of) {
+                grid.put(element, beams.weight((beam, port), element % layout.width, step));
+            }
+        }
+        Some(weights.into())
     }
 
     fn turns(&self, c_init: Option<u32>) -> Arc<[Chunk]> {
@@ -269,6 +310,7 @@ impl Plan {
             rotation: self.rotation.clone(),
             fixed_payload: self.fixed_payload.clone(),
             pilots: self.pilots.clone(),
+            side_pilots: self.side_pilots.clone(),
             fixed_grids: self.fixed_grids.clone(),
             attempts: Vec::new(),
             ..*self

@@ -17,10 +17,26 @@ pub(crate) struct Mapper {
     /// What keeps the energy through the DFT and over two ports.
     scale: f32,
     count: usize,
+    /// Whether a second port gets the code of transmit diversity.
+    is_diversity: bool,
     symbols: Lines<[Complex32; LANES]>,
     /// The symbols of each port.
     layers: Vec<Chunk>,
     to_grid: Shuffle,
+}
+
+/// Spreads the first of two ports' grids over both, by their `weights`.
+#[inline(always)]
+fn weigh<S: Simd>(simd: S, weights: &[Chunk], grids: &mut [Chunk]) {
+    let (first, second) = grids.split_at_mut(weights.len() / 2);
+    let (first_weights, second_weights) = weights.split_at(first.len());
+    for ((first, second), weights) in
+        first.iter_mut().zip(second).zip(first_weights.iter().zip(second_weights))
+    {
+        let symbols = Factor::load(simd, first);
+        symbols.times(Packed::load(simd, weights.0)).store(first);
+        symbols.times(Packed::load(simd, weights.1)).store(second);
+    }
 }
 
 impl Mapper {
@@ -29,11 +45,13 @@ impl Mapper {
         let mut symbol_on = vec![None; layout.chunks() * LANES];
         layout.data.iter().enumerate().for_each(|(symbol, &element)| symbol_on[element] = Some(symbol));
         let spreader = Spreader::of(layout, rustfft::FftDirection::Forward);
-        let for_ports = if layout.ports == 1 { 1.0 } else { FRAC_1_SQRT_2 };
+        let is_diversity = layout.ports == 2 && layout.beams.is_none();
+        let for_ports = if is_diversity { FRAC_1_SQRT_2 } else { 1.0 };
         Self {
+            is_diversity,
             scale: for_ports * spreader.as_ref().map_or(1.0, Spreader::scale),
             symbols: Lines::zeros(chunks_for(count)),
-            layers: vec![Chunk::ZERO; layout.ports * chunks_for(count)],
+            layers: vec![Chunk::ZERO; (1 + usize::from(is_diversity)) * chunks_for(count)],
             to_grid: Shuffle::new(symbol_on),
             backend,
             modulation,
@@ -70,10 +88,13 @@ impl Mapper {
                     symbols.alamouti().store(out);
                 }
             }
-            if second.is_empty() {
-                self.to_grid.apply(simd, &self.layers, grid);
-            } else {
+            if self.is_diversity {
                 self.to_grid.apply_to_rows::<_, 2>(simd, &self.layers, grid);
+            } else {
+                self.to_grid.apply(simd, &self.layers, grid);
+            }
+            if turns.len() > self.to_grid.chunks() {
+                return weigh(simd, turns, grid);
             }
             for (chunk, turn) in turns.iter().enumerate() {
                 for value in grid[chunk..].iter_mut().step_by(turns.len()) {

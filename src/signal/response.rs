@@ -113,8 +113,24 @@ impl Pieces {
             (0..terms).map(|node| (PI * (node as f64 + 0.5) / terms as f64).cos()).collect();
         let powers = DMatrix::from_fn(terms, terms, |node, power| nodes[node].powi(power as i32));
         let fit = powers.try_inverse().expect("the nodes are distinct");
-        let (element_times, tile_chunks) = (layout.times(), layout.tile() / LANES);
         let is_held = doppler * unit <= periods;
+        Self::with_columns(layout, (pieces, places, unit_times), (nodes, fit), is_held)
+    }
+
+    /// The same pieces for another `layout`.
+    pub fn on(&self, layout: &Layout) -> Self {
+        let in_time = (self.pieces.clone(), self.places.clone(), self.unit_times.clone());
+        Self::with_columns(layout, in_time, (self.nodes.clone(), self.fit.clone()), self.is_held)
+    }
+
+    fn with_columns(
+        layout: &Layout,
+        (pieces, places, unit_times): (Vec<Piece>, Vec<Place>, Vec<f64>),
+        (nodes, fit): (Vec<f64>, DMatrix<f64>),
+        is_held: bool,
+    ) -> Self {
+        let (unit, terms) = (layout.numerology.unit_samples() as f64, nodes.len());
+        let (element_times, tile_chunks) = (layout.times(), layout.tile() / LANES);
         let middle = (element_times[0] + unit) / 2.0;
         let time = |element: usize| if is_held { middle } else { element_times[element] } as f32;
         let column = |chunk: usize| {
@@ -262,10 +278,25 @@ impl Response {
         self.set_element_phasors(backend, frequency);
     }
 
+    /// Takes the offset of `other`, whose grid is `width` wide, with one more `turn`.
+    pub fn take_offset(&mut self, backend: Backend, (other, width): (&Self, usize), turn: Complex32) {
+        let mut symbol_phasors = [Chunk::ZERO; 2];
+        for symbol in 0..self.pieces.symbol_times.len() {
+            symbol_phasors.put(symbol, other.element_phasors.at(symbol * width) * turn);
+        }
+        self.spread_over_elements(backend, &symbol_phasors);
+        self.unit_phasors.copy_from_slice(&other.unit_phasors);
+        self.offset_hz = f64::NAN;
+    }
+
     fn set_element_phasors(&mut self, backend: Backend, frequency: f64) {
         let mut symbol_phasors = [Chunk::ZERO; 2];
         math::phasors(backend, frequency, &self.pieces.symbol_times, &mut symbol_phasors);
-        dispatch!(backend, simd => self.pieces.to_elements.apply(simd, &symbol_phasors, &mut self.element_phasors));
+        self.spread_over_elements(backend, &symbol_phasors);
+    }
+
+    fn spread_over_elements(&mut self, backend: Backend, symbol_phasors: &[Chunk]) {
+        dispatch!(backend, simd => self.pieces.to_elements.apply(simd, symbol_phasors, &mut self.element_phasors));
     }
 
     /// The phase that the frequency offset has at the start of `unit`.

@@ -99,6 +99,12 @@ impl Sums {
         (&self.sets[usize::from(is_held)], &mut self.rows)
     }
 
+    /// The chunks that hold data, and the rows.
+    #[inline(always)]
+    pub fn with_data(&mut self) -> (&[usize], &mut [Chunk]) {
+        (&self.with_data, &mut self.rows)
+    }
+
     /// Adds up the elements of `units`, with `response` as the weights.
     #[inline(always)]
     pub fn gather<S: Simd, const PORTS: usize>(

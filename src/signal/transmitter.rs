@@ -24,8 +24,8 @@ pub(crate) struct Transmitter {
     interleaved: Bits,
     /// One unit for each port.
     grid: Vec<Chunk>,
-    /// The (attempt, group) and the pilot set that `grid` holds.
-    held: (Option<(usize, usize)>, Option<usize>),
+    /// The (attempt, group) and the sets of pilots that `grid` holds.
+    held: (Option<(usize, usize)>, Option<(usize, Option<usize>)>),
 }
 
 impl Transmitter {
@@ -81,7 +81,8 @@ impl Transmitter {
             self.held = (None, None);
             return true;
         }
-        let (group, pilots) = (transmission.group_of[unit], transmission.units[unit].pilots);
+        let (group, own) = (transmission.group_of[unit], &transmission.units[unit]);
+        let pilots = (own.pilots, own.side_pilots);
         let wanted = (Some((attempt, group)), Some(pilots));
         if self.held == wanted {
             return false;
@@ -122,6 +123,26 @@ impl Transmitter {
             for grid in self.grid.chunks_exact_mut(layout.chunks()) {
                 (0..layout.width)
                     .for_each(|subcarrier| grid.put(layout.element(symbol, subcarrier), Complex32::ZERO));
+            }
+        }
+        if layout.beams.is_some() {
+            self.finish_dmrs(attempt, unit);
+        }
+    }
+
+    /// Adds the DMRS where they are side pilots, and leaves out those that are punctured.
+    fn finish_dmrs(&mut self, attempt: usize, unit: usize) {
+        let (layout, unit) = (&self.plan.layout, &self.plan.attempts[attempt].units[unit]);
+        let (Some(content), Some(set)) = (unit.content, unit.side_pilots) else { return };
+        let Some(beams) = layout.predefined_beams() else { return self.puncture(content.punctured) };
+        for (&(beam, element), value) in beams.side_elements.iter().zip(&self.plan.side_pilots[set]) {
+            if !content.punctured.takes(layout, element) {
+                for (port, grid) in self.grid.chunks_exact_mut(layout.chunks()).enumerate() {
+                    grid.put(
+                        element,
+                        value * beams.weight((beam, port), element % layout.width, content.precoder_step),
+                    );
+                }
             }
         }
     }

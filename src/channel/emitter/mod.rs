@@ -74,7 +74,7 @@ impl Emitter {
             stage: amplifier
                 .map(|(amplifier, point)| (PowerStage::new(amplifier, layout, backend), point.levels)),
             walk: distortions.phase_noise.map(|noise| PhaseWalk::new(noise, layout, backend)),
-            repeats: distortions.repeat(),
+            repeats: distortions.repeat() && layout.random_beams().is_none(),
             last_unit: None,
         }
     }

@@ -78,7 +78,7 @@ impl Sample {
         let mut classes = vec![(0.0, 0.0); 1 << (31 - DROPPED_BITS)];
         for index in 0..SAMPLED_UNITS {
             self.load(plan, index);
-            for port in 0..plan.layout.ports {
+            for port in 0..plan.layout.antennas() {
                 for symbol in 0..numerology.unit_symbols() {
                     let samples = &self.stage.unfiltered(port)[numerology.symbol_samples(symbol)];
                     let own: f32 = samples.iter().map(Complex32::norm_sqr).sum();
@@ -122,7 +122,8 @@ impl Sample {
             let unit = self.load(plan, index);
             let phases = plan.symbol_phases(self.backend, &plan.attempts[0].units[unit]);
             self.transmitter.select(0, unit);
-            for (port, ideal) in self.transmitter.grid().chunks_exact(layout.chunks()).enumerate() {
+            let grids = self.baseband.precoded(self.transmitter.grid(), unit);
+            for (port, ideal) in grids.chunks_exact(layout.chunks()).enumerate() {
                 self.stage.amplify(port, levels, &mut samples);
                 demodulator.demodulate(layout, (&samples, 0), Symbols::ALL, &phases, &mut found);
                 for (ideal, found) in

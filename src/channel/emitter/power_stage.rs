@@ -59,7 +59,7 @@ impl PowerStage {
             backend,
             length,
             oversampling,
-            linear: vec![vec![Complex32::ZERO; 3 * length]; layout.ports],
+            linear: vec![vec![Complex32::ZERO; 3 * length]; layout.antennas()],
             gains: (0..size)
                 .map(|bin| (amplifier.filter.gain(frequency_hz(bin)) / size as f64) as f32)
                 .collect(),

@@ -38,7 +38,7 @@ impl Evm {
         ideal: &[Chunk],
         out: &mut [Chunk],
     ) {
-        streams.of(index).gaussian().fill(backend, self.power / layout.ports as f32, out);
+        streams.of(index).gaussian().fill(backend, self.power / layout.antennas() as f32, out);
         if layout.spread {
             clear_muted_symbols(layout, unit, out);
         } else {

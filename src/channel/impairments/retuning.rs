@@ -24,7 +24,13 @@ impl Impairment for Retuning {
         self.0.clear();
         if transmission.dwells.len() > 1 {
             let mut phases = occasion.stream(Purpose::Retuning);
-            self.0.resize_with(transmission.dwells.len(), || phases.phase());
+            for dwell in &transmission.dwells {
+                // A new precoder begins a dwell too, and leaves the oscillator alone.
+                let runs_on = |_: &&Complex32| {
+                    transmission.units[dwell.start - 1].keeps_phase(&transmission.units[dwell.start])
+                };
+                self.0.push(self.0.last().filter(runs_on).copied().unwrap_or_else(|| phases.phase()));
+            }
         }
         Offsets::default()
     }

@@ -1,10 +1,14 @@
 //! The lag at which a recording is most like the signal that was sent.
 
 use super::{Arrival, Replica, coherent_runs};
+use crate::modem::Layout;
 use crate::modem::SAMPLE_RATE_HZ;
+use crate::modem::beams::PRB_WIDTH;
 use crate::modem::ofdm::{Modulator, turn};
+use crate::simd::{Elements, zeros};
 use num_complex::Complex32;
 use rustfft::FftPlanner;
+use std::ops::Range;
 
 /// Units are added with their phases until they hold this much energy over the noise of an element...
 const RUN_SNR: f64 = 10.0;
@@ -12,6 +16,15 @@ const RUN_SNR: f64 = 10.0;
 const LONGEST_RUN_SAMPLES: usize = 16 * 1920;
 /// A peak counts if it stands this many standard deviations above the median of all lags.
 const LEAST_PEAK: f32 = 4.0;
+
+/// The ports and the subcarriers that have one gain each. A random precoder gives each resource block its own.
+fn coherent_parts(layout: &Layout) -> Vec<(usize, Range<usize>)> {
+    let bands: Vec<Range<usize>> = match layout.random_beams() {
+        Some(beams) => beams.prbs.iter().map(|prb| PRB_WIDTH * prb..PRB_WIDTH * (prb + 1)).collect(),
+        None => std::iter::once(0..layout.width).collect(),
+    };
+    (0..layout.ports).flat_map(|port| bands.iter().map(move |band| (port, band.clone()))).collect()
+}
 
 impl Replica {
     /// By how many samples, up to `reach` either way, the signal is late. `snr` is a rough one, as a ratio.
@@ -35,13 +48,14 @@ impl Replica {
         let mut planner = FftPlanner::new();
         let (forward, inverse) = (planner.plan_fft_forward(size), planner.plan_fft_inverse(size));
         let series = |count: usize| vec![Complex32::ZERO; count * size];
+        let (parts, mut own) = (coherent_parts(layout), zeros(layout.elements()));
         let (mut sent, mut heard, mut products) =
-            (series(layout.ports), series(1), series(antennas * layout.ports));
+            (series(parts.len()), series(1), series(antennas * parts.len()));
         let turns_per_sample = arrival.offset_hz / SAMPLE_RATE_HZ;
         let within_unit: Vec<_> = (0..length).map(|sample| turn(turns_per_sample * sample as f64)).collect();
         let mut modulator = Modulator::new(layout, self.backend);
 
-        let unit_snr = snr * layout.data.len() as f64 / layout.ports as f64;
+        let unit_snr = snr * layout.data.len() as f64 / parts.len() as f64;
         let longest = ((RUN_SNR / unit_snr).ceil() as usize).clamp(1, LONGEST_RUN_SAMPLES / length);
         let (mut powers, mut terms) = (vec![0.0; size - length], 0);
         for run in coherent_runs(transmission, &self.units, longest) {
@@ -52,10 +66,13 @@ impl Replica {
                 let unit_phase = turn(turns_per_sample * transmission.time_of(index));
                 self.transmitter.select(self.attempt, index);
                 sent.fill(Complex32::ZERO);
-                for (grid, sent) in
-                    self.transmitter.grid().chunks_exact(layout.chunks()).zip(sent.chunks_exact_mut(size))
-                {
-                    modulator.modulate(layout, grid, &phases, &mut sent[..length]);
+                for ((port, subcarriers), sent) in parts.iter().zip(sent.chunks_exact_mut(size)) {
+                    let grid = &self.transmitter.grid()[port * layout.chunks()..];
+                    for element in 0..layout.elements() {
+                        let is_own = subcarriers.contains(&(element % layout.width));
+                        own.put(element, if is_own { grid.at(element) } else { Complex32::ZERO });
+                    }
+                    modulator.modulate(layout, &own, &phases, &mut sent[..length]);
                     sent.iter_mut()
                         .zip(&within_unit)
                         .for_each(|(sample, phase)| *sample *= phase * unit_phase);

@@ -2,7 +2,7 @@
 
 use crate::Result;
 use crate::input::{Choice, Key, Settings, Text, Whole, keys};
-use crate::link::bitmap::Subframes;
+use crate::link::bitmap::{Digits, FRAMES};
 use crate::link::compiled::CycleTraffic;
 use crate::link::grant::REPETITIONS;
 use crate::link::harq::MAX_TRANSMISSIONS;
@@ -32,14 +32,14 @@ keys! {
 keys! {
     pub(in crate::link) DOWNLINK_KEYS = "cycle-downlink";
     /// The subframes that HARQ-ACKs may use, written like `link.valid_subframes`.
-    pub(super) UPLINK_VALID_SUBFRAMES: Subframes = Key::new("cycle.uplink_valid_subframes", Subframes).by_default("all");
+    pub(super) UPLINK_VALID_SUBFRAMES: Digits = Key::new("cycle.uplink_valid_subframes", FRAMES).by_default("all");
 }
 
 keys! {
     pub(in crate::link) UPLINK_KEYS = "cycle-uplink";
     /// The subframes that grants may use, written like `link.valid_subframes`.
-    pub(super) DOWNLINK_VALID_SUBFRAMES: Subframes =
-        Key::new("cycle.downlink_valid_subframes", Subframes).by_default("all");
+    pub(super) DOWNLINK_VALID_SUBFRAMES: Digits =
+        Key::new("cycle.downlink_valid_subframes", FRAMES).by_default("all");
 }
 
 keys! {

@@ -13,9 +13,9 @@ use super::{bitmap, carrier, cycle, grant, interferer, origin, power, warm_up};
 use crate::Result;
 use crate::input::{Flag, Key, Settings, Whole, keys};
 use crate::modem::Modulation;
-use crate::modem::downlink::{DownlinkGrid, Reference};
+use crate::modem::downlink::DownlinkGrid;
 use crate::receiver::decoder;
-use crate::schedule::calendar::Subframe;
+
 use crate::schedule::timing::{DECODING_MS, TURNAROUND_MS};
 use plan::Pdsch;
 use std::collections::HashMap;
@@ -73,7 +73,7 @@ keys! {
     /// Transmit antenna ports; 2 is transmit diversity.
     TX_PORTS: Whole<usize> = carrier::TX_PORTS;
     /// The first symbol with data: 1 to 3, or 2 to 4 at 1.4 MHz.
-    CONTROL_SYMBOLS: Whole<usize> = carrier::CONTROL_SYMBOLS.within(1..=4).or(2).shown();
+    CONTROL_SYMBOLS: Whole<usize> = ltem::CONTROL_SYMBOLS;
 }
 
 /// TS 36.213 Table 7.1.7.1-1, clipped as in 7.1.7.2. Unless `qam64` says otherwise, the terminal has 64QAM
@@ -150,11 +150,8 @@ fn shortest_harq_gap_ms(schedule: &Schedule) -> u64 {
     next_data - (data_end + 1)
 }
 
-/// An invalid subframe may be one of MBSFN, whose data region has no CRS. Four of each frame never are.
 fn camping(pdsch: &Pdsch) -> Camping {
-    let valid = pdsch.schedule.grant.bitmap.clone();
-    let has_crs =
-        move |subframe: Subframe| [0, 4, 5, 9].contains(&subframe.number()) || valid.allows(subframe);
+    let has_crs = ltem::has_crs(pdsch.schedule.grant.bitmap.clone());
     let deaf_ms = shortest_harq_gap_ms(&pdsch.schedule) - GRANT_DELAY_MS;
     Camping { deaf_ms, ..Camping::new(pdsch.cell.origin, &pdsch.grid, pdsch.cell.prbs, has_crs) }
 }
@@ -162,17 +159,13 @@ fn camping(pdsch: &Pdsch) -> Camping {
 fn read(settings: &mut Settings, origin: Origin) -> Result<Link> {
     let cell = Cell::read(settings, origin, false)?;
     let ports = settings.get(TX_PORTS)?;
-    let first_data_symbol =
-        settings.get(CONTROL_SYMBOLS.within(if cell.prbs > 10 { 1..=3 } else { 2..=4 }))?;
+    let first_data_symbol = cell.read_control_symbols(settings)?;
     let power = power::read_pdsch(settings, ports)?;
     // The receiver has the CRS of the whole narrowband, whatever part of it carries data.
     let grid = |first_prb: usize, prbs: usize| DownlinkGrid {
-        reference: Reference::Crs,
-        nrs_ports: 0,
-        width: 72,
         power,
         data_subcarriers: 12 * first_prb..12 * (first_prb + prbs),
-        ..DownlinkGrid::narrowband(cell.origin.cell_id, ports, ports, first_data_symbol)
+        ..cell.downlink_grid(ports, first_data_symbol)
     };
     let repetitions = cell.read_repetitions(settings)?;
     let (chosen, qam64) = read_format(settings, &cell, repetitions, grid(0, 1).layout().data.len())?;

@@ -2,12 +2,12 @@
 
 use crate::coding::Family;
 use crate::link::grant::transport_code;
-use crate::link::ltem::{Cell, Schedule};
+use crate::link::ltem::{Cell, Schedule, broadcast};
 use crate::link::tbs::Format;
 use crate::modem::downlink::DownlinkGrid;
 use crate::schedule::calendar::Subframe;
 use crate::schedule::hopping::narrowband_start;
-use crate::schedule::{Plan, Puncture, Unit};
+use crate::schedule::{Plan, Unit};
 use std::collections::HashMap;
 
 /// A PDSCH whose grants have not yet been placed in time.
@@ -52,19 +52,5 @@ impl Pdsch {
             unit.pilots = *pilot_sets.entry((number, first_prb)).or_insert_with(add);
         }
         units
-    }
-}
-
-/// What PSS, SSS and PBCH take of the narrowband from `first_prb`: they have the cell's central 72
-/// subcarriers (TS 36.211 6.4.1, 6.6.4, 6.11).
-fn broadcast(cell_prbs: usize, first_prb: usize, subframe: u32) -> Puncture {
-    let edge = |subcarrier: usize| subcarrier.saturating_sub(12 * first_prb).min(72) as u8;
-    let subcarriers = (edge(6 * cell_prbs - 36), edge(6 * cell_prbs + 36));
-    let (synchronisation, pbch) = (0b11 << 5, 0b1111 << 7);
-    match subframe {
-        _ if subcarriers.0 == subcarriers.1 => Puncture::default(),
-        0 => Puncture { symbols: synchronisation | pbch, subcarriers },
-        5 => Puncture { symbols: synchronisation, subcarriers },
-        _ => Puncture::default(),
     }
 }

@@ -5,10 +5,10 @@
 //! of its weight times `h`. So data are no more than a correction, and it does no harm to count each element's
 //! for the pilot next to it. The term in `v` keeps a doubtful symbol from confirming the gain that it was read with.
 
-use super::design::Design;
 use super::looks::{Looks, look_within_unit};
 use super::soft_grid::SoftGrid;
 use crate::modem::Layout;
+use crate::modem::beams::PRB_WIDTH;
 use crate::receiver::Blocks;
 use crate::schedule::{Group, Transmission};
 use crate::signal::{Received, Response};
@@ -21,7 +21,6 @@ use num_complex::Complex32;
 use std::collections::BTreeSet;
 
 pub(super) struct LastEstimate<'a> {
-    pub design: &'a Design,
     pub response: &'a Response,
     /// For each unit, the variance of a gain.
     pub errors: &'a [f32],
@@ -63,10 +62,14 @@ struct Fold {
 }
 
 impl Fold {
-    fn new(tile: usize, pilots: usize, pilot_for: impl Fn(usize) -> usize) -> Self {
+    fn new(tile: usize, pilots: usize, pilot_for: impl Fn(usize) -> Option<usize>) -> Self {
         let width = chunks_for(pilots);
         let mut members = vec![Vec::new(); width * LANES];
-        (0..tile).for_each(|element| members[pilot_for(element)].push(element));
+        for element in 0..tile {
+            if let Some(pilot) = pilot_for(element) {
+                members[pilot].push(element);
+            }
+        }
         let most = members.iter().map(Vec::len).max().unwrap_or(0);
         let sources = members.chunks(LANES).flat_map(|chunk| {
             (0..most).flat_map(move |term| chunk.iter().map(move |elements| elements.get(term).copied()))
@@ -101,7 +104,9 @@ pub(super) struct DataLooks {
     pilots_with_data: f32,
     /// For each look of a unit, those of its row.
     lanes: Vec<Lane>,
-    /// The turn that undoes the delay on a tile, and on the pilots of a link.
+    /// The frequencies of a tile, and of the pilots of each port in whole chunks; and the turns that undo the delay.
+    tile_hz: Vec<f64>,
+    pilots_hz: Vec<f64>,
     tile_phasors: Vec<Chunk>,
     pilot_phasors: Vec<Chunk>,
     /// For the group at hand: 1 on each element that brings data, their number, and the turned soft grid.
@@ -115,11 +120,19 @@ pub(super) struct DataLooks {
     folded: Vec<Chunk>,
 }
 
+/// The pilot of a port that `element` counts for. None lies beyond a change of the precoder.
+fn pilot_for(layout: &Layout, element: usize) -> Option<usize> {
+    let (subcarrier, pilots) = (element % layout.width, layout.pilots_per_snapshot());
+    let Some(beams) = layout.random_beams() else { return Some(subcarrier * pilots / layout.width) };
+    let place = beams.prbs.iter().position(|&prb| prb == subcarrier / PRB_WIDTH)?;
+    Some((place * PRB_WIDTH + subcarrier % PRB_WIDTH) * pilots / (beams.prbs.len() * PRB_WIDTH))
+}
+
 impl DataLooks {
     pub fn new(layout: &Layout, antennas: usize, backend: Backend) -> Self {
         let (pilots, tile, links) =
             (layout.pilots_per_snapshot(), layout.tile() / LANES, antennas * layout.ports);
-        let pilot_for = |element: usize| element % layout.width * pilots / layout.width;
+        let pilot_for = |element: usize| pilot_for(layout, element);
         let fold = Fold::new(layout.tile(), pilots, pilot_for);
         let data_chunk = |chunk: usize| {
             let look = look_within_unit(layout, (chunk * LANES + LANES / 2).min(layout.elements() - 1));
@@ -128,10 +141,19 @@ impl DataLooks {
             });
             DataChunk { chunk, tile_place: look * links * tile + chunk % tile, look, energies }
         };
-        let (looks, grid_lanes) = (layout.snapshots.len(), layout.chunks() * LANES);
+        let mut snapshots: Vec<_> = layout.snapshots.iter().collect();
+        if layout.random_beams().is_some() {
+            snapshots.dedup_by_key(|snapshot| look_within_unit(layout, snapshot.elements[0][0]));
+        }
+        let (looks, grid_lanes) = (snapshots.len(), layout.chunks() * LANES);
+        let pilots_hz = snapshots[0].elements.iter().flat_map(|elements| {
+            (0..fold.width * LANES)
+                .map(|pilot| elements.get(pilot).map_or(0.0, |&element| layout.frequency_hz(element)))
+        });
+        let pilots_hz: Vec<f64> = pilots_hz.collect();
         let (mut lanes, with_data) =
-            (Vec::new(), BTreeSet::from_iter(layout.data.iter().copied().map(pilot_for)));
-        for (look, snapshot) in layout.snapshots.iter().enumerate() {
+            (Vec::new(), BTreeSet::from_iter(layout.data.iter().copied().filter_map(pilot_for)));
+        for (look, snapshot) in snapshots.iter().enumerate() {
             for link in 0..links {
                 let first_folded = (look * links + link) * fold.width * LANES;
                 let elements = snapshot.elements[link % layout.ports].iter();
@@ -149,7 +171,9 @@ impl DataLooks {
                 .collect(),
             pilots_with_data: with_data.len() as f32,
             tile_phasors: zeros(layout.tile()),
-            pilot_phasors: zeros(pilots),
+            pilot_phasors: zeros(pilots_hz.len()),
+            tile_hz: (0..layout.tile()).map(|element| layout.frequency_hz(element)).collect(),
+            pilots_hz,
             mask: vec![[0.0; LANES]; layout.chunks()],
             elements: 0,
             sent: vec![Chunk::ZERO; layout.ports * layout.chunks()],
@@ -174,8 +198,8 @@ impl DataLooks {
         last: &LastEstimate,
         looks: &mut Looks,
     ) -> Option<f32> {
-        math::phasors(self.backend, last.delay_s, &last.design.ladder.tile_hz, &mut self.tile_phasors);
-        math::phasors(self.backend, last.delay_s, &last.design.map.frequencies_hz, &mut self.pilot_phasors);
+        math::phasors(self.backend, last.delay_s, &self.tile_hz, &mut self.tile_phasors);
+        math::phasors(self.backend, last.delay_s, &self.pilots_hz, &mut self.pilot_phasors);
         let (mut noise, mut elements, mut masked_for) = (0.0, 0, None);
         for group in &transmission.groups {
             if !soft.select(group, blocks) {

@@ -13,7 +13,9 @@ use super::smoother::{Belief, Smoother, Track};
 use super::spectrum::{FINEST_SCALE, climb};
 use super::synthesis::{States, Synthesiser};
 use crate::receiver::Measurement;
-use crate::signal::{PilotMap, Received, Response};
+use crate::receiver::beams::BeamStage;
+use crate::receiver::from_pilots::{FromPilots, Observe};
+use crate::signal::{Received, Response};
 use crate::simd::{Backend, Chunk, LANES};
 use std::sync::Arc;
 
@@ -106,6 +108,21 @@ impl Modes {
     }
 }
 
+impl FromPilots for Adaptive {
+    fn estimate_from(&mut self, observe: Observe) -> Measurement {
+        observe(&self.design.map, &mut self.pilots);
+        self.look_at_pilots();
+        let usual = self.sketch(self.design.ladder.unsynchronised(USUAL_DELAY_S));
+        let model;
+        (self.evidence, model) = if self.pass == Pass::Second { self.sketch_further(usual) } else { usual };
+        self.conclude(model)
+    }
+
+    fn response(&self) -> &Response {
+        &self.response
+    }
+}
+
 impl Adaptive {
     pub(in crate::receiver) fn new(design: &Arc<Design>, backend: Backend) -> Self {
         Self {
@@ -143,24 +160,10 @@ impl Adaptive {
         memory.keep(self.origin, &self.looks);
     }
 
-    /// From the pilots.
-    pub fn estimate(&mut self, received: &Received) -> Measurement {
+    /// From the pilots, through the stage for their `beams`.
+    pub(super) fn estimate(&mut self, beams: &mut BeamStage, received: &Received) -> Measurement {
         let backend = self.backend;
-        self.estimate_from(&mut |map, rows| map.observe(backend, received, rows))
-    }
-
-    /// The same where `observe` writes the rows of pilots.
-    pub fn estimate_from(&mut self, observe: &mut dyn FnMut(&PilotMap, &mut [Chunk])) -> Measurement {
-        observe(&self.design.map, &mut self.pilots);
-        self.look_at_pilots();
-        let usual = self.sketch(self.design.ladder.unsynchronised(USUAL_DELAY_S));
-        let model;
-        (self.evidence, model) = if self.pass == Pass::Second { self.sketch_further(usual) } else { usual };
-        self.conclude(model)
-    }
-
-    pub fn response(&self) -> &Response {
-        &self.response
+        beams.estimate(self, &mut |map, rows| map.observe(backend, received, rows))
     }
 
     /// Whether the last pilots, with those recalled, were so strong that reading them again would gain little.
@@ -196,12 +199,12 @@ impl Adaptive {
     /// Has `add_data` add to the looks of the pilots, given the last estimate, and returns the noise that it saw.
     pub(super) fn look_at_data(
         &mut self,
+        beams: &BeamStage,
         add_data: impl FnOnce(&LastEstimate, &mut Looks) -> Option<f32>,
     ) -> Option<f32> {
         self.reset_looks();
         let last = LastEstimate {
-            design: &self.design,
-            response: &self.response,
+            response: beams.response(&self.response),
             errors: &self.errors,
             delay_s: self.profile.delay_s,
             first_look: self.recalled,

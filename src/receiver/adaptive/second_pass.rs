@@ -14,6 +14,8 @@ use super::memory::Pass;
 use super::soft_grid::SoftGrid;
 use crate::coding::{BlockDecoder, Code, Decoded, DecoderSettings, Family};
 use crate::receiver::Blocks;
+use crate::receiver::beams::BeamStage;
+use crate::receiver::from_pilots::FromPilots;
 use crate::receiver::{Combiner, Measurement};
 use crate::schedule::Plan;
 use crate::signal::{Received, Sums};
@@ -86,6 +88,7 @@ impl SecondPass {
                 break;
             }
             found = job.estimator.estimate_with_data(noise);
+            job.beams.follow(job.estimator, &found);
             self.combine_without_echo(job, &found);
         }
         job.estimator.reset_looks();
@@ -102,7 +105,7 @@ impl SecondPass {
 
     fn look_at_data(&mut self, job: &mut Job) -> Option<f32> {
         let heard = (&self.plan.attempts[job.attempt], job.received);
-        job.estimator.look_at_data(|last, looks| {
+        job.estimator.look_at_data(job.beams, |last, looks| {
             self.data_looks.add(heard, (&mut self.soft_grid, &self.blocks), last, looks)
         })
     }
@@ -121,7 +124,7 @@ impl SecondPass {
             })
         };
         job.soft.copy_from_slice(job.before);
-        let channel = (job.received, estimator.response(), estimator.disturbance(found));
+        let channel = (job.received, job.beams.response(estimator.response()), estimator.disturbance(found));
         job.combiner.add_adjusted(job.attempt, channel, &mut take_off_echo, job.soft);
     }
 }
@@ -131,6 +134,7 @@ pub(crate) struct Job<'a> {
     pub attempt: usize,
     pub received: &'a Received,
     pub estimator: &'a mut Adaptive,
+    pub beams: &'a mut BeamStage,
     pub combiner: &'a mut Combiner,
     /// The circular buffers without the attempt, and with it.
     pub before: &'a [f32],
@@ -140,10 +144,11 @@ pub(crate) struct Job<'a> {
 impl Job<'_> {
     fn combine_by_pilots(&mut self, allows_offset: bool) -> Measurement {
         self.estimator.allows_offset = allows_offset;
-        let found = self.estimator.estimate(self.received);
+        let found = self.estimator.estimate(self.beams, self.received);
         self.soft.copy_from_slice(self.before);
         let noise = self.estimator.disturbance(&found);
-        self.combiner.add(self.attempt, self.received, self.estimator.response(), noise, self.soft);
+        let response = self.beams.response(self.estimator.response());
+        self.combiner.add(self.attempt, self.received, response, noise, self.soft);
         found
     }
 }

@@ -7,7 +7,7 @@ use super::tracking::{Loop, NoiseMeter, Pairs};
 use crate::modem::SAMPLE_RATE_HZ;
 use crate::receiver::Measurement;
 use crate::schedule::{Plan, Transmission};
-use crate::signal::{Pieces, PilotMap, Received, Response};
+use crate::signal::{Pieces, PilotMap, Response};
 use crate::simd::matrix::energy;
 use crate::simd::{Backend, Chunk, LANES, chunks_for, dispatch};
 use std::ops::Range;
@@ -110,11 +110,6 @@ impl Basic {
             response: Response::new(Arc::clone(&design.pieces), map.links),
             design: Arc::clone(design),
         }
-    }
-
-    pub fn estimate(&mut self, received: &Received) -> Measurement {
-        let backend = self.backend;
-        self.estimate_from(&mut |map, rows| map.observe(backend, received, rows))
     }
 
     /// The offset and the delay are the loops' means over the units with data.

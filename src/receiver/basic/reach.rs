@@ -2,6 +2,7 @@
 
 use super::average::pairs_in_time;
 use crate::modem::{Layout, SAMPLE_RATE_HZ};
+use crate::receiver::Limits;
 use crate::receiver::reach::Reach;
 use crate::schedule::Plan;
 use crate::signal::PilotMap;
@@ -11,7 +12,7 @@ impl Reach {
         Self {
             doppler_hz: SAMPLE_RATE_HZ / layout.numerology.slot_samples() as f64 / 8.0,
             frequency_offset_hz: SAMPLE_RATE_HZ / layout.pilot_period as f64 / 4.0,
-            delay_us: 7.0,
+            delay_us: Limits::largest_delay_us(layout).min(7.0),
             delay_spread_us: 1.5,
         }
     }

@@ -8,7 +8,7 @@ use crate::modem::SAMPLE_RATE_HZ;
 use crate::receiver::prior::{self, Modes};
 use crate::receiver::{Limits, Measurement};
 use crate::schedule::{Plan, Transmission};
-use crate::signal::{Pieces, PilotMap, Received, Response};
+use crate::signal::{Pieces, PilotMap, Response};
 use crate::simd::matrix::{Transform, energy, mix_rows, multiply_rows};
 use crate::simd::{
     Backend, Chunk, Elements, Factor, LANES, Packed, Vector, chunks_for, dispatch, math, pack, twice, zeros,
@@ -123,12 +123,7 @@ impl Practical {
     }
 
     /// Estimates the channel of a transmission; [`Self::response`] then holds it.
-    pub fn estimate(&mut self, received: &Received) -> Measurement {
-        let backend = self.work.backend;
-        self.estimate_from(&mut |map, rows| map.observe(backend, received, rows))
-    }
-
-    /// The same where `observe` writes the rows of pilots.
+    /// `observe` writes the rows of pilots.
     pub fn estimate_from(&mut self, observe: &mut dyn FnMut(&PilotMap, &mut [Chunk])) -> Measurement {
         observe(&self.design.map, &mut self.work.rows);
         self.work.estimate(&self.design)

@@ -6,8 +6,12 @@ use crate::{Error, Result};
 use toml::Value;
 
 /// The points that are compiled in.
-pub(crate) const BUILT_IN: [&str; 3] =
-    [include_str!("nbiot-downlink.toml"), include_str!("nbiot-uplink.toml"), include_str!("ltem.toml")];
+pub(crate) const BUILT_IN: [&str; 4] = [
+    include_str!("nbiot-downlink.toml"),
+    include_str!("nbiot-uplink.toml"),
+    include_str!("ltem.toml"),
+    include_str!("mpdcch.toml"),
+];
 
 /// One row of a requirement table.
 pub(crate) struct ConformancePoint {

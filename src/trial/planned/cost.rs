@@ -42,7 +42,7 @@ pub(super) fn burst_us(radio: &Radio) -> f64 {
 /// The fading that is drawn once in a trial.
 pub(super) fn fading_us(radio: &Radio) -> f64 {
     let plan = radio.link.plan();
-    FadingModel::whole_draw_us(&radio.channel, plan.layout.ports, radio.link.traffic.span(plan))
+    FadingModel::whole_draw_us(&radio.channel, plan.layout.antennas(), radio.link.traffic.span(plan))
 }
 
 pub(super) fn shared_bytes(radio: &Radio) -> usize {

@@ -101,7 +101,7 @@ impl Experiment for Radio {
             return Err("what early termination saves is decided in good channels");
         }
         let (plan, span) = (self.link.plan(), self.link.traffic.span(self.link.plan()));
-        let fading = FadingModel::new(&self.channel, plan.layout.ports, span);
+        let fading = FadingModel::new(&self.channel, plan.layout.antennas(), span);
         Ok(find_modes(plan, &self.channel, &fading, span)?.energy())
     }
 
