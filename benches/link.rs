@@ -17,6 +17,7 @@ const WORKLOADS: [(&str, u64); 8] = [
     ("npusch-1tone-16", 3000),
     ("pdsch-32", 2000),
     ("pusch-32", 5000),
+    ("pucch-32", 10_000),
 ];
 
 fn workload(name: &str, engine: &str, blocks: u64) -> Scenario {

@@ -105,7 +105,7 @@ pub(super) fn run(args: Args) -> Result<ExitCode> {
 
 fn technology_of(link_type: &str) -> &'static str {
     match link_type {
-        "pdsch" | "pusch" | "mpdcch" => "LTE-M",
+        "pdsch" | "pusch" | "mpdcch" | "pucch" => "LTE-M",
         _ if link_type.starts_with("np") => "NB-IoT",
         _ => "other links",
     }

@@ -1,6 +1,6 @@
 //! Which code a block has, and the shape of its circular buffer.
 
-use super::{BaseGraph, Bits, Crc, LdpcCode, turbo};
+use super::{BaseGraph, Bits, Crc, LdpcCode, reed_muller, turbo};
 
 /// A kind of channel code.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -9,6 +9,8 @@ pub(crate) enum Family {
     Turbo,
     /// One bit, which rate matching repeats.
     Repetition,
+    /// The (20, A) code, for up to 13 bits.
+    ReedMuller,
     Ldpc(BaseGraph),
 }
 
@@ -36,6 +38,7 @@ impl Code {
             Family::TailBiting => 3 * self.block_bits(),
             Family::Turbo => turbo::buffer_len(self.block_bits()),
             Family::Repetition => 1,
+            Family::ReedMuller => reed_muller::WORD_BITS,
             Family::Ldpc(graph) => self.ldpc(graph).buffer_len(),
         }
     }
@@ -43,7 +46,7 @@ impl Code {
     /// Where a redundancy version begins in the buffer without NULLs.
     pub(crate) fn rv_start(&self, rv: u8) -> usize {
         match self.family {
-            Family::TailBiting | Family::Repetition => 0,
+            Family::TailBiting | Family::Repetition | Family::ReedMuller => 0,
             Family::Turbo => turbo::rv_start(self.block_bits(), rv),
             Family::Ldpc(graph) => self.ldpc(graph).rv_start(rv),
         }

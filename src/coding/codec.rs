@@ -1,13 +1,14 @@
 //! Payloads to circular buffers and back, whatever the code: the simulator's view of channel coding.
 
 use super::soft::Buffers;
-use super::{Bits, Code, Decoded, DecoderSettings, Family, Soft, ldpc, tbcc, turbo};
+use super::{Bits, Code, Decoded, DecoderSettings, Family, Soft, ldpc, reed_muller, tbcc, turbo};
 use crate::Backend;
 
 enum FamilyEncoder {
     TailBiting(Box<tbcc::Encoder>),
     Turbo(Box<turbo::Encoder>),
     Repetition,
+    ReedMuller,
     Ldpc(Box<ldpc::Encoder>),
 }
 
@@ -29,6 +30,7 @@ impl BlockEncoder {
                 FamilyEncoder::Turbo(Box::new(encoder.expect("the block size was checked")))
             }
             Family::Repetition => FamilyEncoder::Repetition,
+            Family::ReedMuller => FamilyEncoder::ReedMuller,
             Family::Ldpc(graph) => FamilyEncoder::Ldpc(Box::new(ldpc::Encoder::new(code.ldpc(graph)))),
         };
         Self { code, block: Bits::new(), encoder }
@@ -45,6 +47,7 @@ impl BlockEncoder {
             FamilyEncoder::TailBiting(encoder) => encoder.encode(&self.block, buffer),
             FamilyEncoder::Turbo(encoder) => encoder.encode(&self.block, buffer),
             FamilyEncoder::Repetition => buffer.clone_from(&self.block),
+            FamilyEncoder::ReedMuller => reed_muller::encode(&self.block, buffer),
             FamilyEncoder::Ldpc(encoder) => encoder.encode(&self.block, buffer),
         }
     }
@@ -54,12 +57,12 @@ impl BlockEncoder {
         &self.block
     }
 
-    /// The last block's streams d0, d1 and d2. The LDPC code has none.
+    /// The last block's streams d0, d1 and d2. The other codes have none.
     pub(crate) fn streams(&self) -> &[Bits] {
         match &self.encoder {
             FamilyEncoder::TailBiting(encoder) => encoder.streams(),
             FamilyEncoder::Turbo(encoder) => encoder.streams(),
-            FamilyEncoder::Repetition | FamilyEncoder::Ldpc(_) => &[],
+            FamilyEncoder::Repetition | FamilyEncoder::ReedMuller | FamilyEncoder::Ldpc(_) => &[],
         }
     }
 }
@@ -68,6 +71,7 @@ enum FamilyDecoder {
     TailBiting(Box<tbcc::BufferDecoder>),
     Turbo(Box<turbo::BufferDecoder>),
     Repetition,
+    ReedMuller(Box<reed_muller::Decoder>),
     Ldpc(Box<ldpc::BufferDecoder>),
 }
 
@@ -91,6 +95,9 @@ impl BlockDecoder {
                 FamilyDecoder::Turbo(Box::new(decoder.expect("the block size and iterations were checked")))
             }
             Family::Repetition => FamilyDecoder::Repetition,
+            Family::ReedMuller => {
+                FamilyDecoder::ReedMuller(Box::new(reed_muller::Decoder::new(code.payload_bits, backend)))
+            }
             Family::Ldpc(graph) => {
                 let decoder = ldpc::BufferDecoder::new(code, code.ldpc(graph), settings, backend);
                 FamilyDecoder::Ldpc(Box::new(decoder.expect("the iterations were checked")))
@@ -121,6 +128,11 @@ impl BlockDecoder {
                     decoded.payload.clear();
                     decoded.payload.push(llr < 0.0);
                     decoded.crc_ok = llr.abs() > 0.0;
+                }
+            }
+            FamilyDecoder::ReedMuller(decoder) => {
+                for (index, decoded) in out.iter_mut().enumerate() {
+                    decoder.decode(buffers.get(index), decoded);
                 }
             }
             FamilyDecoder::Ldpc(decoder) => {

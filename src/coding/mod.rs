@@ -10,6 +10,7 @@ mod gold;
 mod ldpc;
 mod llr;
 mod quantise;
+pub(crate) mod reed_muller;
 mod soft;
 mod subblock;
 mod tbcc;

@@ -94,7 +94,9 @@ impl UserDecoder {
             Family::Ldpc(graph) => {
                 (BlockCode::Ldpc(code.ldpc(graph)), (0..code.buffer_len()).collect(), Rounding::Ldpc)
             }
-            Family::Repetition => unreachable!("a scenario refuses a user's decoder for an ACK"),
+            Family::Repetition | Family::ReedMuller => {
+                unreachable!("a scenario refuses a user's decoder for an ACK or a report")
+            }
         };
         Self {
             code,

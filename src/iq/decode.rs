@@ -169,6 +169,8 @@ impl Decoding<'_> {
         };
         match tuned(&plan) {
             None => read_as(plan),
+            // Without a CRC, a second reading would add false ACKs.
+            Some(on_air) if plan.code.crc.is_none() => read_as(on_air),
             Some(on_air) => standard_or_legacy(self.source, || read_as(on_air), || read_as(plan)),
         }
     }

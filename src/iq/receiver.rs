@@ -2,7 +2,7 @@
 
 use super::measure::PilotFigures;
 use super::playback::Playback;
-use crate::coding::{Bits, BlockDecoder, Decoded};
+use crate::coding::{Bits, BlockDecoder, Decoded, Family};
 use crate::receiver::{
     AckSearch, AckSearchDesign, Combiner, EstimatorDesigns, Estimators, FrontEnd, FrontEndDesign, History,
     Measurement, Pass, SecondPass, Stages,
@@ -17,7 +17,8 @@ use std::sync::Arc;
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct DecodedBlock {
-    /// Whether the CRC holds. NPUSCH format 2 has none; there, whether an ACK was detected.
+    /// Whether the CRC holds. NPUSCH format 2 and PUCCH have none; there, whether an ACK or a request was detected,
+    /// or a report stands out from the noise.
     pub crc_ok: bool,
     /// The decoder's best guess, whether or not it does.
     pub payload: Bits,
@@ -65,7 +66,7 @@ impl Receiver {
             decoder: BlockDecoder::new(plan.code, radio.decoder, backend),
             ack_search: radio
                 .searches_for_ack()
-                .then(|| AckSearch::new(&Arc::new(AckSearchDesign::new(plan, antennas)))),
+                .then(|| AckSearch::new(&Arc::new(AckSearchDesign::new(plan, antennas)), backend)),
             learning: radio.has_second_pass().then(|| {
                 let history = History::new(plan, antennas);
                 (SecondPass::new(plan, antennas, radio.decoder, backend), history)
@@ -99,7 +100,7 @@ impl Receiver {
         for attempt in 0..self.plan.attempts.len() {
             let (found, before) = (self.receive_attempt(attempt, playback.late_by(shift)), passed(&blocks));
             for (block, decoded) in blocks.iter_mut().zip(&self.decoded).filter(|(block, _)| !block.crc_ok) {
-                let detected = self.plan.code.crc.is_some() || !decoded.payload.is_zero();
+                let detected = self.plan.code.family != Family::Repetition || !decoded.payload.is_zero();
                 *block =
                     DecodedBlock { crc_ok: decoded.crc_ok && detected, payload: decoded.payload.clone() };
             }
@@ -129,7 +130,7 @@ impl Receiver {
         self.front_end.receive(attempt, &mut (playback, transmission), &mut self.received, Some(estimator));
         let mut found = estimator.estimate(&self.received);
         match &mut self.ack_search {
-            Some(search) => search.detect(&self.received, &mut self.soft),
+            Some(search) => search.detect(attempt, &self.received, &mut self.soft),
             None => {
                 self.combiner.add(attempt, &self.received, estimator.response(), found.noise, &mut self.soft)
             }

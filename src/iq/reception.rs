@@ -3,14 +3,16 @@
 use super::measure::{Arrival, Replica};
 use super::playback::Playback;
 use super::receiver::{DecodedBlock, Reading, Receiver, passed};
-use crate::coding::Bits;
-use crate::modem::SAMPLE_RATE_HZ;
+use crate::coding::{Bits, Family};
+use crate::modem::{Layout, SAMPLE_RATE_HZ};
 use crate::receiver::AckPresence;
 use crate::scenario::SNR_RANGE_DB;
 
 /// Starts are tried in steps of 12.5 us, up to 100 us either way.
 const STEP_SAMPLES: i64 = 24;
 const STEPS: i64 = 8;
+/// Where a delay of 5.6 us makes one device's sequence another's, receivers look less far, and the steps are shorter.
+const SEQUENCE_STEP_SAMPLES: i64 = 6;
 /// A start that is off by no more than this many samples is well inside the prefix.
 const CLOSE_SAMPLES: i64 = 2;
 /// Without a CRC, each further try would add false ACKs. So the stated start holds, unless at some start an answer
@@ -47,8 +49,10 @@ impl Reception {
 }
 
 /// The stated start, and then the others by their distance from it, in samples.
-fn shifts() -> impl Iterator<Item = i64> {
-    std::iter::once(0).chain((1..=STEPS).flat_map(|step| [step * STEP_SAMPLES, -step * STEP_SAMPLES]))
+fn shifts(layout: &Layout) -> impl Iterator<Item = i64> + use<> {
+    let length = if layout.has_sequences() { SEQUENCE_STEP_SAMPLES } else { STEP_SAMPLES };
+    let steps = 1..=STEPS * STEP_SAMPLES / length;
+    std::iter::once(0).chain(steps.flat_map(move |step| [step * length, -step * length]))
 }
 
 /// Reads the blocks, and measures the signal that they came in.
@@ -57,21 +61,27 @@ pub(super) fn receive(receiver: &mut Receiver, playback: Playback) -> Reception 
     let mut presence = (!has_crc)
         .then(|| AckPresence::new(receiver.plan(), playback.samples.antennas(), receiver.backend()));
     let mut tried = Vec::new();
-    for shift in shifts() {
+    for shift in shifts(&receiver.plan().layout) {
         let reading = receiver.read(playback, shift);
         let plainness = match &mut presence {
             None if passed(&reading.blocks) > 0 => return measured(receiver, playback, reading),
             None => reading.pilots.plainness,
-            Some(presence) => f64::from(presence.likelihood(receiver.elements()) / PLAIN_ANSWER),
+            Some(presence) => {
+                f64::from(presence.likelihood(receiver.elements(), &reading.blocks[0].payload) / PLAIN_ANSWER)
+            }
         };
         tried.push((plainness, reading));
     }
     let plainest = (0..tried.len())
         .filter(|&index| tried[index].0 >= 1.0)
         .max_by(|&a, &b| tried[a].0.total_cmp(&tried[b].0));
-    let (_, reading) = tried.swap_remove(plainest.unwrap_or(0));
+    let (_, mut reading) = tried.swap_remove(plainest.unwrap_or(0));
     if plainest.is_some() && !has_crc {
         return measured(receiver, playback, reading);
+    }
+    if receiver.plan().code.family == Family::ReedMuller {
+        // Noise decodes to some report too.
+        reading.blocks[0].crc_ok = false;
     }
     let if_plain = |value: f64| plainest.map_or(f64::NAN, |_| value);
     Reception {

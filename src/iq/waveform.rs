@@ -23,7 +23,7 @@ use toml::Table;
 /// to the end of its last transmission. A resource element of energy 1 has energy 1 in the samples.
 ///
 /// LTE-M is the cell's signal as a radio sees it that is tuned to the middle of the narrowband's
-/// subcarriers, and follows its hops. A sub-PRB PUSCH is centred on its resource block.
+/// subcarriers, and follows its hops. PUCCH and a sub-PRB PUSCH are centred on their resource block.
 pub struct Waveform {
     radio: Radio,
     plan: Arc<Plan>,
@@ -89,7 +89,7 @@ impl Waveform {
     ) -> Result<Self> {
         let mut radio = compile_radio(Settings::new(settings), &scenario.profiles, "a waveform")?;
         if radio.link.senders[0].amplitude == 0.0 {
-            return Err(Error::setting(SENDS.name, "nothing", "has no waveform; it must be ack or nack"));
+            return Err(Error::setting(SENDS.name, "nothing", "has no waveform; something must be sent"));
         }
         radio.link = radio.link.into_granted();
         radio.link.add_carrier_signals();

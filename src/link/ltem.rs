@@ -11,7 +11,7 @@ use crate::modem::downlink::{DownlinkGrid, Reference};
 use crate::modem::scrambling::ltem_c_init;
 use crate::schedule::calendar::{Bitmap, Subframe};
 use crate::schedule::grant::{Grant, RV_CYCLE, Slot, Versions, rv_after};
-use crate::schedule::hopping::{Hopping, Mend, narrowband_start};
+use crate::schedule::hopping::{Hopping, Mend, lost_in_uplink_retuning, narrowband_start};
 use crate::schedule::repetition::Order;
 use crate::schedule::{Content, Puncture, Unit};
 
@@ -91,6 +91,11 @@ impl Mode {
     /// N_acc in FDD, which is also the standard's interleaving unit.
     pub(super) fn accumulation(self) -> usize {
         if self == Self::A { 1 } else { 4 }
+    }
+
+    /// The values of Ych.
+    pub(super) fn hop_intervals(self) -> &'static [usize] {
+        if self == Self::A { &[1, 2, 4, 8] } else { &[2, 4, 8, 16] }
     }
 
     /// How often a HARQ-ACK can be sent, the least first (TS 36.331 pucch-NumRepetitionCE).
@@ -191,7 +196,7 @@ impl Cell {
 
     /// Ych.
     pub fn read_interval(&self, settings: &mut Settings) -> Result<usize> {
-        settings.get(HOP_INTERVAL.among(if self.mode == Mode::A { &[1, 2, 4, 8] } else { &[2, 4, 8, 16] }))
+        settings.get(HOP_INTERVAL.among(self.mode.hop_intervals()))
     }
 }
 
@@ -357,8 +362,7 @@ impl Schedule {
         // TS 36.211 5.2.5 and 6.2.8: symbols lost before a hop, and after it.
         let (before, after) = match (cell.uplink, self.retuning_symbols) {
             (false, symbols) => (0, lost_after_hop(symbols)),
-            (true, 0) => (0, 0),
-            (true, symbols) => (1 << 13, symbols as u16 - 1),
+            (true, symbols) => lost_in_uplink_retuning(symbols),
         };
         let unit = |(index, slot): (usize, &Slot)| {
             // TS 36.211 5.3.1 and 6.3.1.

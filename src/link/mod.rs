@@ -21,6 +21,7 @@ mod nr;
 mod origin;
 mod pdsch;
 mod power;
+mod pucch;
 mod pusch;
 mod rnti;
 mod search_space;
@@ -46,6 +47,7 @@ const TYPES: &[(&str, &LinkType)] = &[
     ("pdsch", &pdsch::PDSCH),
     ("pusch", &pusch::PUSCH),
     ("mpdcch", &mpdcch::MPDCCH),
+    ("pucch", &pucch::PUCCH),
     ("nr", &nr::NR),
     ("tbcc", &bare::TBCC),
     ("turbo", &bare::TURBO),

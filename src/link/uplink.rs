@@ -15,7 +15,7 @@ pub(super) const GAP_MS: u64 = 40;
 keys! {
     pub(super) KEYS = "uplink";
     /// Whether the pilot sequence hops from slot to slot.
-    GROUP_HOPPING: Flag = Key::flag("link.group_hopping").example("true");
+    pub(super) GROUP_HOPPING: Flag = Key::flag("link.group_hopping").example("true");
     /// The shift of the pilot sequence's group, with group hopping or on whole resource blocks.
     DELTA_SS: Whole<usize> = Key::whole("link.delta_ss", 0..=29).or(0);
     /// The pilot sequence without hopping: up to 11 on three tones, 13 on six and 29 on twelve.

@@ -139,6 +139,7 @@ impl DownlinkGrid {
             snapshots: Vec::new(),
             pilot_period: Numerology::Khz15.slot_samples(),
             spread: false,
+            copies: 1,
             energies: self.energies(),
             beams: None,
         };

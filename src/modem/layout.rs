@@ -26,8 +26,10 @@ pub(crate) struct Layout {
     pub snapshots: Vec<Snapshot>,
     /// Samples from one snapshot to the same point of the next slot or subframe that has one.
     pub pilot_period: usize,
-    /// Whether each symbol's data pass through a DFT (SC-FDMA).
+    /// Whether it is SC-FDMA. A DFT then spreads each symbol's data, unless they have `copies`.
     pub spread: bool,
+    /// How many successive data elements carry each modulation symbol. Only PUCCH has more than one.
+    pub copies: usize,
     pub energies: Energies,
     pub beams: Option<Arc<Beams>>,
 }
@@ -80,6 +82,16 @@ impl Layout {
 
     pub fn elements(&self) -> usize {
         (self.numerology.unit_symbols() - self.first_symbol) * self.width
+    }
+
+    /// Modulation symbols in a unit.
+    pub fn data_symbols(&self) -> usize {
+        self.data.len() / self.copies
+    }
+
+    /// Whether sequences spread its data, and tell apart the devices that share its elements.
+    pub fn has_sequences(&self) -> bool {
+        self.copies > 1
     }
 
     /// The mean energy of the data on `element`.

@@ -7,6 +7,7 @@ mod layout;
 pub(crate) mod mpdcch;
 mod numerology;
 pub(crate) mod ofdm;
+pub(crate) mod pucch;
 mod rotation;
 pub(crate) mod scrambling;
 mod snapshot;

@@ -19,3 +19,8 @@ pub(crate) fn control_c_init(subframe: u32, cell_id: u32) -> u32 {
 pub(crate) fn ltem_c_init(rnti: u32, subframe: u32, cell_id: u32) -> u32 {
     (rnti << 14) + (subframe << 9) + cell_id
 }
+
+/// PUCCH format 2 (5.4.2).
+pub(crate) fn pucch_c_init(rnti: u32, subframe: u32, cell_id: u32) -> u32 {
+    (((subframe + 1) * (2 * cell_id + 1)) << 16) + rnti
+}

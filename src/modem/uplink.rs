@@ -36,6 +36,7 @@ pub(crate) fn layout(
             .collect(),
         pilot_period: numerology.slot_samples(),
         spread: true,
+        copies: 1,
         energies: Energies::EVEN,
     }
 }

@@ -56,8 +56,8 @@ impl Combiner {
             equaliser: Equaliser::new(layout, Modulation::Qam16),
             copies: Default::default(),
             copied_units: Vec::new(),
-            matched: vec![Complex32::ZERO; layout.data.len()],
-            snr: vec![0.0; layout.data.len()],
+            matched: vec![Complex32::ZERO; layout.data_symbols()],
+            snr: vec![0.0; layout.data_symbols()],
         }
     }
 
@@ -164,7 +164,7 @@ fn common_group<'a>(plan: &'a Plan, units: &[usize]) -> Result<&'a Group> {
             .get(unit)
             .ok_or_else(|| refuse(format!("has {unit}; each must be below {count}")))?;
         let content = own.content.ok_or_else(|| refuse(format!("has {unit}, which carries only pilots")))?;
-        Ok((content.turns, content.muted, content.punctured, content.precoder_step))
+        Ok((content.turns, content.sequences, content.muted, content.punctured, content.precoder_step))
     };
     let common = precoding(first)?;
     for (&before, &unit) in units.iter().zip(&units[1..]) {
@@ -173,7 +173,7 @@ fn common_group<'a>(plan: &'a Plan, units: &[usize]) -> Result<&'a Group> {
         }
         if precoding(unit)? != common {
             return Err(refuse(format!(
-                "has {first} and {unit}, which differ in their quarter turns or lost symbols, or in their precoder; combine them apart, and add their LLRs"
+                "has {first} and {unit}, which differ in their quarter turns or lost symbols, or in their precoder or sequences; combine them apart, and add their LLRs"
             )));
         }
     }

@@ -99,6 +99,7 @@ impl ResourceGrid {
     }
 
     /// The (symbol, subcarrier) within a unit of each element with data, in the order in which they are filled.
+    /// On PUCCH, successive elements share a modulation symbol: 12 in format 2, and all in the others.
     pub fn data_elements(&self) -> impl ExactSizeIterator<Item = (usize, usize)> + '_ {
         let layout = &self.plan.layout;
         layout.data.iter().map(|&element| (layout.symbol_of(element), element % layout.width))
@@ -106,7 +107,7 @@ impl ResourceGrid {
 
     /// The modulation symbols that all units take together.
     pub fn data_symbols(&self) -> usize {
-        self.units.iter().filter(|unit| !unit.bits.is_empty()).count() * self.plan.layout.data.len()
+        self.units.iter().filter(|unit| !unit.bits.is_empty()).count() * self.plan.layout.data_symbols()
     }
 
     /// The link's modulation, as [`Constellation::new`](super::Constellation::new) takes it.
@@ -124,14 +125,15 @@ impl ResourceGrid {
         self.plan.blocks
     }
 
-    /// The code of each block, with K: the payload and its CRC. An ACK has none; its one bit is repeated.
+    /// The code of each block, with K: the payload and its CRC. An ACK has none; its one bit is repeated. Nor is
+    /// the (20, A) code of PUCCH format 2 one of these.
     pub fn code(&self) -> Option<BlockCode> {
         let k = self.plan.code.block_bits();
         match self.plan.code.family {
             Family::TailBiting => Some(BlockCode::TailBiting(k)),
             Family::Turbo => Some(BlockCode::Turbo(k)),
             // No link with a grid has the LDPC code.
-            Family::Repetition | Family::Ldpc(_) => None,
+            Family::Repetition | Family::ReedMuller | Family::Ldpc(_) => None,
         }
     }
 
@@ -152,7 +154,8 @@ impl ResourceGrid {
 
     /// The grid with its pilots and with `symbols`, which fill one unit after another.
     ///
-    /// They are precoded as the link has it: the DFT of SC-FDMA, transmit diversity, quarter turns and power ratios.
+    /// They are precoded as the link has it: the DFT of SC-FDMA, transmit diversity, quarter turns, power ratios and
+    /// PUCCH's sequences.
     /// Symbols of mean energy 1 give elements of mean energy 1, summed over the ports, unless the link's power ratios
     /// scale them. Only a [`PhaseRotation`](super::PhaseRotation) is left to do.
     ///

@@ -23,7 +23,7 @@ pub struct Unit {
     pub frame: u32,
     /// The subframe within the frame.
     pub subframe: u32,
-    /// LTE-M's narrowband; 0 for NB-IoT.
+    /// LTE-M's narrowband, or for PUCCH the resource block in the cell; 0 for NB-IoT.
     pub narrowband: usize,
     /// Which transport block of the grant it carries.
     pub block: usize,

@@ -3,7 +3,10 @@
 //! The statistic is the cosine of the angle between the received data elements and an ACK as it would
 //! arrive. The channel estimate comes from the pilots alone, so for noise of any level, and however
 //! poor that estimate is, the cosine is that of a random direction. A channel that is known owes nothing
-//! to the pilots, so they then count in the angle too.
+//! to the pilots, so they then count in the angle too. Symbols that are lost to retuning hold noise like any
+//! other, and only the expected signal is zero there.
+//!
+//! A scheduling request is detected as an ACK that has no NACK.
 
 use crate::modem::Layout;
 use crate::schedule::Plan;
@@ -14,8 +17,8 @@ use statrs::distribution::{ContinuousCDF, StudentsT};
 /// TS 36.104 8.5.2.1.
 pub(super) const FALSE_ACK_RATE: f64 = 0.01;
 
-pub(super) fn units_of_block(plan: &Plan, block: usize) -> Vec<usize> {
-    let all = &plan.attempts[0].units;
+pub(super) fn units_of_block(plan: &Plan, attempt: usize, block: usize) -> Vec<usize> {
+    let all = &plan.attempts[attempt].units;
     (0..all.len()).filter(|&unit| all[unit].content.is_some_and(|content| content.block == block)).collect()
 }
 
@@ -57,41 +60,49 @@ pub(super) struct PilotMatch {
     expected_energy: f32,
 }
 
-/// That of one block. The ACKs of a grant with two blocks are detected each by itself.
+/// That of one block. The ACKs of a grant with two blocks are detected each by itself. A block has the
+/// same units in every attempt.
 pub(super) struct AckDetector {
     units: Vec<usize>,
     on_data: Test,
     with_pilots: Test,
+    has_nack: bool,
+    /// Room for the sums of the pilots.
+    sums: Sums,
     /// The sum of the SINRs of the block's symbols so far.
     pub sinr: f32,
 }
 
 impl AckDetector {
     pub fn new(plan: &Plan, block: usize, antennas: usize) -> Self {
-        let (units, layout) = (units_of_block(plan, block), &plan.layout);
+        let (units, layout) = (units_of_block(plan, 0, block), &plan.layout);
         // A recording may end before the block.
         let grids = units.len().max(1) * antennas;
         Self {
             on_data: Test::new(layout, &layout.data, grids),
             with_pilots: Test::new(layout, &Vec::from_iter(0..layout.elements()), grids),
+            has_nack: !plan.is_on_off,
+            sums: Sums::of_elements(
+                layout,
+                &Vec::from_iter(layout.pilot_elements().map(|(_, element)| element)),
+            ),
             units,
             sinr: 0.0,
         }
     }
 
-    /// `response` must be the true one. `sums` is only room to work in.
+    /// `response` must be the true one.
     pub fn match_pilots(
-        &self,
-        plan: &Plan,
+        &mut self,
+        (plan, attempt): (&Plan, usize),
         backend: Backend,
         (received, response): (&Received, &Response),
-        sums: &mut Sums,
     ) -> PilotMatch {
-        let mut found = PilotMatch::default();
+        let (mut found, sums) = (PilotMatch::default(), &mut self.sums);
         for &unit in &self.units {
             dispatch!(backend, simd => sums.gather::<_, 1>(simd, &[unit], received, response));
             let (matched, powers) = sums.rows.split_at(sums.chunks);
-            let values = &plan.pilots[plan.attempts[0].units[unit].pilots];
+            let values = &plan.pilots[plan.attempts[attempt].units[unit].pilots];
             for ((_, element), value) in plan.layout.pilot_elements().zip(values) {
                 found.correlation += (value.conj() * matched.at(element)).re;
                 found.expected_energy += value.norm_sqr() * powers.at(element).re;
@@ -108,6 +119,7 @@ impl AckDetector {
         let agreement = 4.0 * correlation / noise - llr;
         let cosine = agreement / (4.0 * (sinr * test.energy(received, &self.units) / noise).sqrt());
         // The pilots are there for a NACK too, so the data must favour an ACK by themselves.
-        test.threshold - if cosine.is_finite() && llr < 0.0 { cosine } else { 0.0 }
+        let beats_nack = llr < 0.0 || !self.has_nack;
+        test.threshold - if cosine.is_finite() && beats_nack { cosine } else { 0.0 }
     }
 }

@@ -30,7 +30,7 @@ pub(crate) struct Combiner {
     llrs: Lines<[f32; RUN]>,
     order: BitOrder,
     soft_bits: SoftBits,
-    /// One for each block of NPUSCH format 2.
+    /// One for each block that is an ACK or a request.
     detectors: Vec<AckDetector>,
     /// What those read, where the elements came as an array.
     ack_elements: Option<Received>,
@@ -98,7 +98,7 @@ impl Combiner {
         for (detector, &buffer) in self.detectors.iter_mut().zip(&self.blocks.buffers) {
             let pilots = self
                 .knows_channel
-                .then(|| detector.match_pilots(&plan, backend, (received, response), &mut self.sums));
+                .then(|| detector.match_pilots((&plan, attempt), backend, (received, response)));
             soft[buffer] = detector.soft_bit(received, soft[buffer], pilots, noise);
         }
     }

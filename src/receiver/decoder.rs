@@ -30,6 +30,12 @@ pub(crate) fn read_decoder(settings: &mut Settings, code: &Code) -> Result<Decod
         if code.family == Family::Repetition {
             return Err(settings.refuse(EXACT, "an ACK is detected, and has no code to decode"));
         }
+        if code.family == Family::ReedMuller {
+            return Err(settings.refuse(
+                EXACT,
+                "a report on PUCCH has only the built-in decoder, which is maximum likelihood",
+            ));
+        }
         settings.ignore(&[LIST_SIZE.name, TURBO_ITERATIONS.name], "with a user's decoder");
         // Its speed is not known, and the slower guess keeps jobs short.
         return Ok(DecoderSettings { exact: true, ..DecoderSettings::default() });

@@ -1,4 +1,5 @@
-//! From a group's sums to its data symbols: undoes quarter turns, amplitudes, transmit diversity, beams and the DFT.
+//! From a group's sums to its data symbols: undoes quarter turns, amplitudes, transmit diversity, beams, sequences
+//! and the DFT.
 
 use crate::modem::{Layout, Modulation};
 use crate::signal::{Spreader, Sums};
@@ -6,12 +7,14 @@ use crate::simd::{Chunk, Factor, LANES, Lines, Packed, Shuffle, Vector, pack, tw
 use fearless_simd::{f32x8, f32x16, prelude::*};
 use num_complex::Complex32;
 use std::f32::consts::FRAC_1_SQRT_2;
+use std::ops::Add;
 
 pub(crate) struct Equaliser {
     ports: usize,
     /// Whether each element is on one beam over two ports.
     has_beams: bool,
     count: usize,
+    copies: usize,
     /// With two ports, only QAM has a use for the SINR.
     needs_sinr: bool,
     /// From the grid to the data in order.
@@ -27,7 +30,7 @@ pub(crate) struct Equaliser {
 
 impl Equaliser {
     pub fn new(layout: &Layout, modulation: Modulation) -> Self {
-        let (ports, count) = (layout.ports, layout.data.len());
+        let (ports, count) = (layout.ports, layout.data_symbols());
         let pick = Shuffle::new(layout.data.iter().copied().map(Some));
         let uneven = if layout.has_even_data() { 0 } else { layout.elements() };
         Self {
@@ -40,6 +43,7 @@ impl Equaliser {
             has_beams: ports == 2 && layout.beams.is_some(),
             ports,
             count,
+            copies: layout.copies,
             pick,
         }
     }
@@ -87,6 +91,9 @@ impl Equaliser {
         if self.ports == 2 {
             return self.separate_pairs(simd, &sums.rows, precision);
         }
+        if self.copies > 1 {
+            return self.add_copies(simd, sums, turns, precision);
+        }
         self.pick_symbols(simd, &sums.rows, precision);
         self.despread(simd, is_held);
     }
@@ -99,6 +106,21 @@ impl Equaliser {
             let [matched, power] = picked.take(simd);
             (power.halves().re * precision).store_array(sinr);
             matched.scale(precision).store_values(symbols);
+        }
+    }
+
+    /// Sums the elements of each symbol, which come in fours.
+    #[inline(always)]
+    fn add_copies<S: Simd>(&mut self, simd: S, sums: &mut Sums, sequences: &[Chunk], precision: f32) {
+        // A sequence is 0 where it is not sent.
+        for (power, factor) in sums.rows[sums.chunks..].iter_mut().zip(sequences) {
+            Packed::load(simd, power).scale(twice(Vector::load(simd, factor).norm_sqr())).store(power);
+        }
+        self.pick_symbols(simd, &sums.rows, precision);
+        let (symbols, sinr) = (self.symbols.as_flattened_mut(), self.sinr.as_flattened_mut());
+        for symbol in 0..self.count {
+            let own = symbol * self.copies..(symbol + 1) * self.copies;
+            (symbols[symbol], sinr[symbol]) = (sum_in_fours(&symbols[own.clone()]), sum_in_fours(&sinr[own]));
         }
     }
 
@@ -178,6 +200,14 @@ fn project<S: Simd>(simd: S, sums: &mut Sums, weights: &[Chunk]) {
         matched.store(&mut rows[chunk]);
         Packed(twice(power)).store(&mut rows[chunks + chunk]);
     }
+}
+
+/// Four sums side by side fill a vector.
+#[inline(always)]
+fn sum_in_fours<T: Copy + Default + Add<Output = T>>(values: &[T]) -> T {
+    let add = |sums: [T; 4], next: &[T; 4]| std::array::from_fn(|lane| sums[lane] + next[lane]);
+    let [a, b, c, d] = values.as_chunks().0.iter().fold([T::default(); 4], add);
+    (a + c) + (b + d)
 }
 
 /// Scales the MMSE weights of each SC-FDMA symbol, and gives its tones their common SINR. Each run of `alike`

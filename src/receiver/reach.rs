@@ -14,5 +14,10 @@ pub(crate) struct Reach {
 /// The ends of the adaptive receiver's searches, where the pilots allow them.
 pub(super) const ADAPTIVE_DELAY_US: f64 = 13.0;
 pub(super) const ADAPTIVE_SPREAD_US: f64 = 4.5;
+/// Sequences that are a cyclic shift apart look alike 5.6 µs apart. So on PUCCH it tries only these delays, each with
+/// its probability beforehand, and takes the channel to be flat.
+pub(super) const SEQUENCE_DELAYS_US: [(f64, f32); 3] = [(0.2, 0.9), (2.0, 0.05), (-1.6, 0.05)];
+pub(super) const SEQUENCE_DELAY_US: f64 = 2.5;
+pub(super) const SEQUENCE_SPREAD_US: f64 = 1.5;
 /// For an ACK, the end of its search over the pilots' rate. A NACK one such rate away looks like an ACK.
 pub(crate) const ACK_OFFSET_SHARE: f64 = 0.4;

@@ -1,6 +1,6 @@
 //! The `[receiver]` section.
 
-use super::reach::{ADAPTIVE_DELAY_US, ADAPTIVE_SPREAD_US, Reach};
+use super::reach::{ADAPTIVE_DELAY_US, ADAPTIVE_SPREAD_US, Reach, SEQUENCE_DELAY_US, SEQUENCE_SPREAD_US};
 use super::search_range::SearchRange;
 use crate::Result;
 use crate::input::{Choice, Key, Number, Settings, keys};
@@ -159,12 +159,19 @@ impl ReceiverSettings {
         match self {
             Self::Perfect | Self::Practical(_) | Self::Users(_) => None,
             Self::Basic => Some(Reach::basic(layout)),
-            Self::Adaptive => Some(Reach {
-                doppler_hz: Limits::largest_doppler_hz(layout) / 2.0,
-                frequency_offset_hz: Limits::largest_offset_hz(layout),
-                delay_us: ADAPTIVE_DELAY_US.min(Limits::largest_delay_us(layout)),
-                delay_spread_us: ADAPTIVE_SPREAD_US,
-            }),
+            Self::Adaptive => {
+                let (delay_us, delay_spread_us) = if layout.has_sequences() {
+                    (SEQUENCE_DELAY_US, SEQUENCE_SPREAD_US)
+                } else {
+                    (ADAPTIVE_DELAY_US, ADAPTIVE_SPREAD_US)
+                };
+                Some(Reach {
+                    doppler_hz: Limits::largest_doppler_hz(layout) / 2.0,
+                    frequency_offset_hz: Limits::largest_offset_hz(layout),
+                    delay_us: delay_us.min(Limits::largest_delay_us(layout)),
+                    delay_spread_us,
+                })
+            }
         }
     }
 

@@ -88,10 +88,12 @@ impl<'a> Timeline<'a> {
     fn rows(&self) -> Vec<(usize, String)> {
         let used: BTreeSet<usize> = self.stretches.iter().map(|stretch| stretch.narrowband).collect();
         let single = !self.plan.hops && used.iter().all(|&narrowband| narrowband == 0);
-        used.into_iter()
-            .rev()
-            .map(|index| (index, if single { "carrier".to_owned() } else { format!("narrowband {index}") }))
-            .collect()
+        let name = |index: usize| match (self.plan.layout.has_sequences(), single) {
+            (true, _) => format!("PRB {index}"),
+            (false, true) => "carrier".to_owned(),
+            (false, false) => format!("narrowband {index}"),
+        };
+        used.into_iter().rev().map(|index| (index, name(index))).collect()
     }
 
     /// A strip for each narrowband, with two characters for each millisecond.

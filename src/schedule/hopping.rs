@@ -9,6 +9,11 @@ pub(crate) fn narrowband_start(cell_prbs: usize, narrowband: usize) -> usize {
     6 * narrowband + cell_prbs / 2 - 3 * count + usize::from(cell_prbs % 2 == 1 && 2 * narrowband >= count)
 }
 
+/// One bit for each symbol that an uplink does not send in the subframe before a hop, and in the one after.
+pub(crate) fn lost_in_uplink_retuning(symbols: u32) -> (u16, u16) {
+    (u16::from(symbols >= 1) << 13, u16::from(symbols == 2))
+}
+
 /// The proposed cures for an interleaved block that stays in one narrowband.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Mend {

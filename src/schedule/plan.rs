@@ -24,6 +24,8 @@ pub(crate) struct Content {
     pub scrambling_offset: usize,
     /// The `c_init` of the quarter turns that follow precoding, if there are any.
     pub turns: Option<u32>,
+    /// Index into [`Plan::sequences`], if those spread the data.
+    pub sequences: Option<u8>,
     /// One bit for each symbol that is lost to retuning: an uplink does not send it, and a downlink
     /// receiver does not get it.
     pub muted: u16,
@@ -91,6 +93,7 @@ pub(crate) struct Unit {
     pub precoder_block: u32,
     /// Index into [`Plan::fixed_grids`], if the unit carries one of those and nothing else.
     pub fixed: Option<usize>,
+    /// For PUCCH, which hops between resource blocks, the number of the block.
     pub narrowband: usize,
     /// The centre of the grid, from the centre of the cell.
     pub centre_hz: f64,
@@ -115,8 +118,9 @@ pub(crate) struct Group {
     /// The place of its first bit in the circular buffer, from the start of the redundancy version.
     pub first_bit: usize,
     pub scrambling: Bits,
-    /// A grid with a factor on each data element: its quarter turn times its amplitude. Empty if all are 1.
-    /// With beams on two ports, it is a grid of weights for each.
+    /// A grid with a factor on each data element: its quarter turn times its amplitude, or its value of a
+    /// sequence, which is 0 where it is lost. Empty if all are 1. With beams on two ports, it is a grid of
+    /// weights for each.
     pub turns: Arc<[Chunk]>,
     /// The runs of data symbols that do not reach the receiver.
     pub lost: Arc<[Range<usize>]>,
@@ -163,12 +167,16 @@ pub(crate) struct Plan {
     pub tuned: bool,
     /// What every trial sends, if payloads are not random.
     pub fixed_payload: Option<Bits>,
+    /// Whether its one bit is only ever sent as 1, so that a detector has no NACK to rule out.
+    pub is_on_off: bool,
     /// Whether frequency hopping is switched on.
     pub hops: bool,
     /// Sets of pilot values, in the order of [`Layout::pilot_elements`].
     pub pilots: Vec<Vec<Complex32>>,
     /// The same for the side pilots of the layout's beams.
     pub side_pilots: Vec<Vec<Complex32>>,
+    /// Sets of factors for the data elements, in their order.
+    pub sequences: Vec<Vec<Complex32>>,
     /// Whole grids that no payload changes: of the first port, or of each in whole chunks.
     pub fixed_grids: Vec<Vec<Complex32>>,
     /// The sample at which the scenario starts. The first unit may be postponed past it.
@@ -192,9 +200,11 @@ impl Plan {
             rotation: None,
             tuned: false,
             fixed_payload: None,
+            is_on_off: false,
             hops: false,
             pilots: Vec::new(),
             side_pilots: Vec::new(),
+            sequences: Vec::new(),
             fixed_grids: Vec::new(),
             origin,
             attempts: Vec::new(),
@@ -204,7 +214,7 @@ impl Plan {
 
     /// Coded bits in a unit.
     pub fn unit_bits(&self) -> usize {
-        self.layout.data.len() * self.modulation.bits()
+        self.layout.data_symbols() * self.modulation.bits()
     }
 
     /// The width of the allocation, which may be less than that of the grid.
@@ -241,7 +251,10 @@ impl Plan {
             let sequence = gold_sequence(c_init, scrambling_offset + self.unit_bits());
             scrambling.extend_cyclic(&sequence, scrambling_offset, self.unit_bits());
             let make_turns = || self.weights(precoder_step).unwrap_or_else(|| self.turns(turn_init));
-            let turns = Arc::clone(turns.entry((turn_init, precoder_step)).or_insert_with(make_turns));
+            let turns = match own.sequences {
+                Some(set) => self.sequence_factors(set, &own),
+                None => Arc::clone(turns.entry((turn_init, precoder_step)).or_insert_with(make_turns)),
+            };
             let lost = Arc::clone(lost.entry((muted, punctured)).or_insert_with(|| self.lost(&own)));
             let first_bit = |content: Content| {
                 self.buffer_positions(&content)
@@ -295,10 +308,21 @@ impl Plan {
         turns.into()
     }
 
+    fn sequence_factors(&self, set: u8, content: &Content) -> Arc<[Chunk]> {
+        let (layout, mut factors) = (&self.layout, zeros(self.layout.elements()));
+        for (&element, &value) in layout.data.iter().zip(&self.sequences[usize::from(set)]) {
+            factors.put(element, if content.loses(layout, element) { Complex32::ZERO } else { value });
+        }
+        factors.into()
+    }
+
     fn lost(&self, content: &Content) -> Arc<[Range<usize>]> {
         let layout = &self.layout;
-        let symbols: Vec<usize> =
-            (0..layout.data.len()).filter(|&symbol| content.loses(layout, layout.data[symbol])).collect();
+        let is_lost = |&symbol: &usize| {
+            let copies = &layout.data[symbol * layout.copies..][..layout.copies];
+            copies.iter().all(|&element| content.loses(layout, element))
+        };
+        let symbols: Vec<usize> = (0..layout.data_symbols()).filter(is_lost).collect();
         symbols.chunk_by(|a, b| a + 1 == *b).map(|run| run[0]..run[0] + run.len()).collect()
     }
 
@@ -311,6 +335,7 @@ impl Plan {
             fixed_payload: self.fixed_payload.clone(),
             pilots: self.pilots.clone(),
             side_pilots: self.side_pilots.clone(),
+            sequences: self.sequences.clone(),
             fixed_grids: self.fixed_grids.clone(),
             attempts: Vec::new(),
             ..*self
@@ -319,7 +344,7 @@ impl Plan {
 
     /// The place in the circular buffer, before wrapping, of the first bit of data symbol `symbol`.
     pub fn buffer_positions(&self, content: &Content) -> impl Iterator<Item = usize> + use<> {
-        let (symbols, tones, bits) = (self.layout.data.len(), self.layout.width, self.modulation.bits());
+        let (symbols, tones, bits) = (self.layout.data_symbols(), self.layout.width, self.modulation.bits());
         let (units, part, start) = (self.interleaved_units, content.part, self.code.rv_start(content.rv));
         (0..symbols).map(move |symbol| {
             let Some(within) = part.checked_rem(units) else {

@@ -41,9 +41,11 @@ fn weigh<S: Simd>(simd: S, weights: &[Chunk], grids: &mut [Chunk]) {
 
 impl Mapper {
     pub fn new(layout: &Layout, modulation: Modulation, backend: Backend) -> Self {
-        let count = layout.data.len();
+        let count = layout.data_symbols();
         let mut symbol_on = vec![None; layout.chunks() * LANES];
-        layout.data.iter().enumerate().for_each(|(symbol, &element)| symbol_on[element] = Some(symbol));
+        for (index, &element) in layout.data.iter().enumerate() {
+            symbol_on[element] = Some(index / layout.copies);
+        }
         let spreader = Spreader::of(layout, rustfft::FftDirection::Forward);
         let is_diversity = layout.ports == 2 && layout.beams.is_none();
         let for_ports = if is_diversity { FRAC_1_SQRT_2 } else { 1.0 };

@@ -13,7 +13,7 @@ pub(crate) struct Spreader {
 impl Spreader {
     /// None where the layout has no DFT, or one of a single tone, which changes nothing.
     pub fn of(layout: &Layout, direction: FftDirection) -> Option<Self> {
-        let fft = (layout.spread && layout.width > 1)
+        let fft = (layout.spread && !layout.has_sequences() && layout.width > 1)
             .then(|| FftPlanner::new().plan_fft(layout.width, direction))?;
         Some(Self { scratch: vec![Complex32::ZERO; fft.get_inplace_scratch_len()], fft })
     }

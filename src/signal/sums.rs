@@ -76,7 +76,12 @@ impl<S: Simd> Products<S> {
 
 impl Sums {
     pub fn new(layout: &Layout) -> Self {
-        let mut with_data: Vec<usize> = layout.data.iter().map(|element| element / LANES).collect();
+        Self::of_elements(layout, &layout.data)
+    }
+
+    /// With `elements` in the place of the data.
+    pub fn of_elements(layout: &Layout, elements: &[usize]) -> Self {
+        let mut with_data: Vec<usize> = elements.iter().map(|element| element / LANES).collect();
         with_data.sort_unstable();
         with_data.dedup();
         let sets = [layout.chunks(), layout.tile() / LANES].map(|period| {

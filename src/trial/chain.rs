@@ -100,7 +100,7 @@ impl Chain {
             backend,
             medium,
             estimators: Estimators::new(&design.estimators, backend),
-            ack_search: design.ack_search.as_ref().map(AckSearch::new),
+            ack_search: design.ack_search.as_ref().map(|search| AckSearch::new(search, backend)),
             second_pass: design.second_pass.map(|decoder| SecondPass::new(plan, antennas, decoder, backend)),
             combiner: Combiner::new(plan, antennas, backend).for_receiver(&design.receiver),
             noise: 0.0,
@@ -122,7 +122,7 @@ impl Chain {
     pub fn transfer(&mut self, occasion: &Occasion, snr_db: f64, soft: &mut [f32]) {
         self.propagate(occasion, noise_variance(snr_db));
         if let (Some(search), Medium::Elements(_, received)) = (&mut self.ack_search, &self.medium) {
-            return search.detect(received, soft);
+            return search.detect(occasion.attempt, received, soft);
         }
         self.estimate(occasion.attempt);
         self.combine(occasion.attempt, soft);

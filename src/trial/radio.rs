@@ -94,7 +94,7 @@ impl Radio {
         self.receiver.is_adaptive() && self.link.plan().code.crc.is_some()
     }
 
-    /// Whether the receiver detects an ACK without estimating the channel.
+    /// Whether the receiver detects an ACK, or a report, without estimating the channel.
     pub fn searches_for_ack(&self) -> bool {
         self.receiver.is_adaptive() && !self.has_second_pass()
     }

@@ -23,10 +23,11 @@ mod ltem_rules;
 mod ltem_signal;
 mod nbiot_rules;
 mod outdated;
+mod own_stages;
 #[allow(dead_code)]
 mod plain;
-mod own_stages;
 mod power;
+mod pucch;
 mod receivers;
 mod recordings;
 mod runner;

@@ -1,185 +1,78 @@
-//! Detects an ACK with no estimate of the channel.
+//! Detects an ACK or a request with no estimate of the channel, and hands a report on to its own search.
 //!
-//! If an ACK was sent, all its symbols are known, so the data are pilots too. Together they then make a narrow
-//! band in the spectrum, and the statistic is the likelihood of that band at any offset and Doppler spread,
-//! against noise of the received energy. An ACK is declared if it beats both a threshold and a NACK.
+//! An ACK is declared if its [likelihood](super::word) beats both a threshold and a NACK.
 //!
 //! The statistic does not change with the level of the noise, so one threshold gives the same rate of false ACKs
 //! at any level. It has no closed form, and is found by running the detector on seeded noise.
 
-use super::doppler::{FASTEST_SCALE, expected_offset};
-use super::spectrum::{LONGEST_SERIES, Spectrum};
-use crate::coding::Bits;
-use crate::receiver::acknowledgement::{FALSE_ACK_RATE, units_of_block};
-use crate::receiver::reach::ACK_OFFSET_SHARE;
+use super::report::ReportSearch;
+use super::spectrum::Spectrum;
+use super::word::{CellSums, Delay, Shape};
+use crate::coding::reed_muller::word_of;
+use crate::coding::{Bits, Code, Family};
+use crate::receiver::acknowledgement::FALSE_ACK_RATE;
 use crate::schedule::Plan;
-use crate::signal::{Gaussian, Received, Transmitter};
+use crate::signal::{Gaussian, Received};
 use crate::simd::{Backend, Elements, zeros};
+use nalgebra::DMatrix;
 use num_complex::Complex32;
-use std::ops::Range;
 use std::sync::Arc;
 
 /// These set the rate of false ACKs within 5% of itself, as one standard error.
 const NOISE_TRIALS: usize = 40_000;
+/// The bits in which each differs from an ACK.
+const ACK: u32 = 0;
+const NACK: u32 = 1;
 
-/// One received element of an ACK.
-struct Element {
-    unit: usize,
-    place: usize,
-    /// The cell that it adds to, and the conjugate of what an ACK sends there.
-    cell: usize,
-    factor: Complex32,
+/// By how much an ACK beats the likelier of `threshold` and a NACK, if there is such a thing.
+fn lead(shape: &Shape, sums: &CellSums, (threshold, has_nack): (f32, bool), spectrum: &mut Spectrum) -> f32 {
+    let ack = shape.likelihood(sums, ACK, spectrum);
+    if ack <= threshold || !has_nack {
+        ack - threshold
+    } else {
+        ack - threshold.max(shape.likelihood(sums, NACK, spectrum))
+    }
 }
 
-/// Elements are summed over half a pilot period, so that even the largest offset hardly turns within a sum. A
-/// cell holds pilots or data, not both.
-struct Cell {
-    /// In half pilot periods from the start of its segment.
-    tick: usize,
-    is_data: bool,
-    weight: f32,
+/// What makes the noise at each delay from independent values. The tones lie evenly around zero, so it is real.
+fn noise_mixture(delays: &[Delay]) -> DMatrix<f64> {
+    let correlation = |a: usize, b: usize| {
+        let products = delays[a].phasors.iter().zip(&delays[b].phasors).map(|(a, b)| (a * b.conj()).re);
+        f64::from(products.sum::<f32>()) / delays[a].phasors.len() as f64
+    };
+    DMatrix::from_fn(delays.len(), delays.len(), correlation).cholesky().expect("the delays differ").unpack()
 }
 
-/// That of one block.
-struct Shape {
-    elements: Vec<Element>,
-    cells: Vec<Cell>,
-    /// Runs of cells between which the phase holds.
-    segments: Vec<Range<usize>>,
-    longest: usize,
-    pilot_period: usize,
-    antennas: usize,
-}
-
-impl Shape {
-    fn new(plan: &Arc<Plan>, block: usize, antennas: usize, backend: Backend) -> Self {
-        let (layout, transmission) = (&plan.layout, &plan.attempts[0]);
-        let mut transmitter = Transmitter::new(plan, backend);
-        (0..plan.blocks).for_each(|block| _ = transmitter.load(block, &Bits::from_iter([true])));
-        let first_pilots = layout.snapshots.len() / (layout.numerology.unit_symbols() / 7);
-        let (cell_samples, pilots_centre) = (
-            layout.pilot_period as f64 / 2.0,
-            layout.time(layout.snapshots[first_pilots / 2].elements[0][0]),
-        );
-        let mut shape = Self {
-            elements: Vec::new(),
-            cells: Vec::new(),
-            segments: Vec::new(),
-            longest: 1,
-            pilot_period: layout.pilot_period,
-            antennas,
-        };
-        let mut segment = None;
-        for unit in units_of_block(plan, block) {
-            transmitter.select(0, unit);
-            let dwell = transmission.dwells.partition_point(|dwell| dwell.end <= unit);
-            let tick_of = |place: usize| {
-                ((transmission.time_of(unit) + layout.time(place) - pilots_centre) / cell_samples).round()
-                    as i64
-            };
-            let last_tick = tick_of(layout.elements() - 1);
-            let goes_on =
-                |&(own, first): &(usize, i64)| own == dwell && last_tick - first < LONGEST_SERIES as i64;
-            if !segment.as_ref().is_some_and(goes_on) {
-                segment = Some((dwell, tick_of(0)));
-                shape.segments.push(shape.cells.len()..shape.cells.len());
-            }
-            let first_tick = segment.map_or(0, |(_, first)| first);
-            for place in 0..layout.elements() {
-                let cell =
-                    shape.cell_for((tick_of(place) - first_tick) as usize, layout.data.contains(&place));
-                let factor = transmitter.grid().at(place).conj();
-                shape.cells[cell].weight += factor.norm_sqr();
-                shape.elements.push(Element { unit, place, cell, factor });
+/// The threshold at which noise passes for an ACK as often as it may.
+fn threshold(shape: &Shape, has_nack: bool, backend: Backend) -> f32 {
+    let (per_delay, mixture) = (shape.cells.len() * shape.antennas, noise_mixture(&shape.delays));
+    let (count, all) = (per_delay * shape.delays.len(), shape.elements());
+    let amplitudes: Vec<f32> = shape.cells.iter().map(|cell| cell.weight.sqrt()).collect();
+    let (mut gaussian, mut spectrum) = (Gaussian::seeded(0), Spectrum::default());
+    let (mut noise, mut sums) =
+        (zeros(count + 1), CellSums { values: vec![Complex32::ZERO; count], power: 0.0 });
+    // The highest so far, in rising order.
+    let mut highest = vec![f32::MIN; (FALSE_ACK_RATE * NOISE_TRIALS as f64) as usize + 1];
+    for _ in 0..NOISE_TRIALS {
+        gaussian.fill(backend, 1.0, &mut noise);
+        let unseen = gamma((all - count) as f32, noise.at(count).re * std::f32::consts::SQRT_2);
+        sums.power =
+            (0..count).fold(unseen, |energy, index| energy + noise.at(index).norm_sqr()) / all as f32;
+        for (delay, values) in sums.values.chunks_exact_mut(per_delay).enumerate() {
+            for (index, (sum, amplitude)) in values.iter_mut().zip(amplitudes.iter().cycle()).enumerate() {
+                let part =
+                    |source: usize| noise.at(source * per_delay + index) * mixture[(delay, source)] as f32;
+                *sum = (0..=delay).map(part).sum::<Complex32>() * amplitude;
             }
         }
-        shape
-    }
-
-    /// The last cell if that fits, and otherwise a new one.
-    fn cell_for(&mut self, tick: usize, is_data: bool) -> usize {
-        let segment = self.segments.last_mut().expect("a segment has been begun");
-        if self.cells[segment.clone()].last().is_none_or(|cell| (cell.tick, cell.is_data) != (tick, is_data))
-        {
-            self.cells.push(Cell { tick, is_data, weight: 0.0 });
-            (segment.end, self.longest) = (self.cells.len(), self.longest.max(tick + 1));
-        }
-        self.cells.len() - 1
-    }
-
-    /// Writes the cells of each antenna to `sums`. Returns the mean power of an element, unless all are zero.
-    fn gather(&self, received: &Received, sums: &mut Vec<Complex32>) -> Option<f32> {
-        sums.clear();
-        sums.resize(self.cells.len() * self.antennas, Complex32::ZERO);
-        let mut energy = 0.0;
-        for (antenna, sums) in sums.chunks_exact_mut(self.cells.len().max(1)).enumerate() {
-            for element in &self.elements {
-                let value = received.grid(element.unit, antenna).at(element.place);
-                (sums[element.cell], energy) =
-                    (sums[element.cell] + value * element.factor, energy + value.norm_sqr());
-            }
-        }
-        (energy > 0.0).then(|| energy / (self.elements.len() * self.antennas) as f32)
-    }
-
-    /// The log-likelihood of an ACK, or with `data_sign` -1 of a NACK. `sums` has the cells of each antenna,
-    /// and `power` is the mean over all elements.
-    fn likelihood(&self, sums: &[Complex32], power: f32, data_sign: f32, spectrum: &mut Spectrum) -> f32 {
-        spectrum.start(self.longest);
-        for segment in &self.segments {
-            let cells = &self.cells[segment.clone()];
-            for sums in sums.chunks_exact(self.cells.len()) {
-                spectrum.add(1.0, |series| {
-                    for (cell, sum) in cells.iter().zip(&sums[segment.clone()]) {
-                        series[cell.tick] += sum * if cell.is_data { data_sign } else { 1.0 };
-                    }
-                });
-            }
-            spectrum.count(std::iter::repeat_n(1.0, self.antennas), |noise| {
-                cells.iter().for_each(|cell| noise[cell.tick] += cell.weight)
-            });
-        }
-        spectrum.smooth();
-        let expected = expected_offset(self.pilot_period / 2, ACK_OFFSET_SHARE / 2.0);
-        let scores = (FASTEST_SCALE + 1..=spectrum.finest())
-            .map(|scale| spectrum.peak(scale, power, expected).score());
-        // Each Doppler spread is as likely as any other.
-        scores.fold(f32::MIN, |sum, score| sum.max(score) + (-(sum - score).abs()).exp().ln_1p())
-    }
-
-    /// By how much an ACK beats the likelier of `threshold` and a NACK.
-    fn lead(&self, sums: &[Complex32], power: f32, threshold: f32, spectrum: &mut Spectrum) -> f32 {
-        let ack = self.likelihood(sums, power, 1.0, spectrum);
-        if ack <= threshold {
-            ack - threshold
-        } else {
-            ack - threshold.max(self.likelihood(sums, power, -1.0, spectrum))
+        let ack = shape.likelihood(&sums, ACK, &mut spectrum);
+        if ack > highest[0] && (!has_nack || ack > shape.likelihood(&sums, NACK, &mut spectrum)) {
+            let place = highest.partition_point(|&other| other < ack);
+            highest[0] = ack;
+            highest[..place].rotate_left(1);
         }
     }
-
-    /// The threshold at which noise passes for an ACK as often as it may.
-    fn threshold(&self, backend: Backend) -> f32 {
-        let (count, all) = (self.cells.len() * self.antennas, self.elements.len() * self.antennas);
-        let (mut gaussian, mut spectrum) = (Gaussian::seeded(0), Spectrum::default());
-        let (mut noise, mut sums) = (zeros(count + 1), vec![Complex32::ZERO; count]);
-        // The highest so far, in rising order.
-        let mut highest = vec![f32::MIN; (FALSE_ACK_RATE * NOISE_TRIALS as f64) as usize + 1];
-        for _ in 0..NOISE_TRIALS {
-            gaussian.fill(backend, 1.0, &mut noise);
-            let mut energy = gamma((all - count) as f32, noise.at(count).re * std::f32::consts::SQRT_2);
-            for (index, (sum, cell)) in sums.iter_mut().zip(self.cells.iter().cycle()).enumerate() {
-                (*sum, energy) = (noise.at(index) * cell.weight.sqrt(), energy + noise.at(index).norm_sqr());
-            }
-            let power = energy / all as f32;
-            let ack = self.likelihood(&sums, power, 1.0, &mut spectrum);
-            if ack > highest[0] && ack > self.likelihood(&sums, power, -1.0, &mut spectrum) {
-                let place = highest.partition_point(|&other| other < ack);
-                highest[0] = ack;
-                highest[..place].rotate_left(1);
-            }
-        }
-        highest[0]
-    }
+    highest[0]
 }
 
 /// The energy of `count` values of noise, from one standard `normal` value (Wilson and Hilferty, 1931).
@@ -188,64 +81,101 @@ fn gamma(count: f32, normal: f32) -> f32 {
     count * (1.0 - variance + normal * variance.sqrt()).powi(3)
 }
 
-/// What all trials share: each block's shape and threshold. A recording may end before a block.
-pub(crate) struct AckSearchDesign(Vec<Option<(Shape, f32)>>);
+/// What all trials share.
+pub(crate) struct AckSearchDesign {
+    /// By attempt and then by block, with the threshold of an ACK. A recording may end before a block.
+    shapes: Vec<(Shape, Option<f32>)>,
+    blocks: usize,
+    code: Code,
+    has_nack: bool,
+}
 
 impl AckSearchDesign {
     pub fn new(plan: &Arc<Plan>, antennas: usize) -> Self {
-        let backend = Backend::best();
-        let shapes = (0..plan.blocks).map(|block| Shape::new(plan, block, antennas, backend));
-        let with_threshold = |shape: Shape| {
-            let threshold = (!shape.cells.is_empty()).then(|| shape.threshold(backend))?;
-            Some((shape, threshold))
-        };
-        Self(shapes.map(with_threshold).collect())
+        let (backend, has_nack) = (Backend::best(), !plan.is_on_off);
+        let mut shapes: Vec<(Shape, Option<f32>)> = Vec::new();
+        for place in
+            (0..plan.attempts.len()).flat_map(|attempt| (0..plan.blocks).map(move |block| (attempt, block)))
+        {
+            let shape = Shape::new(plan, place, antennas, backend);
+            let is_ack = plan.code.family == Family::Repetition && !shape.cells.is_empty();
+            let twin = shapes
+                .iter()
+                .find(|(other, _)| other.cells == shape.cells && other.segments == shape.segments);
+            let threshold =
+                twin.map_or_else(|| is_ack.then(|| threshold(&shape, has_nack, backend)), |twin| twin.1);
+            shapes.push((shape, threshold));
+        }
+        Self { shapes, blocks: plan.blocks, code: plan.code, has_nack }
     }
 }
 
 pub(crate) struct AckSearch {
     design: Arc<AckSearchDesign>,
-    sums: Vec<Complex32>,
+    sums: CellSums,
     spectrum: Spectrum,
+    report: Option<ReportSearch>,
 }
 
 impl AckSearch {
-    pub fn new(design: &Arc<AckSearchDesign>) -> Self {
-        Self { design: Arc::clone(design), sums: Vec::new(), spectrum: Spectrum::default() }
+    pub fn new(design: &Arc<AckSearchDesign>, backend: Backend) -> Self {
+        let Code { family, payload_bits, .. } = design.code;
+        Self {
+            design: Arc::clone(design),
+            sums: CellSums::default(),
+            spectrum: Spectrum::default(),
+            report: (family == Family::ReedMuller).then(|| ReportSearch::new(payload_bits, backend)),
+        }
     }
 
-    /// Writes a soft bit for each block to `soft`, which is negative for an ACK.
-    pub fn detect(&mut self, received: &Received, soft: &mut [f32]) {
-        for (block, soft) in self.design.0.iter().zip(soft) {
-            *soft = 1.0;
-            let Some((shape, threshold)) = block else { continue };
-            if let Some(power) = shape.gather(received, &mut self.sums) {
-                *soft = -shape.lead(&self.sums, power, *threshold, &mut self.spectrum);
+    /// Writes a soft bit for each block to `soft`, which is negative for an ACK; or the soft bits of a report.
+    pub fn detect(&mut self, attempt: usize, received: &Received, soft: &mut [f32]) {
+        let Self { design, sums, spectrum, report } = self;
+        let shapes = &design.shapes[attempt * design.blocks..][..design.blocks];
+        for ((shape, threshold), soft) in shapes.iter().zip(soft.chunks_exact_mut(design.code.buffer_len())) {
+            match (shape.gather(received, sums), &mut *report, threshold) {
+                (true, Some(report), _) => report.decide(shape, sums, spectrum, soft),
+                (false, Some(_), _) => soft.fill(0.0),
+                (true, None, Some(threshold)) => {
+                    soft[0] = -lead(shape, sums, (*threshold, design.has_nack), spectrum)
+                }
+                (_, None, _) => soft[0] = 1.0,
             }
         }
     }
 }
 
-/// Tells how plainly anything was sent, be it an ACK or a NACK.
+/// Tells how plainly anything was sent, be it an ACK, a NACK or a report.
 pub(crate) struct AckPresence {
     shapes: Vec<Shape>,
-    sums: Vec<Complex32>,
+    is_report: bool,
+    sums: CellSums,
     spectrum: Spectrum,
 }
 
 impl AckPresence {
     pub fn new(plan: &Arc<Plan>, antennas: usize, backend: Backend) -> Self {
-        let shapes = (0..plan.blocks).map(|block| Shape::new(plan, block, antennas, backend)).collect();
-        Self { shapes, sums: Vec::new(), spectrum: Spectrum::default() }
+        Self {
+            shapes: (0..plan.blocks).map(|block| Shape::new(plan, (0, block), antennas, backend)).collect(),
+            is_report: plan.code.family == Family::ReedMuller,
+            sums: CellSums::default(),
+            spectrum: Spectrum::default(),
+        }
     }
 
-    /// The log-likelihood, against noise, of the likelier answer for each block.
-    pub fn likelihood(&mut self, received: &Received) -> f32 {
+    /// The log-likelihood, against noise, of the likelier answer for each block, or of the report that was `decoded`.
+    pub fn likelihood(&mut self, received: &Received, decoded: &Bits) -> f32 {
         let of_block = |shape: &Shape| {
-            let power = shape.gather(received, &mut self.sums)?;
-            let [ack, nack] =
-                [1.0, -1.0].map(|sign| shape.likelihood(&self.sums, power, sign, &mut self.spectrum));
-            Some(ack.max(nack))
+            shape.gather(received, &mut self.sums).then(|| {
+                let mut of_word = |flips| shape.likelihood(&self.sums, flips, &mut self.spectrum);
+                if self.is_report {
+                    // Noise had every word to choose from.
+                    of_word(word_of(decoded.words()[0] as u32))
+                        - decoded.len() as f32 * std::f32::consts::LN_2
+                } else {
+                    of_word(ACK).max(of_word(NACK))
+                }
+            })
         };
         self.shapes.iter().filter_map(of_block).sum()
     }

@@ -6,11 +6,12 @@ use crate::{Error, Result};
 use toml::Value;
 
 /// The points that are compiled in.
-pub(crate) const BUILT_IN: [&str; 4] = [
+pub(crate) const BUILT_IN: [&str; 5] = [
     include_str!("nbiot-downlink.toml"),
     include_str!("nbiot-uplink.toml"),
     include_str!("ltem.toml"),
     include_str!("mpdcch.toml"),
+    include_str!("pucch.toml"),
 ];
 
 /// One row of a requirement table.

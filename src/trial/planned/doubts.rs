@@ -6,6 +6,7 @@ use crate::channel::{
     BACKOFF_DB, DOPPLER_HZ, EVM_PERCENT, FREQUENCY_DRIFT_HZ_PER_S, FREQUENCY_OFFSET_HZ, LINEWIDTH_HZ,
     TIMING_DRIFT_US_PER_S, TIMING_OFFSET_US, Tap,
 };
+use crate::coding::Family;
 use crate::input::{Key, Number};
 use crate::link::Traffic;
 use crate::modem::SAMPLE_RATE_HZ;
@@ -148,7 +149,7 @@ pub(super) fn estimates_in_pieces(radio: &Radio) -> Option<String> {
 /// A warning if missed ACKs are not counted at the usual rate of false ones.
 pub(super) fn interfered_ack(radio: &Radio) -> Option<String> {
     let senders = &radio.link.senders;
-    (radio.link.plan().code.crc.is_none() && senders.len() > 1 && senders[0].amplitude > 0.0).then(|| {
+    (radio.link.plan().code.family == Family::Repetition && senders.len() > 1 && senders[0].amplitude > 0.0).then(|| {
         "the 1% of false ACKs holds for noise alone, and an interferer can raise it a great deal, by how much \
          depending on the receiver; measure it with link.sends = \"nothing\""
             .to_owned()

@@ -48,7 +48,6 @@ pub const PUCCH: Pucch = Pucch {
     retuning_symbols: 2,
     first_subframe: 0,
     repetitions: 1,
-    shortened: false,
 };
 
 fn subcarriers(nprach: Nprach) -> Vec<usize> {

@@ -38,8 +38,6 @@ pub struct Pucch {
     /// i_0, an absolute subframe.
     pub first_subframe: usize,
     pub repetitions: usize,
-    /// In every subframe. Format 2 has no shortened form.
-    pub shortened: bool,
 }
 
 #[derive(Clone, Debug)]
@@ -88,16 +86,12 @@ impl Pucch {
         let n_oc = self.cover_index(n_s);
         let scrambled =
             if self.n_prime(n_s).is_multiple_of(2) { d * Complex64::ONE } else { d * Complex64::I };
-        // Tables 5.4.1-3 and 5.5.2.2.1-2.
+        // Table 5.5.2.2.1-2.
         let cover_of_3 = [[0.0, 0.0, 0.0], [0.0, 1.0, 2.0], [0.0, 2.0, 1.0]][n_oc].map(|n| phasor(n / 3.0));
         // Table 5.4.1-2.
         let cover_of_4: [f64; 4] =
             [[1.0, 1.0, 1.0, 1.0], [1.0, -1.0, 1.0, -1.0], [1.0, -1.0, -1.0, 1.0]][n_oc];
-        let data = if self.shortened && n_s % 2 == 1 {
-            cover_of_3.map(|w| scrambled * w).to_vec()
-        } else {
-            cover_of_4.map(|w| scrambled * w).to_vec()
-        };
+        let data = cover_of_4.map(|w| scrambled * w);
         [&data[..2], &cover_of_3[..], &data[2..]].concat()
     }
 

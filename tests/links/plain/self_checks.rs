@@ -84,18 +84,16 @@ fn every_candidate_is_distinct_and_can_be_sent() {
 
 #[test]
 fn pucch_resources_of_a_mixed_prb_are_orthogonal() {
-    for shortened in [false, true] {
-        let shared = Pucch { n_cs: 6, n_rb2: 1, group_hopping: true, shortened, ..PUCCH };
-        let acks = (0..9).map(|resource| Pucch { resource, ..shared }.transmit(&[1]));
-        let reports = (12..16)
-            .map(|resource| Pucch { format: PucchFormat::F2, resource, ..shared }.transmit(&[1, 0, 1]));
-        let all: Vec<_> = acks.chain(reports).flatten().collect();
-        for (n, a) in all.iter().enumerate() {
-            for b in &all[..n] {
-                let product: Complex64 =
-                    a.elements.iter().zip(&b.elements).map(|(a, b)| a.value * b.value.conj()).sum();
-                assert!(a.prb == b.prb && product.norm() < 1e-9);
-            }
+    let shared = Pucch { n_cs: 6, n_rb2: 1, group_hopping: true, ..PUCCH };
+    let acks = (0..9).map(|resource| Pucch { resource, ..shared }.transmit(&[1]));
+    let reports =
+        (12..16).map(|resource| Pucch { format: PucchFormat::F2, resource, ..shared }.transmit(&[1, 0, 1]));
+    let all: Vec<_> = acks.chain(reports).flatten().collect();
+    for (n, a) in all.iter().enumerate() {
+        for b in &all[..n] {
+            let product: Complex64 =
+                a.elements.iter().zip(&b.elements).map(|(a, b)| a.value * b.value.conj()).sum();
+            assert!(a.prb == b.prb && product.norm() < 1e-9);
         }
     }
 }

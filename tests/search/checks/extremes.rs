@@ -23,6 +23,10 @@ fn on_static_channel(draft: &Draft, lab: &mut Lab) -> Verdict<Draft> {
     // Silence is taken for an ACK at the same rate at any SNR.
     if outline.is(SENDS, "nothing") {
         draft = draft.with(SENDS, "nack");
+        // A request has no NACK.
+        if draft.outline().is_err() {
+            draft = draft.without(&[SENDS]);
+        }
     }
     if outline.taps.len() > 1 || outline.taps[0].2 {
         let direct =
@@ -130,14 +134,14 @@ pub fn only_errors_at_low_snr(draft: &Draft, lab: &mut Lab) -> Verdict {
     let below_db = lab.random.pick(&[30.0, 100.0]);
     let snr_db = (capacity_snr_db(&outline, 1.0) + 20.0 - below_db).round().max(LOWEST_SNR_DB);
     // A guess may be right, and energy improves on it by no more than this (Polyanskiy, Poor and Verdu, 2011).
-    let guess =
-        if outline.is(SENDS, "ack") { FALSE_ACKS } else { 0.5f64.powi(outline.payload_bits.min(40) as i32) };
+    let is_detected = outline.is(SENDS, "ack") || outline.is(SENDS, "request");
+    let guess = if is_detected { FALSE_ACKS } else { 0.5f64.powi(outline.payload_bits.min(40) as i32) };
     let energy = 2f64.ln() * 10f64.powf((snr_db - capacity_snr_db(&outline, 1.0)) / 10.0);
     // Fading gives some blocks more than the mean energy.
     let deflection = (2.0 * 4.0 * energy).sqrt();
     let most = Normal::standard().cdf(Normal::standard().inverse_cdf(guess) + deflection);
     // Another device's ACK may pass for this one's, and a run warns of that.
-    let others: &[&str] = if outline.is(SENDS, "ack") { &[SENDS, "interferer."] } else { &[SENDS] };
+    let others: &[&str] = if is_detected { &[SENDS, "interferer."] } else { &[SENDS] };
     arrive_at_most(&draft.without(others), lab, snr_db, most, 2)
 }
 
