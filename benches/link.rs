@@ -8,11 +8,12 @@ use nblink::{Backend, Options, Scenario};
 /// The workload whose stages are timed, with its subframes and its SNR.
 const STAGED: (&str, u64, f64) = ("npdsch-256", 256 * 5, -17.0);
 /// Each workload, and the blocks that `grid` runs at a time. `waveform` runs a fiftieth.
-const WORKLOADS: [(&str, u64); 8] = [
+const WORKLOADS: &[(&str, u64)] = &[
     ("mpdcch-32", 2000),
     ("npdcch-64", 20_000),
     ("npdsch-1", 30_000),
     ("npdsch-256", 2000),
+    ("nprach-8", 10_000),
     ("npusch-12tone-128", 2000),
     ("npusch-1tone-16", 3000),
     ("pdsch-32", 2000),
@@ -54,7 +55,7 @@ fn main() {
     options.threads = Some(1);
     for (engine, divisor) in [("grid", 1), ("waveform", 50)] {
         let mut group = criterion.benchmark_group(engine);
-        for (name, blocks) in WORKLOADS {
+        for &(name, blocks) in WORKLOADS {
             let scenario = workload(name, engine, blocks / divisor);
             group.throughput(Throughput::Elements(blocks / divisor));
             group.bench_function(name, |bencher| {

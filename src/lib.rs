@@ -74,7 +74,9 @@ pub mod cli;
 
 pub use bench::{BenchSettings, Measurement, compare_decoder};
 pub use error::{Error, Result};
-pub use iq::{BlockStages, DecodedBlock, Reception, Recording, UnitStages, Waveform, decode};
+pub use iq::{
+    BlockStages, DecodedBlock, DetectedPreamble, Reception, Recording, UnitStages, Waveform, decode,
+};
 pub use ndarray;
 pub use num_complex::Complex32;
 pub use rand;

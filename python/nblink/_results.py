@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     import pandas
 
 COUNT_COLUMNS = {"blocks", "errors", "undetected", "payload_bits"}
+COUNT_COLUMNS |= {"not_detected", "wrong_preamble", "wrong_timing", "false_alarms"}
 
 
 class Results:

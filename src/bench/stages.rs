@@ -26,6 +26,11 @@ pub enum Stage {
 pub fn stage_runner(scenario: &Scenario, snr_db: f64, stage: Stage) -> Result<impl FnMut() + use<>> {
     let case = only_curve(scenario, "a benchmark")?;
     let radio = compile_radio(Settings::new(case.given), &scenario.profiles, "a benchmark")?;
+    if radio.link.plan().device.is_some() {
+        return Err(crate::Error::Invalid(
+            "a preamble is detected, and goes through none of these stages".into(),
+        ));
+    }
     let mut chain = Chain::new(&ChainDesign::new(&radio), case.run.backend);
     let (plan, variance) = (radio.link.plan(), noise_variance(snr_db));
     let mut soft = vec![0.0; plan.blocks * plan.code.buffer_len()];

@@ -4,6 +4,7 @@ use super::random::{Occasion, Purpose};
 use super::{ChannelSettings, Emitter, EmitterDesign, Path, PathModel};
 use crate::coding::Bits;
 use crate::schedule::Plan;
+use crate::schedule::preambles::{Device, Pick, Preambles};
 use crate::signal::{Sender, Transmitter};
 use crate::simd::Backend;
 use std::sync::Arc;
@@ -108,11 +109,26 @@ impl Source {
 
 /// Draws the blocks that sender `number` has in the grant of `occasion`.
 pub(crate) fn draw_payloads(plan: &Plan, occasion: &Occasion, number: usize, payloads: &mut [Bits]) {
+    if let Some(device) = &plan.device {
+        return payloads.fill(Preambles::payload(draw_preamble(device, occasion, number)));
+    }
     let mut stream = occasion.trial.fork(occasion.grant).stream(Purpose::Payload, number);
     for payload in payloads {
         match &plan.fixed_payload {
             Some(fixed) => payload.clone_from(fixed),
             None => stream.fill_bits(payload, plan.code.payload_bits),
+        }
+    }
+}
+
+fn draw_preamble(device: &Device, occasion: &Occasion, number: usize) -> usize {
+    match &device.pick {
+        Pick::Fixed(preamble) => *preamble,
+        Pick::Any => occasion.trial.stream(Purpose::Payload, number).below(device.preambles.count()),
+        // Every device repeats the draws of those before it.
+        Pick::InTurn { pool, turn } => {
+            let (mut stream, mut left) = (occasion.trial.stream(Purpose::Payload, 0), pool.to_vec());
+            (0..=*turn).fold(0, |_, _| left.swap_remove(stream.below(left.len())))
         }
     }
 }

@@ -18,6 +18,7 @@ pub(crate) mod samples;
 mod settings;
 pub(crate) mod shortcut;
 mod tilt;
+pub(crate) mod tones;
 pub(crate) mod validity;
 mod waveform;
 

@@ -2,7 +2,7 @@
 
 use super::memo::Memo;
 use super::modes::find_modes;
-use super::random::Occasion;
+use super::random::{Occasion, Purpose};
 use super::tilt::Modes;
 use super::{ChannelSettings, Fading, FadingModel, Impairments, Offsets, Precoder};
 use crate::modem::ofdm::turn;
@@ -11,6 +11,7 @@ use crate::signal::{Piece, Pieces, Response};
 use crate::simd::matrix::{Transform, mix_rows, multiply_rows};
 use crate::simd::{Backend, Chunk, math, pack, zeros};
 use std::collections::BTreeMap;
+use std::ops::Range;
 use std::sync::{Arc, OnceLock};
 
 /// What all trials share.
@@ -157,7 +158,17 @@ impl Path {
         let transmission = &plan.attempts[occasion.attempt];
         let first = transmission.units[0].start;
         self.attempt = occasion.attempt;
-        self.offsets = self.impairments.draw(occasion, transmission);
+        self.offsets = match &plan.device {
+            None => self.impairments.draw(occasion, transmission),
+            // Before random access no device has been aligned, so each has offsets of its own.
+            Some(device) => {
+                let own = Occasion { trial: occasion.trial.fork(number), ..*occasion };
+                let (Range { start, end }, mut stream) = (&device.delay_us, own.stream(Purpose::RoundTrip));
+                let round_trip =
+                    Offsets { delay_us: start + (end - start) * stream.uniform(), frequency_hz: 0.0 };
+                [self.impairments.draw(&own, transmission), round_trip].into_iter().sum()
+            }
+        };
         self.start = occasion.start(plan);
         let end = self.start + (plan.end_of(transmission) - first) as f64;
         self.fading.draw(occasion.trial, number, self.start..end);

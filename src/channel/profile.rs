@@ -172,6 +172,11 @@ impl Tap {
         (mean, taps.iter().map(|tap| tap.power * (tap.delay_s - mean).powi(2)).sum::<f64>().sqrt())
     }
 
+    /// That of the first of the taps with the highest mean power.
+    pub fn strongest_delay_s(taps: &[Self]) -> f64 {
+        taps.iter().min_by(|a, b| b.power.total_cmp(&a.power)).map_or(0.0, |tap| tap.delay_s)
+    }
+
     /// The delay that a synchronised receiver takes for zero, as a cell search or a timing advance would
     /// set it. That is the first tap's, unless that tap is so weak and early that the mean delay would lie
     /// beyond the spread, where the receiver does not look for it.

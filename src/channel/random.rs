@@ -25,6 +25,7 @@ pub(crate) enum Purpose {
     Drift = 48,
     Evm = 49,
     PhaseNoise = 50,
+    RoundTrip = 64,
     Precoder = 80,
 }
 
@@ -113,6 +114,10 @@ impl Stream {
     /// A complex number of magnitude 1 and uniform phase.
     pub fn phase(&mut self) -> num_complex::Complex32 {
         num_complex::Complex32::cis((std::f64::consts::TAU * self.uniform()) as f32)
+    }
+
+    pub fn below(&mut self, count: usize) -> usize {
+        (self.uniform() * count as f64) as usize
     }
 
     pub fn coin(&mut self) -> bool {

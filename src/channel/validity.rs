@@ -70,6 +70,26 @@ impl Leakage {
         Self { lost: lost.min(0.99), interference }
     }
 
+    /// For single tones whose steady offsets the model has. Each of `senders` has a power, and the share of
+    /// its symbols' time that lies outside the FFT windows. The first is the wanted one.
+    pub fn of_tones(
+        channel: &ChannelSettings,
+        spacing_hz: f64,
+        senders: impl Iterator<Item = (f64, f64)>,
+    ) -> Self {
+        let jitter = channel.distortions.phase_noise.map_or(0.0, |noise| noise.leakage(spacing_hz));
+        let spread = (PI * channel.fastest_hz() / spacing_hz).powi(2) / 6.0 + jitter;
+        let mut leakage = Self { lost: 0.0, interference: 0.0 };
+        for (number, (power, outside)) in senders.enumerate() {
+            match number {
+                0 => leakage.lost = (spread + 2.0 * outside).clamp(1e-9, 0.99),
+                // A neighbour gets a third of the spread, and of a glitch the square of its length.
+                _ => leakage.interference += power * (spread / 3.0 + 5.0 * outside * outside),
+            }
+        }
+        leakage
+    }
+
     /// Why the results of `model` at `snr_db` may be too good, if they may.
     pub fn warning(self, model: &str, snr_db: f64) -> Option<String> {
         let snr = 10f64.powf(snr_db / 10.0);

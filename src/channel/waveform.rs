@@ -31,7 +31,8 @@ impl Sent {
     fn new(path: &Path) -> Self {
         let layout = &path.model.plan.layout;
         let length = layout.numerology.unit_samples();
-        let margin = length / 6;
+        let round_trip = path.model.plan.device.as_ref().map_or(0, |_| layout.numerology.prefix(0));
+        let margin = length / 6 + round_trip;
         let ports = vec![SampleBuffer::zeros(length + 2 * margin); layout.antennas()];
         Self { present: ports.clone(), next: ports, margin }
     }

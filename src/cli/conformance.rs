@@ -5,13 +5,14 @@ use super::progress::Display;
 use crate::input::{describe, plain_text, text};
 use crate::link;
 use crate::receiver::settings::ESTIMATOR;
+use crate::report::false_alarms::{self, FalseAlarms, Measured};
 use crate::report::margins::{Margins, PERFECT, PointResult, Search};
 use crate::report::plots::write_figure;
 use crate::results::Kind;
 use crate::runner::Run;
-use crate::scenario::conformance::{self, ConformancePoint};
+use crate::scenario::conformance::{self, ConformancePoint, FalseAlarmLimit};
 use crate::scenario::run_settings;
-use crate::{Error, Options, Result, Scenario, files};
+use crate::{Error, Options, Point, Result, Scenario, files};
 use std::collections::BTreeSet;
 use std::path::PathBuf;
 use std::process::ExitCode;
@@ -22,7 +23,8 @@ const PRECISION_DB: &str = "0.25";
 /// Run the 3GPP minimum-performance points
 ///
 /// Finds the SNR at which each point's target is met, prints its margin, writes conformance.csv and
-/// a plot of the margins, and exits with 1 if a point fails.
+/// a plot of the margins, and exits with 1 if a point fails. A limit on false alarms is measured at
+/// the threshold of each of its points, and adds false_alarms.csv.
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
   nblink conformance --filter npdsch
@@ -52,9 +54,9 @@ pub(super) struct Args {
 
 pub(super) fn run(args: Args) -> Result<ExitCode> {
     let named = args.named_receivers()?;
-    let points = args.selected_points(&named)?;
+    let (points, limits) = args.selected_points(&named)?;
     let (csv, mut display) = (args.out.join("conformance.csv"), Display::new());
-    let mut margins = Margins { receivers: named.clone(), points: Vec::new() };
+    let mut margins = Margins { receivers: named.clone(), points: Vec::new(), limits: Vec::new() };
     files::create_folder(&args.out)?;
     files::replace(&csv, margins.stored().to_csv())?;
     let mut own_receivers = BTreeSet::new();
@@ -89,8 +91,16 @@ pub(super) fn run(args: Args) -> Result<ExitCode> {
         margins.points.push(PointResult { id, required_snr_db, source, technology, searches, bound });
         files::replace(&csv, margins.stored().to_csv())?;
     }
+    for limit in limits {
+        margins.limits.push(args.count_false_alarms(limit, &named, &mut display)?);
+        files::replace(&args.out.join("false_alarms.csv"), false_alarms::table(&margins.limits).to_csv())?;
+        files::replace(&csv, margins.stored().to_csv())?;
+    }
     let elapsed = display.finish();
     write_figure(&args.out, "margins", &margins.figure())?;
+    if !margins.limits.is_empty() {
+        print(false_alarms::table(&margins.limits).to_text() + "\n")?;
+    }
     print(margins.shown().to_text())?;
     margins.summary().into_iter().for_each(note);
     let (failures, unfinished) = margins.failed_and_unfinished();
@@ -142,37 +152,70 @@ impl Args {
         Ok(named)
     }
 
-    /// The chosen points, each checked with its overrides.
-    fn selected_points(&self, receivers: &[String]) -> Result<Vec<ConformancePoint>> {
-        let mut points = match &self.points {
-            Some(path) => conformance::parse(&text::read(path, text::MAX_SETTINGS_BYTES)?)
+    /// The chosen points and limits on false alarms, each checked with its overrides.
+    fn selected_points(&self, receivers: &[String]) -> Result<(Vec<ConformancePoint>, Vec<FalseAlarmLimit>)> {
+        let parse = |source: &str| {
+            let points = conformance::parse(source)?;
+            conformance::parse_limits(source, &points).map(|limits| (points, limits))
+        };
+        let (mut points, mut limits) = match &self.points {
+            Some(path) => parse(&text::read(path, text::MAX_SETTINGS_BYTES)?)
                 .map_err(|error| error.within(path.display()))?,
-            None => conformance::parse(&conformance::BUILT_IN.concat())?,
+            None => parse(&conformance::BUILT_IN.concat())?,
         };
         let mut kinds: Vec<String> =
             points.iter().map(|point| point.id.split('-').next().unwrap_or_default().to_owned()).collect();
         kinds.dedup();
-        points.retain(|point| {
+        let is_chosen = |id: &str| {
             self.filter.is_empty()
-                || self.filter.iter().any(|text| point.id.to_lowercase().contains(&text.to_lowercase()))
-        });
-        if points.is_empty() {
+                || self.filter.iter().any(|text| id.to_lowercase().contains(&text.to_lowercase()))
+        };
+        points.retain(|point| is_chosen(&point.id));
+        limits.retain(|limit| is_chosen(&limit.id));
+        if points.is_empty() && limits.is_empty() {
             return Err(Error::setting(
                 "--filter",
                 self.filter.join(", "),
                 format!("matches no id; ids start with {}", describe(&kinds)),
             ));
         }
-        for point in &mut points {
-            if let Ok(scenario) = &mut point.scenario {
-                scenario.set(run_settings::PRECISION_DB.name, PRECISION_DB)?;
-                self.overrides.apply(scenario)?;
-                for scenario in with_each(scenario, receivers)? {
-                    scenario.split(1).map_err(|error| error.within(&point.id))?;
-                }
+        let searched = points.iter_mut().filter_map(|point| Some((&point.id, point.scenario.as_mut().ok()?)));
+        let silent =
+            limits.iter_mut().flat_map(|limit| &mut limit.silent).map(|(id, scenario)| (&*id, scenario));
+        for (id, scenario) in searched.chain(silent) {
+            scenario.set(run_settings::PRECISION_DB.name, PRECISION_DB)?;
+            self.overrides.apply(scenario)?;
+            for scenario in with_each(scenario, receivers)? {
+                scenario.split(1).map_err(|error| error.within(id))?;
             }
         }
-        Ok(points)
+        Ok((points, limits))
+    }
+
+    fn count_false_alarms(
+        &self,
+        limit: FalseAlarmLimit,
+        receivers: &[String],
+        display: &mut Display,
+    ) -> Result<FalseAlarms> {
+        let (FalseAlarmLimit { id, limit, source, silent }, mut measured) = (limit, Vec::new());
+        for (index, (point_id, scenario)) in silent.iter().enumerate() {
+            for scenario in with_each(scenario, receivers)? {
+                let run =
+                    Run::new(Kind::Run, &scenario, &Options { threads: self.threads, ..Options::default() })?;
+                let results =
+                    run.complete(&mut |progress| display.show((index, silent.len()), &id, progress.point))?;
+                let curve = &results.curves()[0];
+                let receiver = curve.setting(ESTIMATOR.name).unwrap_or_default();
+                let of_point = |counts: &Point| Measured {
+                    point_id: point_id.clone(),
+                    receiver: receiver.clone(),
+                    counts: counts.clone(),
+                };
+                measured.extend(curve.points().iter().map(of_point));
+            }
+        }
+        Ok(FalseAlarms { id, limit, source, measured })
     }
 
     /// The search, and the settings that it ran with.

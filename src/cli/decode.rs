@@ -7,7 +7,7 @@ use crate::iq::file::Baseband;
 use crate::iq::notch::Notched;
 use crate::iq::{Expected, Placement, decode_source};
 use crate::modem::SAMPLE_RATE_HZ;
-use crate::{DecodedBlock, Reception, Result, Scenario, files};
+use crate::{DecodedBlock, DetectedPreamble, Reception, Result, Scenario, files};
 use serde_json::json;
 use std::path::PathBuf;
 use std::process::ExitCode;
@@ -16,6 +16,7 @@ use std::process::ExitCode;
 ///
 /// The recording must start within 100 us of the scenario's link.frame and link.subframe, after
 /// --skip-ms. Prints JSON with crc_ok and payload_hex. If a CRC fails, it says what to try and exits with 1.
+/// For NPRACH it lists the preambles that it finds, and exits with 1 if there are none.
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
   nblink decode link.toml results/link/waveform.sigmf-meta
@@ -63,6 +64,18 @@ pub(super) fn run(args: Args) -> Result<ExitCode> {
              `nblink waveform` now writes the standard's",
         );
     }
+    if !reception.preambles.is_empty() {
+        let preamble = |found: &DetectedPreamble| {
+            json!({
+                "preamble": found.preamble,
+                "snr_db": rounded(found.snr_db),
+                "frequency_offset_hz": rounded(found.frequency_offset_hz),
+                "timing_offset_us": rounded(found.timing_offset_us),
+            })
+        };
+        answer["preamble"] = json!(reception.preambles[0].preamble);
+        answer["preambles"] = reception.preambles.iter().map(preamble).collect();
+    }
     if reception.blocks.len() > 1 {
         answer["blocks"] = reception.blocks.iter().map(block).collect();
     }
@@ -71,7 +84,8 @@ pub(super) fn run(args: Args) -> Result<ExitCode> {
         files::create_folder(folder)?;
         files::replace(&folder.join("decoded.json"), format!("{answer:#}\n"))?;
     }
-    if reception.blocks.iter().any(|block| block.crc_ok && block.payload.is_zero()) {
+    let passes_as_zeros = |block: &DecodedBlock| block.crc_ok && block.payload.is_zero();
+    if reception.preambles.is_empty() && reception.blocks.iter().any(passes_as_zeros) {
         note("warning: the payload is all zeros, which passes the CRC at any block size; check link.tbs");
     }
     show(&advice);

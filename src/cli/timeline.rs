@@ -5,8 +5,10 @@ use crate::files;
 use crate::report::cycle::CycleReport;
 use crate::report::early_acks::EarlyAcks;
 use crate::report::figure::Chart;
+use crate::report::hops::Hops;
 use crate::report::timeline::{self, Timeline};
-use crate::{Result, Scenario};
+use crate::schedule::preambles::Preambles;
+use crate::{Result, Scenario, Waveform};
 use std::path::{Path, PathBuf};
 
 const MAX_TIMELINES: usize = 32;
@@ -16,7 +18,7 @@ const MAX_TIMELINES: usize = 32;
 /// Writes timeline.png, timeline.svg and timeline.csv. A scenario with several curves gives numbered
 /// files. Warns of a block that never hops or never gets RV 0. With a [cycle] section, shows the
 /// half-duplex HARQ cycle and its peak rate. With harq.early_termination, also shows where an ACK
-/// can stop a block, and lists that in timeline-acks.csv.
+/// can stop a block, and lists that in timeline-acks.csv. For NPRACH, shows how the preamble hops.
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
   nblink timeline examples/ltem_hopping_mends.toml
@@ -68,6 +70,16 @@ pub(super) fn run(args: Args) -> Result<()> {
 /// Prints the plan, writes its table, and returns its chart.
 fn show_plan(scenario: &Scenario, title: &str, limit_ms: u64, folder: &Path, name: &str) -> Result<Chart> {
     let plan = scenario.plan("a timeline")?;
+    if let Some(preambles) = &plan.preambles() {
+        // One that is drawn for each trial is shown as `nblink waveform` sends it.
+        let preamble =
+            Waveform::new(scenario, &[]).map_or(0, |sent| Preambles::number(&sent.blocks()[0].payload));
+        let hops = Hops { preambles, preamble };
+        print(format!("{}\nThe preamble lasts for {} ms.\n", hops.to_text(limit_ms), plan.duration_ms()))?;
+        files::create_folder(folder)?;
+        files::replace(&folder.join(format!("{name}.csv")), hops.table().to_csv())?;
+        return Ok(hops.chart(title, limit_ms));
+    }
     let (shown, whole) = (Timeline::new(&plan, limit_ms), Timeline::new(&plan, u64::MAX));
     let cut = if whole.end_ms() > limit_ms {
         format!(" The first {limit_ms} of {} ms are shown; --ms changes that.", whole.end_ms())

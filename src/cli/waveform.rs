@@ -30,7 +30,8 @@ pub(super) struct Args {
     /// The folder for the files [default: results/NAME, after the scenario]
     #[arg(long, value_name = "DIR")]
     out: Option<PathBuf>,
-    /// The transport block, in binary or as `decode` prints its payload_hex; once for each block [default: from run.seed]
+    /// The transport block, in binary or as `decode` prints its payload_hex; once for each block. On NPRACH, the preamble's number
+    /// in two digits [default: from run.seed]
     #[arg(long, value_name = "HEX")]
     payload: Vec<String>,
     /// Write a whole idle cell, for link.type = npbch: the MIB counts the frames, and SIB1-NB is sent where

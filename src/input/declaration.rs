@@ -28,6 +28,8 @@ pub enum Allowed {
     },
     /// The digits 0 and 1 in quotes, in one of these lengths, with at least one 1.
     Bits(&'static [usize]),
+    /// One such number, or several in quotes with commas between them.
+    Each(Box<Allowed>),
     /// "auto", or numbers and "first:step:last" ranges. A list of them is one value, not an axis.
     Series {
         min: f64,
@@ -119,6 +121,10 @@ impl Declaration {
                 describe(&[quoted(names), vec![otherwise.to_string()]].concat())
             }
             Allowed::Bits(lengths) => format!("{} digits 0 and 1, in quotes", describe(lengths)),
+            Allowed::Each(one) => {
+                let one = Self { allowed: (**one).clone(), ..self.clone() };
+                format!("{}; or several in quotes, with commas", one.values_in_words(quote))
+            }
             Allowed::Series { min, max } => {
                 let [auto, range] = ["auto", "first:step:last"].map(|form| format!("{quote}{form}{quote}"));
                 format!("{auto}, or a number, a list or {range} within {min} to {max}{unit}")

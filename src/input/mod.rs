@@ -1,6 +1,7 @@
 //! Reading what users write: text files, and keys that are declared once.
 
 mod declaration;
+mod each;
 mod key;
 mod kinds;
 mod settings;
@@ -12,6 +13,7 @@ mod words;
 
 pub use declaration::Allowed;
 pub(crate) use declaration::{About, Declaration, Group, InStarter};
+pub(crate) use each::Each;
 pub(crate) use key::{Key, Kind, Parsed, Reading, keys};
 pub(crate) use kinds::{Choice, Flag, Number, Text, Whole};
 pub(crate) use settings::Settings;

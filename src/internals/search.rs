@@ -115,6 +115,23 @@ pub fn outline(scenario: &Scenario) -> Result<Outline> {
         ..Sizes::default()
     };
     let sizes = match Link::read(&mut settings)? {
+        Link::Radio(link) if link.plan().device.is_some() => {
+            let (plan, numerology) = (link.plan(), link.plan().layout.numerology);
+            Sizes {
+                block_bits: plan.code.payload_bits,
+                bits_per_element: 1,
+                block_elements: plan.attempts[0].units.len() * numerology.unit_symbols(),
+                transmissions: 1,
+                bursts: 1,
+                burst_units: plan.attempts[0].units.len(),
+                unit_elements: plan.layout.elements(),
+                unit_ms: numerology.unit_samples() as f64 * 1e3 / SAMPLE_RATE_HZ,
+                pilot_rate_hz: numerology.spacing_hz(),
+                senders: link.senders.len(),
+                span_s: plan.span() / SAMPLE_RATE_HZ,
+                ..once
+            }
+        }
         Link::Radio(mut link) => {
             if case.resolved.contains_key(WARM_UP_MS.name) {
                 link.read_warm_up(&mut settings)?;

@@ -4,6 +4,7 @@ use super::buffered::{Buffered, Source};
 use super::legacy::legacy_settings;
 use super::neighbours::{self, Filtered};
 use super::playback::Playback;
+use super::preambles;
 use super::receiver::Receiver;
 use super::reception::{Reception, receive};
 use super::recording::{Placement, Recording};
@@ -21,7 +22,7 @@ use crate::scenario::{Scenario, only_curve};
 use crate::schedule::tuning::tuned;
 use crate::schedule::{Plan, Unit};
 use crate::simd::Backend;
-use crate::trial::{Radio, compile_radio};
+use crate::trial::{Radio, RandomAccess, compile_radio};
 use crate::{Error, Result};
 use num_complex::Complex32;
 use std::ops::Range;
@@ -47,8 +48,20 @@ pub(crate) fn decode_source(
 ) -> Result<Reception> {
     let case = only_curve(scenario, "decoding")?;
     let read = |settings: Settings| {
-        let radio = &radio_for_recordings(settings, scenario)?;
-        Decoding { radio, backend: case.run.backend, source, placement }.run()
+        let radio = radio_for_recordings(settings.clone(), scenario)?;
+        let backend = case.run.backend;
+        let Some(preambles) = radio.link.plan().preambles() else {
+            return Decoding { radio: &radio, backend, source, placement }.run(None);
+        };
+        let format = preambles.resource.format;
+        let mut access = RandomAccess::read(&mut settings.clone(), radio, preambles)?;
+        access.search = access.search.widened(format, &settings);
+        if placement.partial {
+            return Err(Error::Invalid(
+                "a preamble is not detected from a part; lower link.repetitions instead".into(),
+            ));
+        }
+        Decoding { radio: &access.radio, backend, source, placement }.run(Some(&access))
     };
     let standard = || read(Settings::new(without_perfect(case.given.clone())));
     match legacy_settings(&case) {
@@ -94,7 +107,7 @@ fn radio_for_recordings(settings: Settings, scenario: &Scenario) -> Result<Radio
     {
         return Err(settings.refuse(key, "a recording is decoded with the built-in stages only"));
     }
-    if let ReceiverSettings::Practical(limits) = &mut radio.receiver {
+    if let (ReceiverSettings::Practical(limits), None) = (&mut radio.receiver, &radio.link.plan().device) {
         widen_defaults(limits, &settings, &radio.link.plan().layout);
     }
     Ok(radio)
@@ -108,7 +121,7 @@ struct Decoding<'a> {
 }
 
 impl Decoding<'_> {
-    fn run(&self) -> Result<Reception> {
+    fn run(&self, access: Option<&RandomAccess>) -> Result<Reception> {
         let (granted, rate_hz) = (self.radio.link.granted_plan(), self.source.rate_hz());
         let layout = &granted.layout;
         let bandwidth_hz = 2.0 * layout.edge_hz() + layout.numerology.spacing_hz();
@@ -127,6 +140,10 @@ impl Decoding<'_> {
         let mut with_data = plan.attempts[0].units.iter().filter(|unit| unit.content.is_some());
         if with_data.all(|unit| is_silent(&buffered, span(unit))) {
             return Err(Error::Invalid("the recording is silent where the transmission should be".into()));
+        }
+        if let Some(access) = access {
+            let reception = preambles::detect(access, Playback { samples: &buffered, first }, self.backend);
+            return buffered.finish().map(|()| reception);
         }
         let neighbour_hz = neighbours::nearest_hz(&buffered, &spans, layout);
         let as_it_is = self.cold_or_warm(buffered, &plan, first)?;
@@ -254,7 +271,7 @@ fn covered_part(plan: &Plan, samples: Range<i64>, partial: bool) -> Result<Plan>
             ms(samples.end),
             ms(sent.units[0].start as i64),
             ms(plan.end_of(sent) as i64),
-            if partial { "" } else { "; --partial decodes what there is" }
+            if partial || plan.device.is_some() { "" } else { "; --partial decodes what there is" }
         )));
     }
     Ok(covered)

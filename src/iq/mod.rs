@@ -16,6 +16,7 @@ mod neighbours;
 #[cfg(feature = "cli")]
 pub(crate) mod notch;
 mod playback;
+mod preambles;
 mod receiver;
 mod reception;
 mod recording;
@@ -29,7 +30,7 @@ mod waveform;
 
 pub use decode::decode;
 pub use receiver::DecodedBlock;
-pub use reception::Reception;
+pub use reception::{DetectedPreamble, Reception};
 pub use recording::Recording;
 pub use waveform::{BlockStages, UnitStages, Waveform};
 #[cfg(feature = "cli")]

@@ -18,7 +18,7 @@ use std::sync::Arc;
 #[non_exhaustive]
 pub struct DecodedBlock {
     /// Whether the CRC holds. NPUSCH format 2 and PUCCH have none; there, whether an ACK or a request was detected,
-    /// or a report stands out from the noise.
+    /// or a report stands out from the noise. On NPRACH, whether a preamble was found.
     pub crc_ok: bool,
     /// The decoder's best guess, whether or not it does.
     pub payload: Bits,

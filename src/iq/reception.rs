@@ -35,6 +35,23 @@ pub struct Reception {
     /// Whether the samples were read as the signal that nblink first wrote. In LTE-M that lacks the standard's
     /// DC gap and its phase from symbol to symbol; in NB-IoT it differs for paging and SIB1-NB.
     pub legacy_signal: bool,
+    /// On NPRACH, every preamble that was found, strongest first. The one block and the figures above are those
+    /// of the first: the block passes if there is one, and its payload is the preamble's number.
+    pub preambles: Vec<DetectedPreamble>,
+}
+
+/// A preamble in a recording of NPRACH.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct DetectedPreamble {
+    /// The subcarrier of the resource on which it starts.
+    pub preamble: usize,
+    /// The SNR per antenna in one subcarrier, up to 100 dB.
+    pub snr_db: f64,
+    /// The frequency offset.
+    pub frequency_offset_hz: f64,
+    /// How late it is: the device's round trip.
+    pub timing_offset_us: f64,
 }
 
 impl Reception {
@@ -90,6 +107,7 @@ pub(super) fn receive(receiver: &mut Receiver, playback: Playback) -> Reception 
         timing_offset_us: f64::NAN,
         blocks: reading.blocks,
         legacy_signal: false,
+        preambles: Vec::new(),
     }
 }
 
@@ -121,9 +139,10 @@ fn measured(receiver: &mut Receiver, playback: Playback, rough: Reading) -> Rece
         frequency_offset_hz: offset_hz,
         timing_offset_us: lag.map_or(f64::NAN, |lag| lag / SAMPLE_RATE_HZ * 1e6),
         legacy_signal: false,
+        preambles: Vec::new(),
     }
 }
 
-fn decibels(snr: f64) -> f64 {
+pub(super) fn decibels(snr: f64) -> f64 {
     (10.0 * snr.log10()).min(*SNR_RANGE_DB.end())
 }

@@ -10,6 +10,7 @@ use crate::modem::SUBFRAME_SAMPLES;
 use crate::scenario::{Case, SNR_RANGE_DB, Scenario, only_curve};
 use crate::schedule::Plan;
 use crate::schedule::calendar::Subframe;
+use crate::schedule::preambles::Preambles;
 use crate::schedule::tuning::tuned;
 use crate::signal::{GUARD_SAMPLES, Transmitter};
 use crate::simd::{Backend, Elements};
@@ -46,7 +47,7 @@ pub struct BlockStages {
     pub rate_matched: Vec<(u8, Bits)>,
 }
 
-/// A subframe that carries data; at 3.75 kHz, a slot.
+/// A subframe that carries data; at 3.75 kHz, a slot; on NPRACH, a symbol group.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct UnitStages {
@@ -75,6 +76,7 @@ impl Waveform {
     pub const SAMPLE_RATE_HZ: f64 = crate::modem::SAMPLE_RATE_HZ;
 
     /// `payloads` has one entry for each block of the grant, or none to draw them from `run.seed`.
+    /// On NPRACH the payload is the number of the preamble, in 8 bits.
     pub fn new(scenario: &Scenario, payloads: &[Bits]) -> Result<Self> {
         let case = only_curve(scenario, "a waveform")?;
         Self::from_settings(case.given.clone(), scenario, &case, payloads)
@@ -111,6 +113,15 @@ impl Waveform {
             )));
         }
         let payloads = if payloads.is_empty() { drawn } else { payloads.to_vec() };
+        if let Some(preambles) = plan.preambles().filter(|all| Preambles::number(&payloads[0]) >= all.count())
+        {
+            let last = Preambles::payload(preambles.count() - 1).to_hex();
+            return Err(Error::setting(
+                "payload",
+                payloads[0].to_hex(),
+                format!("must be a preamble from 00 to {last}"),
+            ));
+        }
         Ok(Self { radio, plan, trial, backend: case.run.backend, payloads })
     }
 

@@ -17,7 +17,7 @@ keys! {
     /// The identity of the interfering cell.
     CELL_ID: Whole<u32> = Key::whole("interferer.cell_id", 0..=503).by_default("the one after `link.cell_id`");
     /// How far the interfering cell's subframe numbers are ahead.
-    SUBFRAME_OFFSET: Whole<u64> = Key::whole("interferer.subframe_offset", 0..=10_239).or(0);
+    pub(super) SUBFRAME_OFFSET: Whole<u64> = Key::whole("interferer.subframe_offset", 0..=10_239).or(0);
 }
 
 keys! {

@@ -30,6 +30,8 @@ pub(super) enum Reader {
 pub(crate) enum Medium {
     /// A plan, through either engine and any receiver.
     Radio,
+    /// A plan of symbol groups, through either engine to a detector of preambles.
+    Preamble,
     /// The elements of an NR slot, to a receiver that knows the channel.
     Slot,
     /// Noise alone.

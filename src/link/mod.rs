@@ -16,6 +16,7 @@ mod mpdcch;
 pub(crate) mod npbch;
 mod npdcch;
 pub(crate) mod npdsch;
+pub(crate) mod nprach;
 pub(crate) mod npusch;
 mod nr;
 mod origin;
@@ -44,6 +45,7 @@ const TYPES: &[(&str, &LinkType)] = &[
     ("npbch", &npbch::NPBCH),
     ("npusch", &npusch::NPUSCH),
     ("npusch2", &npusch::NPUSCH2),
+    ("nprach", &nprach::NPRACH),
     ("pdsch", &pdsch::PDSCH),
     ("pusch", &pusch::PUSCH),
     ("mpdcch", &mpdcch::MPDCCH),

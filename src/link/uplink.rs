@@ -40,7 +40,12 @@ keys! {
 
 /// Has the device correct itself at the end of each gap among `units`, which are one transmission.
 pub(super) fn correct_in_gaps(units: &mut [Unit]) {
-    let (first, period) = (units[0].start, (RUN_MS + GAP_MS) * SUBFRAME_SAMPLES as u64);
+    correct_in_gaps_from(units[0].start, units);
+}
+
+/// The same for a transmission that was due at sample `first`, and may have been postponed.
+pub(super) fn correct_in_gaps_from(first: u64, units: &mut [Unit]) {
+    let period = (RUN_MS + GAP_MS) * SUBFRAME_SAMPLES as u64;
     for unit in units.iter_mut().filter(|unit| unit.start >= first + period) {
         unit.corrected_at = Some(unit.start - (unit.start - first) % period);
     }

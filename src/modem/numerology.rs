@@ -1,13 +1,14 @@
 //! Symbol timing at 1.92 Msps (TS 36.211 6.12, 10.1.5).
 
-pub(crate) const SAMPLE_RATE_HZ: f64 = 1_920_000.0;
-pub(crate) const SUBFRAME_SAMPLES: usize = 1920;
+use super::{PreambleFormat, SAMPLE_RATE_HZ};
 
-/// A subcarrier spacing. Plans are made of *units*: a subframe at 15 kHz, or a 2 ms slot at 3.75 kHz.
+/// A subcarrier spacing. Plans are made of *units*: a subframe at 15 kHz, a 2 ms slot at 3.75 kHz, or a
+/// symbol group of NPRACH.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Numerology {
     Khz15,
     Khz3_75,
+    Preamble(PreambleFormat),
 }
 
 impl Numerology {
@@ -15,6 +16,7 @@ impl Numerology {
         match self {
             Self::Khz15 => 128,
             Self::Khz3_75 => 512,
+            Self::Preamble(format) => format.symbol_samples(),
         }
     }
 
@@ -26,6 +28,7 @@ impl Numerology {
         match self {
             Self::Khz15 => 14,
             Self::Khz3_75 => 7,
+            Self::Preamble(format) => format.symbols(),
         }
     }
 
@@ -35,7 +38,10 @@ impl Numerology {
     }
 
     pub fn unit_samples(self) -> usize {
-        self.slot_samples() * self.unit_symbols() / 7
+        match self {
+            Self::Preamble(format) => format.group_samples(),
+            _ => self.slot_samples() * self.unit_symbols() / 7,
+        }
     }
 
     /// Samples in the cyclic prefix of `symbol`.
@@ -43,6 +49,8 @@ impl Numerology {
         match self {
             Self::Khz15 => 9 + usize::from(symbol.is_multiple_of(7)),
             Self::Khz3_75 => 16,
+            Self::Preamble(format) if symbol == 0 => format.prefix_samples(),
+            Self::Preamble(_) => 0,
         }
     }
 

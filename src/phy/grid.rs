@@ -233,6 +233,12 @@ fn read_plan(settings: &mut Settings) -> Result<(Arc<Plan>, Vec<String>)> {
             settings.refuse(link::TYPE, "a resource grid needs a physical channel of NB-IoT or LTE-M")
         );
     };
+    if link.plan().device.is_some() {
+        return Err(settings.refuse(
+            link::TYPE,
+            "a preamble has no data or pilots for a resource grid; a waveform has its samples",
+        ));
+    }
     let plan = tuned(link.plan()).map_or_else(|| Arc::clone(link.plan()), Arc::new);
     if plan.attempts.len() > 1 {
         let count = plan.attempts.len();

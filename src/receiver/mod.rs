@@ -18,6 +18,7 @@ mod front_end;
 mod history;
 mod measurement;
 mod practical;
+pub(crate) mod preamble;
 mod prior;
 mod reach;
 mod search_range;

@@ -54,6 +54,7 @@ pub(super) fn table(results: &Results) -> Table {
                 ]));
             }
             cells.extend(saving_cells(point));
+            cells.extend(access_cells(point));
             if curve.facts.by_block {
                 let blers: Vec<f64> =
                     (0..curve.facts.blocks).map(|block| point.counts.block_bler(block)).collect();
@@ -80,6 +81,24 @@ fn saving_cells(point: &Point) -> Row {
         ("saving", Cell::Rate(share)),
         ("saving_low", Cell::Rate(low)),
         ("saving_high", Cell::Rate(high)),
+    ])
+}
+
+/// What the detector of NPRACH reported. Tilted trials give raw counts, from which no rate or mean follows.
+fn access_cells(point: &Point) -> Row {
+    let Some(counts) = &point.counts.access else { return Row::new() };
+    let if_plain = |value: Option<f64>| {
+        value.filter(|_| point.counts.weighted.is_none()).map_or(Cell::Empty, Cell::Rate)
+    };
+    let (mean_us, rms_us) = counts.timing_error_us().unzip();
+    row([
+        ("not_detected", Cell::Count(counts.not_detected)),
+        ("wrong_preamble", Cell::Count(counts.wrong_preamble)),
+        ("wrong_timing", Cell::Count(counts.wrong_timing)),
+        ("false_alarms", Cell::Count(counts.false_alarms)),
+        ("false_alarm_rate", if_plain(Some(counts.false_alarms as f64 / point.blocks() as f64))),
+        ("timing_mean_us", if_plain(mean_us)),
+        ("timing_rms_us", if_plain(rms_us)),
     ])
 }
 

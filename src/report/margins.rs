@@ -1,5 +1,6 @@
 //! The margins of one or more receivers to the conformance points, as tables, a summary and a plot.
 
+use super::false_alarms::FalseAlarms;
 use super::figure::{Axis, Figure, Guide, Point, Series, Style};
 use super::table::{Cell, Row, Table, row};
 use crate::Requirement;
@@ -31,6 +32,7 @@ pub(crate) struct Margins {
     /// The first has the columns without a receiver's name.
     pub receivers: Vec<String>,
     pub points: Vec<PointResult>,
+    pub limits: Vec<FalseAlarms>,
 }
 
 impl PointResult {
@@ -83,7 +85,7 @@ impl Margins {
     /// The points that failed, and those that a deadline cut short.
     pub fn failed_and_unfinished(&self) -> (usize, usize) {
         let count = |start| self.points.iter().filter(|point| self.result(point).starts_with(start)).count();
-        (count("FAIL"), count(UNFINISHED))
+        (count("FAIL") + self.limits.iter().filter(|limit| limit.fails()).count(), count(UNFINISHED))
     }
 
     fn first_columns(&self, point: Option<&PointResult>) -> Row {
@@ -122,6 +124,7 @@ impl Margins {
             }
             table.push(cells);
         }
+        self.limits.iter().for_each(|limit| table.push(limit.row()));
         table
     }
 
@@ -137,6 +140,9 @@ impl Margins {
                 cells.extend(columns.into_iter().zip(point.cells(receiver)));
             }
             table.push(cells);
+        }
+        for limit in &self.limits {
+            table.push([limit.row(), row([("source", Cell::Text(limit.source.clone()))])].concat());
         }
         table
     }

@@ -5,10 +5,14 @@ mod curves;
 pub(crate) mod cycle;
 #[cfg(feature = "cli")]
 pub(crate) mod early_acks;
+#[cfg(feature = "cli")]
+pub(crate) mod false_alarms;
 pub(crate) mod figure;
 mod folder;
 #[cfg(feature = "cli")]
 pub(crate) mod foreign;
+#[cfg(feature = "cli")]
+pub(crate) mod hops;
 #[cfg(feature = "cli")]
 pub(crate) mod margins;
 mod plot;

@@ -79,8 +79,9 @@ impl<'a> Timeline<'a> {
 
     fn key(&self) -> String {
         format!(
-            "letter: block; digit: {}",
-            if has_versions(self.plan) { "redundancy version" } else { "part of the codeword" }
+            "letter: block; digit: {}{}",
+            if has_versions(self.plan) { "redundancy version" } else { "part of the codeword" },
+            if self.plan.reserved.is_some() { "; #: NPRACH" } else { "" }
         )
     }
 
@@ -94,6 +95,12 @@ impl<'a> Timeline<'a> {
             (false, false) => format!("narrowband {index}"),
         };
         used.into_iter().rev().map(|index| (index, name(index))).collect()
+    }
+
+    /// Whether NPRACH has any of the link's tones at this time from the scenario's start.
+    fn is_reserved(&self, ms: u64) -> bool {
+        let subframe = Subframe(Subframe::at(self.plan.origin).0 + ms);
+        self.plan.reserved.as_ref().is_some_and(|reserved| reserved.overlaps(subframe, 1))
     }
 
     /// A strip for each narrowband, with two characters for each millisecond.
@@ -111,7 +118,9 @@ impl<'a> Timeline<'a> {
                         self.stretches.get(self.stretches.partition_point(|stretch| stretch.ms.end <= ms));
                     stretch
                         .filter(|stretch| stretch.ms.contains(&ms) && stretch.narrowband == *narrowband)
-                        .map_or(". ".to_owned(), |stretch| self.tag(stretch))
+                        .map_or(if self.is_reserved(ms) { "# " } else { ". " }.to_owned(), |stretch| {
+                            self.tag(stretch)
+                        })
                 };
                 text += &format!("{name:>13} {}\n", times.clone().map(cell).collect::<String>().trim_end());
             }
@@ -148,14 +157,21 @@ impl<'a> Timeline<'a> {
             colour: stretch.content.block,
             label: self.tag(stretch),
         };
-        Chart {
+        let mut chart = Chart {
             title: title.to_owned(),
             subtitle: self.key(),
             boxes: self.stretches.iter().map(item).collect(),
             rows: rows.into_iter().map(|(_, name)| name).collect(),
             legend: (0..self.plan.blocks).map(|block| format!("block {}", letter(block))).collect(),
             axis_label: "Time from the scenario's start (ms)".to_owned(),
+        };
+        let reserved = Vec::from_iter((0..self.end_ms()).filter(|&ms| self.is_reserved(ms)));
+        for run in reserved.chunk_by(|a, b| a + 1 == *b) {
+            let ms = run[0]..run[0] + run.len() as u64;
+            chart.boxes.push(ChartBox { row: 0, ms, colour: self.plan.blocks, label: "#".to_owned() });
         }
+        chart.legend.extend((!reserved.is_empty()).then(|| "NPRACH".to_owned()));
+        chart
     }
 }
 

@@ -1,5 +1,6 @@
 //! What trials add up to, and the 95% intervals that follow.
 
+use super::access::AccessCounts;
 use super::weighted::{Estimate, Share, Weighted, Weighting, trials_per_error};
 use crate::channel::Mixture;
 use crate::trial::Outcome;
@@ -124,6 +125,9 @@ pub(crate) struct Counts {
     pub saving: Ratio,
     /// Errors of each block of a grant, up to the last that had any.
     pub errors_by_block: Vec<u64>,
+    /// On NPRACH.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub access: Option<Box<AccessCounts>>,
     /// If the trials are tilted. The counts above are then raw, and say nothing of the true channel.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub weighted: Option<Box<Weighted>>,
@@ -208,6 +212,7 @@ impl Counts {
         self.undetected += u64::from(outcome.undetected);
         self.waste.add(Ratio::of_trial(outcome.wasted, outcome.spent));
         self.saving.add(Ratio::of_trial(outcome.saved_subframes, outcome.subframes));
+        self.add_access(outcome.access.as_ref().map(AccessCounts::of_trial));
         self.add_by_block(outcome.failed_blocks().map(u64::from));
         self.weighted.iter_mut().for_each(|weighted| weighted.push(outcome));
         self.outcomes.iter_mut().for_each(|outcomes| outcomes.push(*outcome));
@@ -220,8 +225,15 @@ impl Counts {
         self.undetected = self.undetected.saturating_add(other.undetected);
         self.waste.add(other.waste);
         self.saving.add(other.saving);
+        self.add_access(other.access.as_deref().copied());
         self.add_by_block(other.errors_by_block.iter().copied());
         self.weighted.iter_mut().zip(&other.weighted).for_each(|(own, other)| own.merge(other));
+    }
+
+    fn add_access(&mut self, counts: Option<AccessCounts>) {
+        if let Some(counts) = counts {
+            self.access.get_or_insert_default().add(counts);
+        }
     }
 
     fn add_by_block(&mut self, errors: impl ExactSizeIterator<Item = u64>) {

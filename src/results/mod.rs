@@ -1,5 +1,6 @@
 //! Counts and their intervals, the stored results, and joining those.
 
+mod access;
 mod corrections;
 mod counts;
 mod joining;

@@ -41,6 +41,7 @@ pub(super) fn split_at_commas(key: &str, value: Value, folders: &[&Path]) -> Res
         true => folders.iter().any(|folder| folder.join(typed).is_file()),
         // Free text, such as bundle sizes or a timeline, is a list only if it lists names.
         false => takes(key, |allowed| match allowed {
+            Allowed::Each(_) => true,
             Allowed::Text { names, .. } => !items.iter().all(|item| names.contains(item)),
             _ => false,
         }),

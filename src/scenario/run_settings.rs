@@ -13,7 +13,7 @@ keys! {
     /// The SNRs at which each curve is measured. `auto` finds each curve's waterfall, and a step to suit it.
     pub(super) SNR_DB: Snrs = Key::new("run.snr_db", Snrs).unit("dB").shown();
     /// A point stops at the trial that brings this many errors. Weighted errors count by their effective number.
-    MIN_ERRORS: Whole<u64> = Key::whole("run.min_errors", 1..=LARGEST_COUNT).or(100).shown();
+    pub(super) MIN_ERRORS: Whole<u64> = Key::whole("run.min_errors", 1..=LARGEST_COUNT).or(100).shown();
     /// A point also stops at this many blocks. With continuous traffic or a cycle, it counts transmissions
     /// of a block. The stages of a search stop at three times as many in all.
     pub(crate) MAX_BLOCKS: Whole<u64> = Key::whole("run.max_blocks", 1..=LARGEST_COUNT).or(100_000).shown();

@@ -1,6 +1,8 @@
 //! A link compiled to a list: what each subframe or slot carries, when and where.
 
 use super::grant::rv_after;
+use super::preambles::{Device, Preambles};
+use super::reserved::Reserved;
 use crate::coding::{Bits, Code, gold_sequence};
 use crate::modem::beams::PRB_WIDTH;
 use crate::modem::ofdm::mixer_phases;
@@ -78,7 +80,7 @@ impl Content {
     }
 }
 
-/// A subframe, or a slot at 3.75 kHz.
+/// A subframe, a slot at 3.75 kHz, or a symbol group of NPRACH.
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct Unit {
     /// Samples since the start of frame 0. Frame numbers wrap; this does not.
@@ -169,6 +171,10 @@ pub(crate) struct Plan {
     pub fixed_payload: Option<Bits>,
     /// Whether its one bit is only ever sent as 1, so that a detector has no NACK to rule out.
     pub is_on_off: bool,
+    /// On NPRACH, where the payload is the number of a preamble, and each unit has that preamble's tone.
+    pub device: Option<Device>,
+    /// The NPRACH resources around which the units are postponed.
+    pub reserved: Option<Arc<Reserved>>,
     /// Whether frequency hopping is switched on.
     pub hops: bool,
     /// Sets of pilot values, in the order of [`Layout::pilot_elements`].
@@ -201,6 +207,8 @@ impl Plan {
             tuned: false,
             fixed_payload: None,
             is_on_off: false,
+            device: None,
+            reserved: None,
             hops: false,
             pilots: Vec::new(),
             side_pilots: Vec::new(),
@@ -212,6 +220,11 @@ impl Plan {
         }
     }
 
+    /// Those of the cell, if this is NPRACH.
+    pub fn preambles(&self) -> Option<Arc<Preambles>> {
+        self.device.as_ref().map(|device| Arc::clone(&device.preambles))
+    }
+
     /// Coded bits in a unit.
     pub fn unit_bits(&self) -> usize {
         self.layout.data_symbols() * self.modulation.bits()
@@ -219,6 +232,9 @@ impl Plan {
 
     /// The width of the allocation, which may be less than that of the grid.
     pub fn allocated_subcarriers(&self) -> usize {
+        if self.device.is_some() {
+            return 1;
+        }
         if let Some(beams) = &self.layout.beams {
             return PRB_WIDTH * beams.prbs.len();
         }
@@ -333,6 +349,8 @@ impl Plan {
             turn_positions: self.turn_positions.clone(),
             rotation: self.rotation.clone(),
             fixed_payload: self.fixed_payload.clone(),
+            device: self.device.clone(),
+            reserved: self.reserved.clone(),
             pilots: self.pilots.clone(),
             side_pilots: self.side_pilots.clone(),
             sequences: self.sequences.clone(),

@@ -3,6 +3,7 @@
 mod arrays;
 mod gaussian;
 mod mapper;
+mod occasion;
 mod pilots;
 mod received;
 mod response;
@@ -14,6 +15,7 @@ mod transmitter;
 pub(crate) use arrays::Planes;
 pub(crate) use gaussian::Gaussian;
 pub(crate) use mapper::Mapper;
+pub(crate) use occasion::{GROUP_SYMBOLS, OccasionGrid, Skirt};
 pub(crate) use pilots::PilotMap;
 pub(crate) use received::Received;
 pub(crate) use response::{Column, Cursor, Piece, Pieces, Polynomials, Response, evaluate};

@@ -2,6 +2,8 @@
 
 use super::mapper::Mapper;
 use crate::coding::{Bits, BlockEncoder};
+use crate::modem::PreambleFormat;
+use crate::schedule::preambles::Preambles;
 use crate::schedule::{BitOrder, Excerpt, Plan, Puncture, Unit};
 use crate::simd::{Backend, Chunk, Elements};
 use num_complex::Complex32;
@@ -69,8 +71,22 @@ impl Transmitter {
         bits
     }
 
+    /// On NPRACH, the preamble that has been loaded.
+    pub fn preamble(&self) -> usize {
+        Preambles::number(&self.buffers[0])
+    }
+
     /// Makes [`Self::grid`] that of `unit`, and returns whether it changed.
     pub fn select(&mut self, attempt: usize, unit: usize) -> bool {
+        if let Some(device) = &self.plan.device {
+            let (layout, tone) = (&self.plan.layout, device.preambles.tones(self.preamble())[unit]);
+            self.grid.fill(Chunk::ZERO);
+            for symbol in 0..layout.numerology.unit_symbols() {
+                self.grid
+                    .put(layout.element(symbol, tone.into()), PreambleFormat::symbol_sign(symbol).into());
+            }
+            return true;
+        }
         let transmission = &self.plan.attempts[attempt];
         if let Some(fixed) = transmission.units[unit].fixed {
             self.grid.fill(Chunk::ZERO);

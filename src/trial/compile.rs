@@ -2,7 +2,7 @@
 
 use super::bare::BareCode;
 use super::nr::NrTransport;
-use super::{Experiment, Radio};
+use super::{Experiment, Radio, RandomAccess};
 use crate::Result;
 use crate::channel::Profiles;
 use crate::input::Settings;
@@ -12,7 +12,13 @@ use crate::link::{self, Link, Traffic, cycle};
 pub(crate) fn compile(settings: &mut Settings, profiles: &Profiles) -> Result<Box<dyn Experiment>> {
     Ok(match Link::read(settings)? {
         Link::Bare(code) => Box::new(BareCode::read(settings, code)?),
-        Link::Radio(link) => Box::new(Radio::read(settings, *link, profiles)?),
+        Link::Radio(link) => {
+            let radio = Radio::read(settings, *link, profiles)?;
+            match radio.link.plan().preambles() {
+                Some(preambles) => Box::new(RandomAccess::read(settings, radio, preambles)?),
+                None => Box::new(radio),
+            }
+        }
         Link::Nr(link) => Box::new(NrTransport::read(settings, *link, profiles)?),
     })
 }

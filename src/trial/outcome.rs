@@ -25,6 +25,20 @@ pub(crate) struct Outcome {
     /// In a tilted trial: the mean power gain of the wanted sender's channel, which decides the weight.
     #[serde(default)]
     pub energy: f32,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub access: Option<AccessOutcome>,
+}
+
+/// What a detector made of one occasion of NPRACH.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub(crate) struct AccessOutcome {
+    /// Whether the wanted device sent a preamble.
+    pub is_sent: bool,
+    /// Whether it reported any that no device of the cell sent.
+    pub false_alarm: bool,
+    /// How late it took the wanted preamble to be, if it found it; and whether that is beyond the tolerance.
+    pub timing_error_ns: Option<i32>,
+    pub is_mistimed: bool,
 }
 
 /// What a receiver has handed on of a block.

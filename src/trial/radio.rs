@@ -8,6 +8,7 @@ use crate::input::{Choice, Key, Settings, keys};
 use crate::link::RadioLink;
 use crate::link::warm_up::WARM_UP_MS;
 use crate::receiver::decoder::EXACT;
+use crate::receiver::preamble::Search;
 use crate::receiver::settings::{ESTIMATOR, MAX_DOPPLER_HZ};
 use crate::receiver::{Combiner, Limits, ReceiverSettings, read_decoder};
 
@@ -63,6 +64,14 @@ impl Radio {
             timing_offset_us: (2.0 * offsets.delay_us).max(least.timing_offset_us),
             ..least
         };
+        if let Some(preambles) = plan.preambles() {
+            if settings.read_user_stage(EXACT) {
+                return Err(settings.refuse(EXACT, "a preamble is detected, and has no code to decode"));
+            }
+            let receiver = Search::read_receiver(settings, preambles.resource.format, defaults)?;
+            let (decoder, engine) = (DecoderSettings::default(), read_engine(settings, &channel)?);
+            return Ok(Self { link, channel, receiver, decoder, engine, allows_shortcut: false });
+        }
         let receiver = if settings.read_user_stage(ESTIMATOR) {
             let has_front_end = read_engine(settings, &channel)? == Engine::Waveform;
             ReceiverSettings::read_users(settings, &plan.layout, has_front_end.then_some(defaults))?

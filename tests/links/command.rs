@@ -99,7 +99,7 @@ fn bad_input_exits_with_2_and_writes_nothing() {
         ("run examples/npdsch_tu.toml --out examples/npdsch_tu.toml/below", "below"),
         ("run missing.toml", "missing.toml"),
         ("coverage examples/npdsch_tu.toml --mcl 164", "budget.tx_power_dbm"),
-        ("conformance --filter prach", "matches no id"),
+        ("conformance --filter pbcch", "matches no id"),
         ("waveform examples/npdsch_tu.toml --payload 12", "--payload"),
         ("init npdshc", "did you mean npdsch?"),
         ("plot examples/npdsch_tu.toml", "no header row"),

@@ -22,6 +22,7 @@ mod ltem;
 mod ltem_rules;
 mod ltem_signal;
 mod nbiot_rules;
+mod nprach;
 mod outdated;
 mod own_stages;
 #[allow(dead_code)]

@@ -193,3 +193,31 @@ fn our_uplink_waveforms_match_the_device_to_its_own_mer() {
         assert!(found_db > listed_db - 3.0, "{name}: {found_db}");
     }
 }
+
+#[test]
+#[ignore = "needs the recordings"]
+fn the_devices_preamble_is_found_hops_as_ours_does_and_is_our_waveform() {
+    let (theirs, scenario) =
+        (samples("nprach_preamble.bin"), Scenario::from_file(scenario_path("nprach")).unwrap());
+    let reception = nblink::decode(&scenario, &nblink::Recording::new(theirs.clone(), 1.92e6)).unwrap();
+    let [found] = reception.preambles[..] else { panic!("{reception:?}") };
+    assert!(found.preamble == 7 && found.timing_offset_us.abs() < 0.3, "{found:?}");
+    assert!((found.frequency_offset_hz + 78.0).abs() < 1.0, "{found:?}");
+
+    let ours = transmitted(&waveform("nprach", "07")).antennas.remove(0);
+    let strongest_subcarrier = |group: &[Complex32]| {
+        let back = |k: usize, n: usize| Complex32::cis(-TAU * (k as f32 - 23.5) * n as f32 / 512.0);
+        let level = |k: usize| (0..512).map(|n| group[1024 + n] * back(k, n)).sum::<Complex32>().norm();
+        (0..48).max_by(|&a, &b| level(a).total_cmp(&level(b))).unwrap()
+    };
+    let [our_hops, their_hops] =
+        [&ours, &theirs].map(|all| Vec::from_iter(all.chunks(2688).map(strongest_subcarrier)));
+    assert_eq!((our_hops.len(), &our_hops), (32, &their_hops));
+
+    let offset = |n: usize| Complex32::cis(TAU * (found.frequency_offset_hz * n as f64 / 1.92e6) as f32);
+    let overlap: Complex32 = (0..ours.len()).map(|n| theirs[n] * (ours[n] * offset(n)).conj()).sum();
+    let energy = |all: &[Complex32]| all.iter().map(|sample| f64::from(sample.norm_sqr())).sum::<f64>();
+    let explained = f64::from(overlap.norm_sqr()) / (energy(&ours) * energy(&theirs));
+    println!("explained: {explained}");
+    assert!((0.99..=1.0).contains(&explained), "{explained}");
+}

@@ -1,6 +1,7 @@
 //! Compares two curves at one point of their waterfall.
 
 use crate::draft::Draft;
+use crate::drawing::TYPE;
 use crate::lab::{Curve, Failure, Lab, Stop, Verdict, applies_if, at_point};
 use crate::statistics::{self, SUSPECT, Sample};
 use nblink::internals::search::TrialCounts;
@@ -51,6 +52,12 @@ impl Comparison {
         claim: Claim,
         tolerance_db: f64,
     ) -> Self {
+        // False alarms have a limit, and any rate below it is right.
+        let sending = |(label, draft): (&'static str, Draft)| match draft.keys[TYPE].as_str() {
+            Some("nprach") => (label, draft.without(&["link.sends"])),
+            _ => (label, draft),
+        };
+        let (reference, other) = (sending(reference), sending(other));
         Self { reference, other, claim, shift_db: 0.0, tolerance_db, measure: Measure::Bler }
     }
 

@@ -13,6 +13,7 @@ const COSTLY_KEYS: &[&str] = &[
     "link.blocks",
     "link.k",
     "link.prbs",
+    "devices.count",
     "link.symbols",
     "link.mcs",
     "link.subframes",
@@ -82,7 +83,11 @@ impl Cost {
         let decoding = per_bit * (sizes.bursts * sizes.burst_blocks * sizes.block_bits) as f64;
         let fading = paths * taps * (0.1 + 0.15 * doppler_hz * sizes.span_s);
         let planning = sizes.attempts as f64 * (units * 5.0 + if is_practical { 400.0 } else { 20.0 });
-        let trial = sizes.bursts as f64 * (3.0 + units * unit) + decoding + fading;
+        // Every preamble is searched at every delay.
+        let detecting = outline.number("link.max_delay_us").map_or(0.0, |delay_us| {
+            number("link.subcarriers") * (1.0 + delay_us / 100.0) + 0.002 * antennas * units * elements
+        });
+        let trial = sizes.bursts as f64 * (3.0 + units * unit) + decoding + detecting + fading;
         Self {
             // A decoder's idle lanes take time too.
             set_up: 500.0 + scheduling_us(outline) + planning + fading + 8.0 * decoding,

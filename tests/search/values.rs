@@ -36,6 +36,11 @@ pub fn draw(key: &DeclaredKey, random: &mut Random) -> Option<Value> {
             let (length, ones) = (random.pick(lengths), random.pick(&[0.1, 0.5, 0.9, 0.9]));
             (0..length).map(|_| if random.chance(ones) { '1' } else { '0' }).collect::<String>().into()
         }
+        Allowed::Each(one) => {
+            let one = DeclaredKey { allowed: (**one).clone(), ..*key };
+            let first = draw(&one, random)?;
+            if random.chance(0.7) { first } else { format!("{first}, {}", draw(&one, random)?).into() }
+        }
         Allowed::Series { min, max } => series(*min, *max, random),
     })
 }

@@ -11,6 +11,7 @@ use crate::channel::random::{Occasion, Purpose, Trial};
 use crate::coding::Bits;
 use crate::modem::ofdm::{Demodulator, Symbols};
 use crate::schedule::Plan;
+use crate::schedule::preambles::Preambles;
 use crate::signal::Transmitter;
 use crate::simd::{Backend, Elements, zeros};
 use num_complex::Complex32;
@@ -62,6 +63,9 @@ impl Sample {
         let mut stream = trial.stream(Purpose::Payload, 0);
         for block in 0..plan.blocks {
             stream.fill_bits(&mut payload, plan.code.payload_bits);
+            if let Some(device) = &plan.device {
+                payload = Preambles::payload(index % device.preambles.count());
+            }
             self.transmitter.load(block, plan.fixed_payload.as_ref().unwrap_or(&payload));
         }
         let unit = self.data_units[index * self.data_units.len() / SAMPLED_UNITS];

@@ -6,6 +6,7 @@ use crate::coding::{Bits, Code, Family};
 use crate::input::{Choice, Flag, Key, Settings, Whole, keys};
 use crate::link::compiled::{Link, RadioLink, Traffic};
 use crate::link::link_type::{LinkType, Medium, Reader};
+use crate::link::nprach::postponement;
 use crate::link::origin::Origin;
 use crate::link::{grant, interferer, origin, rnti, tbs, uplink};
 use crate::modem::ofdm::turn;
@@ -24,6 +25,7 @@ pub(in crate::link) const NPUSCH2: LinkType = LinkType {
         KEYS,
         allocation::KEYS,
         uplink::GAP_KEYS,
+        postponement::KEYS,
         origin::KEYS,
         rnti::KEYS,
         interferer::KEYS,
@@ -76,7 +78,7 @@ fn read_allocation(settings: &mut Settings, origin: Origin) -> Result<Allocation
 }
 
 fn read(settings: &mut Settings, origin: Origin) -> Result<Link> {
-    let allocation = read_allocation(settings, origin)?;
+    let allocation = read_allocation(settings, origin)?.avoiding_nprach(settings)?;
     let blocks = settings.get(BLOCKS)?;
     let numerology = allocation.numerology;
     let repetitions = settings.get(REPETITIONS)?;
@@ -87,6 +89,7 @@ fn read(settings: &mut Settings, origin: Origin) -> Result<Link> {
     let mut plan = Plan {
         blocks,
         parts,
+        reserved: allocation.reserved.clone(),
         rotation: Some(uplink::read_rotation(
             settings,
             numerology,
@@ -128,9 +131,7 @@ fn read(settings: &mut Settings, origin: Origin) -> Result<Link> {
             ..Unit::default()
         });
     }
-    if allocation.corrects_in_gaps {
-        uplink::correct_in_gaps(&mut units);
-    }
+    allocation.correct_in_gaps(origin.start, &mut units);
     plan.push_attempt(units);
     let mut link = RadioLink::uplink(plan, Traffic::ONE_GRANT);
     if sends.is_none() {

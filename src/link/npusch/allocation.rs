@@ -3,12 +3,16 @@
 use crate::Result;
 use crate::input::{Choice, Key, Settings, Whole, keys};
 use crate::link::grant;
+use crate::link::nprach::postponement;
 use crate::link::origin::Origin;
 use crate::link::rnti::Addressee;
-use crate::link::uplink::{GAP_CORRECTION, GAP_MS, RUN_MS, TONES};
+use crate::link::uplink::{GAP_CORRECTION, GAP_MS, RUN_MS, TONES, correct_in_gaps_from};
 use crate::modem::scrambling::narrowband_c_init;
 use crate::modem::{Layout, Numerology, SUBFRAME_SAMPLES, uplink};
+use crate::schedule::Unit;
 use crate::schedule::calendar::Subframe;
+use crate::schedule::reserved::Reserved;
+use std::sync::Arc;
 
 keys! {
     pub(super) KEYS = "npusch-allocation";
@@ -25,14 +29,15 @@ keys! {
 }
 
 /// Who sends, and on which tones.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Debug)]
 pub(super) struct Allocation {
     pub origin: Origin,
     rnti: u32,
     pub numerology: Numerology,
     pub first_tone: usize,
     pub tones: usize,
-    pub corrects_in_gaps: bool,
+    corrects_in_gaps: bool,
+    pub reserved: Option<Arc<Reserved>>,
 }
 
 impl Allocation {
@@ -47,6 +52,7 @@ impl Allocation {
             origin,
             rnti: origin.rnti(Addressee::Terminal.read_rnti(settings)?),
             corrects_in_gaps: settings.get(GAP_CORRECTION)?,
+            reserved: None,
             numerology,
             first_tone,
             tones,
@@ -67,11 +73,37 @@ impl Allocation {
         self.numerology.unit_symbols() / 7
     }
 
+    fn unit_ms(&self) -> u64 {
+        (self.numerology.unit_samples() / SUBFRAME_SAMPLES) as u64
+    }
+
+    /// Reads the cell's NPRACH resources, once the tones are settled.
+    pub fn avoiding_nprach(self, settings: &mut Settings) -> Result<Self> {
+        let edge_hz = |tone: usize| tone as f64 * self.numerology.spacing_hz();
+        let band_hz = edge_hz(self.first_tone)..edge_hz(self.first_tone + self.tones);
+        Ok(Self { reserved: postponement::read(settings, band_hz, self.unit_ms())?.map(Arc::new), ..self })
+    }
+
+    fn first_slot_from(&self, earliest: Subframe) -> Subframe {
+        Subframe(earliest.0.next_multiple_of(self.unit_ms()))
+    }
+
     /// The first subframe of each unit of a transmission that starts at the first slot from `earliest`.
-    pub fn subframes(&self, earliest: Subframe) -> impl Iterator<Item = Subframe> + use<> {
-        let unit_ms = (self.numerology.unit_samples() / SUBFRAME_SAMPLES) as u64;
-        let start = earliest.0.next_multiple_of(unit_ms);
-        (0..).map(move |unit| Subframe(start + unit * unit_ms + unit * unit_ms / RUN_MS * GAP_MS))
+    /// Time spent waiting for NPRACH counts toward the next gap, and as part of one (TS 36.211 10.1.3.6).
+    pub fn subframes(&self, earliest: Subframe) -> impl Iterator<Item = Subframe> + '_ {
+        let (unit_ms, start) = (self.unit_ms(), self.first_slot_from(earliest).0);
+        let is_free =
+            move |first: &Subframe| self.reserved.iter().all(|taken| !taken.overlaps(*first, unit_ms));
+        (0..)
+            .map(move |unit| Subframe(start + unit * unit_ms + unit * unit_ms / RUN_MS * GAP_MS))
+            .filter(is_free)
+    }
+
+    /// Has the device correct itself in the gaps of those `units`, if it does that.
+    pub fn correct_in_gaps(&self, earliest: Subframe, units: &mut [Unit]) {
+        if self.corrects_in_gaps {
+            correct_in_gaps_from(self.first_slot_from(earliest).first_sample(), units);
+        }
     }
 
     pub fn slots_in_frame(&self) -> usize {

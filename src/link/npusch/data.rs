@@ -8,6 +8,7 @@ use crate::link::compiled::{Link, RadioLink};
 use crate::link::grant::{self, read_two_blocks, transport_code};
 use crate::link::harq::{self, Harq};
 use crate::link::link_type::{LinkType, Medium, Reader};
+use crate::link::nprach::postponement;
 use crate::link::origin::Origin;
 use crate::link::tbs::{self, Format};
 use crate::link::uplink::{self, Counter, PHASE_ROTATION, SYMBOL_COUNTER};
@@ -34,6 +35,7 @@ pub(in crate::link) const NPUSCH: LinkType = LinkType {
         tbs::KEYS,
         uplink::KEYS,
         uplink::GAP_KEYS,
+        postponement::KEYS,
         grant::TWO_BLOCK_KEYS,
         origin::KEYS,
         rnti::KEYS,
@@ -99,7 +101,7 @@ fn formats(tones: usize) -> Vec<Format> {
 }
 
 fn read(settings: &mut Settings, origin: Origin) -> Result<Link> {
-    let allocation = Allocation::read(settings, origin, &WIDTHS)?;
+    let allocation = Allocation::read(settings, origin, &WIDTHS)?.avoiding_nprach(settings)?;
     let Allocation { tones, numerology, .. } = allocation;
     let layout = allocation.layout(if numerology == Numerology::Khz15 { &[3] } else { &[4] });
     // TS 36.211 Table 10.1.2.3-1.
@@ -124,7 +126,7 @@ fn read(settings: &mut Settings, origin: Origin) -> Result<Link> {
         transport_code(Family::Turbo, format.tbs),
         origin.start.first_sample(),
     );
-    let mut plan = Plan { blocks, parts, ..plan };
+    let mut plan = Plan { blocks, parts, reserved: allocation.reserved.clone(), ..plan };
     let mut counter = Counter::PER_BLOCK;
     settings.ignore(&[PHASE_ROTATION.name, SYMBOL_COUNTER.name], "on several tones");
     if tones == 1 {
@@ -197,9 +199,7 @@ impl Npusch {
                 ..Unit::default()
             });
         }
-        if allocation.corrects_in_gaps {
-            uplink::correct_in_gaps(&mut units);
-        }
+        allocation.correct_in_gaps(earliest, &mut units);
         units
     }
 }

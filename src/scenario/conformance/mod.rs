@@ -1,14 +1,17 @@
 //! The minimum-performance points of TS 36.101 and TS 36.104, as scenarios.
 
 use super::file::Scenario;
+use super::run_settings::{MAX_BLOCKS, MIN_ERRORS, SNR_DB};
 use crate::input::{plain_text, text};
+use crate::link::npusch::SENDS;
 use crate::{Error, Result};
 use toml::Value;
 
 /// The points that are compiled in.
-pub(crate) const BUILT_IN: [&str; 5] = [
+pub(crate) const BUILT_IN: &[&str] = &[
     include_str!("nbiot-downlink.toml"),
     include_str!("nbiot-uplink.toml"),
+    include_str!("nprach.toml"),
     include_str!("ltem.toml"),
     include_str!("mpdcch.toml"),
     include_str!("pucch.toml"),
@@ -46,6 +49,49 @@ pub(crate) fn parse(source: &str) -> Result<Vec<ConformancePoint>> {
         Ok(ConformancePoint { id, required_snr_db, source, scenario })
     };
     points.into_iter().map(point).collect()
+}
+
+/// A limit on how often noise alone is taken for a signal, at the threshold of each of some points.
+pub(crate) struct FalseAlarmLimit {
+    pub id: String,
+    pub limit: f64,
+    pub source: String,
+    /// The id of each point, and its scenario with nothing sent.
+    pub silent: Vec<(String, Scenario)>,
+}
+
+/// Reads `[[false_alarms]]` tables: `id`, `limit`, `source`, and in `of` what the ids of their `points` start with.
+pub(crate) fn parse_limits(source: &str, points: &[ConformancePoint]) -> Result<Vec<FalseAlarmLimit>> {
+    /// Enough to tell a rate of twice the limit.
+    const EXPECTED_ALARMS: f64 = 30.0;
+    let Some(Value::Array(tables)) = text::parse_toml(source)?.remove("false_alarms") else {
+        return Ok(Vec::new());
+    };
+    let read = |table: Value| {
+        let text = |key: &str| table.get(key).map(plain_text).unwrap_or_default();
+        let (id, start) = (text("id"), text("of"));
+        let limit = text("limit").parse().ok().filter(|limit| (1e-9..1.0).contains(limit));
+        let limit: f64 =
+            limit.ok_or_else(|| Error::Invalid(format!("{id}: limit must be from 1e-9 to under 1")))?;
+        let (occasions, mut silent) = ((EXPECTED_ALARMS / limit).round().to_string(), Vec::new());
+        for point in points.iter().filter(|point| point.id.starts_with(&start)) {
+            let Ok(mut scenario) = point.scenario.clone() else { continue };
+            let snr_db = point.required_snr_db.to_string();
+            let settings = [
+                (SENDS.name, "nothing"),
+                (SNR_DB.name, &snr_db),
+                (MAX_BLOCKS.name, &occasions),
+                (MIN_ERRORS.name, &occasions),
+            ];
+            settings.into_iter().try_for_each(|(key, value)| scenario.set(key, value))?;
+            silent.push((point.id.clone(), scenario));
+        }
+        if silent.is_empty() {
+            return Err(Error::Invalid(format!("{id}: of = {start:?} is the start of no point's id")));
+        }
+        Ok(FalseAlarmLimit { id, limit, source: text("source"), silent })
+    };
+    tables.into_iter().map(read).collect()
 }
 
 #[cfg(test)]

@@ -4,25 +4,27 @@ use crate::input::{About, Declaration, Group, InStarter, fold_key, suggestion};
 use crate::link::{self, LinkType, Medium};
 use crate::scenario::{budget, memory, run_settings};
 use crate::{Error, Result, channel, receiver, trial};
-use Medium::{Awgn, Radio, Slot};
+use Medium::{Awgn, Preamble, Radio, Slot};
 use std::sync::LazyLock;
 
 /// The link type's own groups, and those that come with its medium. Of two declarations of a key, the first holds.
 pub(super) fn groups_of(link: &LinkType) -> Vec<&'static Group> {
-    const ANY: &[Medium] = &[Radio, Slot, Awgn];
+    const ANY: &[Medium] = &[Radio, Preamble, Slot, Awgn];
     let groups: &[(&[&'static Group], &[Medium])] = &[
         (&[link::KEYS], ANY),
+        (&[trial::ACCESS_KEYS], &[Preamble]),
         (link.groups, ANY),
         (&[trial::NR_KEYS], &[Slot]),
         (&[trial::BARE_KEYS], &[Awgn]),
-        (&[channel::KEYS], &[Radio, Slot]),
-        (&channel::Impairments::groups(), &[Radio, Slot]),
-        (channel::Impairments::PLANNED_GROUPS, &[Radio]),
-        (channel::Distortions::GROUPS, &[Radio]),
+        (&[channel::KEYS], &[Radio, Preamble, Slot]),
+        (&channel::Impairments::groups(), &[Radio, Preamble, Slot]),
+        (channel::Impairments::PLANNED_GROUPS, &[Radio, Preamble]),
+        (channel::Distortions::GROUPS, &[Radio, Preamble]),
         (&[receiver::settings::KEYS], &[Radio]),
-        (&[receiver::decoder::KEYS], ANY),
-        (&[trial::ENGINE_KEYS], &[Radio]),
-        (&[budget::KEYS], &[Radio, Slot]),
+        (&[receiver::decoder::KEYS], &[Radio, Slot, Awgn]),
+        (&[receiver::preamble::KEYS], &[Preamble]),
+        (&[trial::ENGINE_KEYS], &[Radio, Preamble]),
+        (&[budget::KEYS], &[Radio, Preamble, Slot]),
         (&[run_settings::KEYS, memory::KEYS], ANY),
     ];
     let taken = groups.iter().filter(|(_, media)| media.contains(&link.medium));

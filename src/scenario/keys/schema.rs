@@ -148,6 +148,7 @@ fn forms_of(allowed: &Allowed) -> Vec<Value> {
         Allowed::Bits(lengths) => {
             lengths.iter().map(|length| matching(&format!("^[ _]*([01][ _]*){{{length}}}$"))).collect()
         }
+        Allowed::Each(one) => [forms_of(one), vec![matching("^[^,]+(,[^,]+)+$")]].concat(),
         Allowed::Series { min, max } => vec![
             json!({ "enum": ["auto"] }),
             json!({ "type": "number", "minimum": min, "maximum": max }),

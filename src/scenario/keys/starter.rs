@@ -16,7 +16,7 @@ const INTRODUCTION: &str = "\
 /// Starting values beside those of the link type.
 fn start_of(medium: Medium) -> &'static [(&'static str, &'static str)] {
     match medium {
-        Medium::Radio => &[(MODEL.name, "\"epa\""), (DOPPLER_HZ.name, "5")],
+        Medium::Radio | Medium::Preamble => &[(MODEL.name, "\"epa\""), (DOPPLER_HZ.name, "5")],
         // A slot takes long to decode, so the first run is kept short.
         Medium::Slot => &[(SNR_DB.name, "\"2:2:16\""), (MAX_BLOCKS.name, "200")],
         Medium::Awgn => &[],

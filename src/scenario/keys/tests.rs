@@ -18,6 +18,7 @@ fn admits(allowed: &Allowed, value: &Value) -> bool {
         Allowed::Flag => value.is_bool(),
         Allowed::Choice(names) => names.contains(&plain_text(value).as_str()),
         Allowed::Text { .. } | Allowed::Bits(_) => value.is_str(),
+        Allowed::Each(one) => value.is_str() || admits(one, value),
         Allowed::Series { min, max } => match value.as_array() {
             Some(values) => values.iter().all(|value| within(value, *min, *max)),
             None => value.as_str() == Some("auto"),
@@ -35,6 +36,7 @@ fn samples(key: &Declaration) -> Vec<String> {
         Allowed::Choice(names) | Allowed::Text { names, .. } => {
             names.iter().map(|name| name.to_string()).collect()
         }
+        Allowed::Each(one) => samples(&Declaration { allowed: (**one).clone(), ..key.clone() }),
         Allowed::Bits(lengths) => vec!["1".repeat(lengths[0])],
     };
     if let InStarter::Example(value) = key.about.in_starter {

@@ -20,8 +20,11 @@ const FALSE_ACKS: f64 = 0.01;
 /// On a channel that neither changes nor has a null, with offsets that the receiver is built for.
 fn on_static_channel(draft: &Draft, lab: &mut Lab) -> Verdict<Draft> {
     let (mut draft, outline) = (undisturbed(draft), valid(draft)?);
+    if outline.is("link.type", "nprach") {
+        // An echo moves the timing by more than the least tolerance.
+        draft = draft.without(&[SENDS, "link.timing_tolerance_us"]);
     // Silence is taken for an ACK at the same rate at any SNR.
-    if outline.is(SENDS, "nothing") {
+    } else if outline.is(SENDS, "nothing") {
         draft = draft.with(SENDS, "nack");
         // A request has no NACK.
         if draft.outline().is_err() {
@@ -133,6 +136,10 @@ pub fn only_errors_at_low_snr(draft: &Draft, lab: &mut Lab) -> Verdict {
     let outline = valid(&draft.without(&[SENDS]))?;
     let below_db = lab.random.pick(&[30.0, 100.0]);
     let snr_db = (capacity_snr_db(&outline, 1.0) + 20.0 - below_db).round().max(LOWEST_SNR_DB);
+    if let Some(rate) = outline.number("receiver.false_alarm_rate") {
+        let alone = draft.without(&[SENDS, "interferer.", "devices."]);
+        return arrive_at_most(&alone, lab, snr_db, rate, 2);
+    }
     // A guess may be right, and energy improves on it by no more than this (Polyanskiy, Poor and Verdu, 2011).
     let is_detected = outline.is(SENDS, "ack") || outline.is(SENDS, "request");
     let guess = if is_detected { FALSE_ACKS } else { 0.5f64.powi(outline.payload_bits.min(40) as i32) };
@@ -151,7 +158,7 @@ pub fn nothing_beats_capacity(draft: &Draft, lab: &mut Lab) -> Verdict {
     let bits = outline.payload_bits as f64;
     // The third-order term, by which a finite block may exceed capacity. It swallows a block of a few bits.
     let bonus = (4.0 * std::f64::consts::PI * bits).log2() / 2.0;
-    applies_if(bits > 2.0 * bonus)?;
+    applies_if(bits > 0.0 && bits > 2.0 * bonus)?;
     let snr_db = (10.0 * capacity_snr_db(&outline, bits - bonus)).floor() / 10.0;
     arrive_at_most(&draft, lab, snr_db.clamp(LOWEST_SNR_DB, HIGHEST_SNR_DB), 0.5, 8)
 }

@@ -99,6 +99,7 @@ fn on_awgn(draft: &Draft) -> Draft {
 fn undisturbed(draft: &Draft) -> Draft {
     draft.without(&[
         "interferer.",
+        "devices.",
         "preemption.",
         "harq.missed_grant_rate",
         "impairments.",

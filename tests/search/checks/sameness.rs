@@ -110,6 +110,8 @@ pub fn identities_do_not_matter(draft: &Draft, lab: &mut Lab) -> Verdict {
         other = other.with("link.cell_id", drawn - drawn % 3 + own % 3);
     }
     applies_if(other != draft && !is_beyond_receiver(&outline))?;
+    // It decides how widely a preamble hops, and so how well it can be timed.
+    applies_if(!outline.is("link.type", "nprach"))?;
     // The cell id also decides when SIB1-NB is sent, which in fading changes the diversity.
     let fades = outline.taps.iter().any(|&(_, _, fades)| fades);
     let changed = valid(&other)?;
