@@ -142,7 +142,11 @@ impl Decoding<'_> {
             return Err(Error::Invalid("the recording is silent where the transmission should be".into()));
         }
         if let Some(access) = access {
-            let reception = preambles::detect(access, Playback { samples: &buffered, first }, self.backend);
+            let reception = preambles::detect(
+                access,
+                Playback { samples: &buffered, first, tuned_hz: 0.0 },
+                self.backend,
+            );
             return buffered.finish().map(|()| reception);
         }
         let neighbour_hz = neighbours::nearest_hz(&buffered, &spans, layout);
@@ -182,7 +186,7 @@ impl Decoding<'_> {
     fn read(&self, buffered: &Buffered, plan: Plan, first: i64) -> Result<Reception> {
         let read_as = |plan: Plan| {
             let receiver = &mut Receiver::new(&Arc::new(plan), self.radio, buffered.antennas(), self.backend);
-            Ok(receive(receiver, Playback { samples: buffered, first }))
+            Ok(receive(receiver, Playback { samples: buffered, first, tuned_hz: 0.0 }))
         };
         match tuned(&plan) {
             None => read_as(plan),
@@ -206,6 +210,8 @@ pub(crate) struct Expected {
     pub samples: Range<i64>,
     pub centre_hz: f64,
     pub width_hz: f64,
+    /// The most that the receiver can find.
+    pub largest_offset_hz: f64,
     pub has_crc: bool,
 }
 
@@ -224,6 +230,7 @@ impl Expected {
             samples: start as i64 - first..plan.end_of(sent) as i64 - first,
             centre_hz: (lowest_hz + highest_hz) / 2.0,
             width_hz: highest_hz - lowest_hz + layout.numerology.spacing_hz(),
+            largest_offset_hz: Limits::largest_offset_hz(layout),
             has_crc: plan.code.crc.is_some(),
         })
     }

@@ -18,6 +18,12 @@ const CLOSE_SAMPLES: i64 = 2;
 /// Without a CRC, each further try would add false ACKs. So the stated start holds, unless at some start an answer
 /// is this much likelier than noise, in nats.
 const PLAIN_ANSWER: f32 = 8.0;
+/// Pilots cannot tell an offset from one that is their own rate away, which turns an ACK into a NACK; the data can.
+/// So one tone is also tried so many pilot rates off, up to half a subcarrier. It must fit that much better there.
+const ALIASES: [f64; 6] = [1.0, -1.0, 2.0, -2.0, 3.0, -3.0];
+const ALIAS_LEAD_DB: f64 = 2.0;
+/// For each alias the search tries all starts again, so an answer must be this much plainer there.
+const PLAINER_ALIAS: f64 = 1.5;
 
 /// What the receiver made of a recording. A figure that could not be measured is NaN.
 #[derive(Clone, Debug)]
@@ -30,7 +36,7 @@ pub struct Reception {
     pub snr_db: f64,
     /// The frequency offset.
     pub frequency_offset_hz: f64,
-    /// How late the signal is. Only a block that passes can tell.
+    /// How late the signal is. Only a block that passes can tell, or a plain ACK or NACK.
     pub timing_offset_us: f64,
     /// Whether the samples were read as the signal that nblink first wrote. In LTE-M that lacks the standard's
     /// DC gap and its phase from symbol to symbol; in NB-IoT it differs for paging and SIB1-NB.
@@ -74,6 +80,25 @@ fn shifts(layout: &Layout) -> impl Iterator<Item = i64> + use<> {
 
 /// Reads the blocks, and measures the signal that they came in.
 pub(super) fn receive(receiver: &mut Receiver, playback: Playback) -> Reception {
+    let mut best = search(receiver, playback, 1.0);
+    let plan = receiver.plan();
+    if plan.code.crc.is_some() || plan.layout.width > 1 {
+        return best;
+    }
+    let pilot_rate_hz = SAMPLE_RATE_HZ / plan.layout.pilot_period as f64;
+    // No SNR at all is beaten by any.
+    let mut to_beat_db = best.snr_db.max(f64::NEG_INFINITY) + ALIAS_LEAD_DB;
+    for alias in ALIASES {
+        let other = search(receiver, Playback { tuned_hz: alias * pilot_rate_hz, ..playback }, PLAINER_ALIAS);
+        if other.snr_db > to_beat_db {
+            (to_beat_db, best) = (other.snr_db, other);
+        }
+    }
+    best
+}
+
+/// Tries each start. Where no CRC passes, one counts if it has at least the `least_plainness`.
+fn search(receiver: &mut Receiver, playback: Playback, least_plainness: f64) -> Reception {
     let has_crc = receiver.plan().code.crc.is_some();
     let mut presence = (!has_crc)
         .then(|| AckPresence::new(receiver.plan(), playback.samples.antennas(), receiver.backend()));
@@ -90,7 +115,7 @@ pub(super) fn receive(receiver: &mut Receiver, playback: Playback) -> Reception 
         tried.push((plainness, reading));
     }
     let plainest = (0..tried.len())
-        .filter(|&index| tried[index].0 >= 1.0)
+        .filter(|&index| tried[index].0 >= least_plainness)
         .max_by(|&a, &b| tried[a].0.total_cmp(&tried[b].0));
     let (_, mut reading) = tried.swap_remove(plainest.unwrap_or(0));
     if plainest.is_some() && !has_crc {
@@ -118,7 +143,7 @@ fn measured(receiver: &mut Receiver, playback: Playback, rough: Reading) -> Rece
         rough.blocks.iter().map(|block| (block.crc_ok || !has_crc).then_some(&block.payload)).collect();
     let mut replica = Replica::new(receiver.plan(), rough.attempt, &known, receiver.backend());
     let arrival = Arrival { playback, offset_hz: rough.pilots.offset_hz };
-    let lag = replica.lag(arrival, rough.pilots.snr, ((STEPS + 2) * STEP_SAMPLES) as usize);
+    let lag = replica.lag(arrival, rough.pilots.snr, (3 * STEPS * STEP_SAMPLES) as usize);
     let shift = lag.map_or(rough.shift, |lag| lag.round() as i64);
     let mut reading = rough;
     if (shift - reading.shift).abs() > CLOSE_SAMPLES {
@@ -136,7 +161,7 @@ fn measured(receiver: &mut Receiver, playback: Playback, rough: Reading) -> Rece
     Reception {
         blocks: reading.blocks,
         snr_db: snr.map_or(f64::NAN, decibels),
-        frequency_offset_hz: offset_hz,
+        frequency_offset_hz: playback.tuned_hz + offset_hz,
         timing_offset_us: lag.map_or(f64::NAN, |lag| lag / SAMPLE_RATE_HZ * 1e6),
         legacy_signal: false,
         preambles: Vec::new(),
