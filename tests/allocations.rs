@@ -64,6 +64,7 @@ fn more_blocks_take_no_more_allocations() {
         "link = { type = 'pdsch', tbs = 56, repetitions = 2, hopping = true, hop_interval = 1 }\nchannel.model = 'epa'",
         "link = { type = 'npdcch', repetitions = 4 }\nreceiver.estimator = 'basic'",
         "link = { type = 'pusch', tbs = 56, repetitions = 4, hopping = true, hop_interval = 1 }\nchannel.model = 'epa'\nreceiver.estimator = 'adaptive'\nharq.max_transmissions = 2",
+        "link = { type = 'mpdcch', tx_ports = 2, repetitions = 8 }\nchannel.model = 'epa'",
         "link = { type = 'tbcc', k = 144 }",
     ];
     for link in links {

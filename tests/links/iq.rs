@@ -3,7 +3,7 @@
 use crate::support::*;
 use nblink::{Complex32, Recording, Waveform, decode};
 
-pub const LINKS: [&str; 10] = [
+pub const LINKS: [&str; 12] = [
     "link.type=npdsch link.tbs=328 link.mode=in-band link.tx_ports=2 link.repetitions=4 link.blocks=2 link.frame=1023 link.subframe=8",
     "link.type=npdsch link.carries=sib1 link.tbs=440 link.cell_id=3 link.repetitions=16 link.sib1_additional=true",
     "link.type=npdcch link.repetitions=8 link.dci_format=n2",
@@ -14,6 +14,8 @@ pub const LINKS: [&str; 10] = [
     "link.type=pdsch link.tbs=504 link.prbs=6 link.repetitions=8 link.hopping=true link.blocks=2 link.interleaved=true",
     "link.type=pusch link.tbs=256 link.prbs=3 link.first_prb=1 link.repetitions=4 harq.max_transmissions=2",
     "link.type=pusch link.tones=2 link.tbs=88 link.repetitions=32 link.cell_id=5",
+    "link.type=mpdcch link.tx_ports=2 link.repetitions=8 link.hopping=true link.narrowband=3",
+    "link.type=mpdcch link.tx_ports=2 link.precoding=predefined link.transmission=localized link.bandwidth_mhz=1.4 link.repetitions=4",
 ];
 
 fn assert_decodes(link: &nblink::Scenario, waveform: &Waveform, recording: &Recording) -> nblink::Reception {

@@ -21,6 +21,7 @@ mod keys;
 mod ltem;
 mod ltem_rules;
 mod ltem_signal;
+mod mpdcch;
 mod nbiot_rules;
 mod nprach;
 mod outdated;

@@ -5,13 +5,14 @@ use nblink::{Waveform, decode};
 
 const UNTOLD: &[&str] = &["basic", "adaptive"];
 
-const LINKS: [&str; 9] = [
+const LINKS: [&str; 10] = [
     "link.type=npdsch link.tbs=328 link.mode=in-band link.tx_ports=2 link.repetitions=4 link.blocks=2",
     "link.type=npdcch link.repetitions=8",
     "link.type=npbch link.frames=9 link.tx_ports=2",
     "link.type=npusch link.tones=12 link.modulation=16qam link.tbs=280",
     "link.type=npusch link.spacing_khz=3.75 link.mcs=4",
     "link.type=npusch2 link.repetitions=4",
+    "link.type=mpdcch link.tx_ports=2 link.repetitions=4",
     "link.type=pdsch link.tbs=968 link.prbs=3 link.modulation=64qam link.tx_ports=2",
     "link.type=pusch link.tbs=256 link.prbs=3 link.repetitions=4 link.hopping=true link.hop_interval=1 harq.max_transmissions=2",
     "link.type=pusch link.tones=2 link.tbs=88 link.repetitions=2",

@@ -4,7 +4,7 @@ use super::*;
 use crate::simd::dispatch;
 
 /// Held and moving gains, one and two ports, rows of pilots of every shape, turns, hops and punctures.
-const LINKS: [(&str, &str); 10] = [
+const LINKS: [(&str, &str); 12] = [
     (
         "type = 'npdsch', tbs = 680, subframes = 5, repetitions = 16, tx_ports = 2, mode = 'in-band'",
         "model = 'tu12'",
@@ -14,6 +14,14 @@ const LINKS: [(&str, &str); 10] = [
         "model = 'etu', doppler_hz = 300",
     ),
     ("type = 'npdcch', repetitions = 8", "model = 'epa', doppler_hz = 5, rx_antennas = 4"),
+    (
+        "type = 'mpdcch', tx_ports = 2, prb_set = 4, repetitions = 8, narrowband = 3",
+        "model = 'epa', doppler_hz = 5",
+    ),
+    (
+        "type = 'mpdcch', tx_ports = 2, transmission = 'localized', ce_mode = 'b', repetitions = 8, hopping = true",
+        "model = 'etu', rx_antennas = 2",
+    ),
     ("type = 'npusch', spacing_khz = 3.75, mcs = 2, repetitions = 2", "model = 'eva', rx_antennas = 2"),
     ("type = 'npusch', tones = 3, mcs = 4, repetitions = 8", "model = 'eva', doppler_hz = 30"),
     ("type = 'npusch', tones = 12, mcs = 4, repetitions = 8", "model = 'etu'"),

@@ -1,0 +1,5 @@
+//! LTE-M's control channel.
+
+mod receivers;
+mod rules;
+mod signal;
