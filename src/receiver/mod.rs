@@ -36,7 +36,7 @@ pub(crate) use estimators::{EstimatorDesigns, Estimators};
 pub(crate) use front_end::{FrontEnd, FrontEndDesign};
 pub(crate) use history::{History, Stages};
 pub(crate) use measurement::Measurement;
-pub(crate) use reach::ACK_OFFSET_SHARE;
+pub(crate) use reach::{ACK_OFFSET_SHARE, UNCORRECTED_HZ};
 pub(crate) use settings::{Limits, ReceiverSettings};
 pub(crate) use soft_bits::flip_signs;
 pub(crate) use trial_windows::window_for;

@@ -11,6 +11,8 @@ pub(crate) struct Reach {
     pub delay_spread_us: f64,
 }
 
+/// The offset that may be left where no pilots show it. It turns the ends of a subframe by 9 degrees.
+pub(crate) const UNCORRECTED_HZ: f64 = 50.0;
 /// The ends of the adaptive receiver's searches, where the pilots allow them.
 pub(super) const ADAPTIVE_DELAY_US: f64 = 13.0;
 pub(super) const ADAPTIVE_SPREAD_US: f64 = 4.5;

@@ -4,6 +4,7 @@ use super::average::pairs_in_time;
 use crate::modem::{Layout, SAMPLE_RATE_HZ};
 use crate::receiver::Limits;
 use crate::receiver::reach::Reach;
+use crate::receiver::reach::UNCORRECTED_HZ;
 use crate::schedule::Plan;
 use crate::signal::PilotMap;
 
@@ -17,10 +18,8 @@ impl Reach {
         }
     }
 
-    /// The frequency offset on `plan`, whose pilots may never be close enough to steer the loop. What is left
-    /// then turns the ends of a subframe by 9 degrees.
+    /// The frequency offset on `plan`, whose pilots may never be close enough to steer the loop.
     pub fn basic_offset_hz_on(&self, plan: &Plan) -> f64 {
-        const UNCORRECTED_HZ: f64 = 50.0;
         let has_pairs = |attempt| !pairs_in_time(&plan.layout, &PilotMap::new(plan, attempt, 1)).is_empty();
         if plan.attempts.iter().all(has_pairs) { self.frequency_offset_hz } else { UNCORRECTED_HZ }
     }

@@ -10,10 +10,11 @@ use crate::coding::Family;
 use crate::input::{Key, Number};
 use crate::link::Traffic;
 use crate::modem::SAMPLE_RATE_HZ;
-use crate::receiver::Limits;
 use crate::receiver::settings::{
     MAX_DELAY_SPREAD_US, MAX_DOPPLER_HZ, MAX_FREQUENCY_OFFSET_HZ, MAX_TIMING_OFFSET_US,
 };
+use crate::receiver::{Limits, UNCORRECTED_HZ};
+use crate::schedule::{Content, Unit};
 use crate::trial::radio::{Engine, Radio};
 
 /// Beyond this many Doppler periods between two pilots, interpolating them leaves a floor.
@@ -26,7 +27,34 @@ const SCANT_PILOT_SNR: f64 = 10.0;
 
 /// Each way in which the channel is worse than the receiver is built for.
 pub(super) fn beyond_limits(radio: &Radio) -> Vec<String> {
-    let Some(limits) = radio.receiver.practical_limits() else { return reach::beyond_reach(radio) };
+    let mut doubts = match radio.receiver.practical_limits() {
+        Some(limits) => beyond_design(radio, limits),
+        None => reach::beyond_reach(radio),
+    };
+    doubts.extend(beyond_lone_dmrs(radio));
+    doubts
+}
+
+/// A warning if other signals take one slot's DMRS in every subframe, since the other's cannot show a turn.
+fn beyond_lone_dmrs(radio: &Radio) -> Option<String> {
+    let (plan, channel) = (radio.link.plan(), &radio.channel);
+    let is_punctured = |unit: &Unit| {
+        let loses = |content: Content| {
+            plan.layout.pilot_elements().any(|(_, element)| content.loses_pilot(&plan.layout, element))
+        };
+        unit.content.is_some_and(loses)
+    };
+    let is_lone = plan.layout.random_beams().is_some() && plan.attempts[0].units.iter().all(is_punctured);
+    let turning_hz = channel.impairments.reach().frequency_hz + channel.tracked_hz();
+    (is_lone && radio.receiver.estimates() && turning_hz > UNCORRECTED_HZ).then(|| {
+format!(
+"{FREQUENCY_OFFSET_HZ} with the Doppler frequency comes to {turning_hz:.0} Hz, which is beyond the \
+                 {UNCORRECTED_HZ} Hz that a receiver can bear where PSS and SSS leave the DMRS of only one slot"
+)
+})
+}
+
+fn beyond_design(radio: &Radio, limits: &Limits) -> Vec<String> {
     let (channel, offsets) = (&radio.channel, radio.channel.impairments.reach());
     let (wander, tracked_hz) = (channel.impairments.wander(), channel.tracked_hz().min(MAX_DOPPLER_HZ.max()));
     let doppler_additions = (tracked_hz > channel.doppler_hz).then_some("drift and phase noise");

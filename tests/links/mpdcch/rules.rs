@@ -106,6 +106,20 @@ fn the_crs_have_the_signalled_share_of_the_energy() {
 }
 
 #[test]
+fn an_offset_that_the_dmrs_of_one_slot_cannot_show_gets_a_warning() {
+    let link = "link.type=mpdcch link.bandwidth_mhz=1.4 channel.frequency_offset_hz=400";
+    for (keys, warns) in [
+        ("", true),
+        ("link.subframe=1", false),
+        ("link.repetitions=2", false),
+        ("link.precoding=predefined", false),
+    ] {
+        let outline = nblink::internals::search::outline(&scenario(&format!("{link} {keys}"))).unwrap();
+        assert_eq!(outline.warnings.iter().any(|warning| warning.contains("only one slot")), warns, "{keys}");
+    }
+}
+
+#[test]
 fn what_cannot_be_sent_is_refused_with_what_can() {
     for (keys, words) in [
         ("prb_set = 2, aggregation_level = 16", "1, 2, 4 or 8"),
