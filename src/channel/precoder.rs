@@ -65,7 +65,7 @@ impl Precoder {
     }
 
     /// The grid of each antenna in `unit`, from that of each beam. The cell's CRS are added.
-    pub fn to_antennas(&mut self, of_beams: &[Chunk], unit: usize) -> &[Chunk] {
+    pub fn on_antennas(&mut self, of_beams: &[Chunk], unit: usize) -> &[Chunk] {
         self.select(unit);
         let (chunks, tile) = (self.plan.layout.chunks(), self.ratios.len() / self.beams.count);
         let scale = if self.beams.antennas == 1 { 1.0 } else { FRAC_1_SQRT_2 };

@@ -202,7 +202,7 @@ impl Waveform {
             let control = std::iter::repeat_n(Complex32::ZERO, layout.first_symbol * layout.width);
             let grids = precoder.as_mut().map_or(transmitter.grid(), |precoder| {
                 precoder.draw(&Occasion::planned(self.trial, attempt), 0);
-                precoder.to_antennas(transmitter.grid(), index)
+                precoder.on_antennas(transmitter.grid(), index)
             });
             let ports = grids.chunks_exact(layout.chunks());
             Some(UnitStages {

@@ -9,6 +9,9 @@ use crate::simd::{Backend, Chunk, Elements};
 use num_complex::Complex32;
 use std::sync::Arc;
 
+/// A unit's set of pilots, and of side pilots.
+type PilotSets = (usize, Option<usize>);
+
 pub(crate) struct Transmitter {
     plan: Arc<Plan>,
     encoder: BlockEncoder,
@@ -27,7 +30,7 @@ pub(crate) struct Transmitter {
     /// One unit for each port.
     grid: Vec<Chunk>,
     /// The (attempt, group) and the sets of pilots that `grid` holds.
-    held: (Option<(usize, usize)>, Option<(usize, Option<usize>)>),
+    held: (Option<(usize, usize)>, Option<PilotSets>),
 }
 
 impl Transmitter {

@@ -54,12 +54,12 @@ impl Baseband {
 
     /// The grids of the antennas without their errors, where the ports have `ideal` in `unit`.
     pub fn precoded<'a>(&'a mut self, ideal: &'a [Chunk], unit: usize) -> &'a [Chunk] {
-        self.precoder.as_mut().map_or(ideal, |precoder| precoder.to_antennas(ideal, unit))
+        self.precoder.as_mut().map_or(ideal, |precoder| precoder.on_antennas(ideal, unit))
     }
 
     /// The same with their errors.
     pub fn elements(&mut self, ideal: &[Chunk], unit: usize) -> &mut [Chunk] {
-        let ideal = self.precoder.as_mut().map_or(ideal, |precoder| precoder.to_antennas(ideal, unit));
+        let ideal = self.precoder.as_mut().map_or(ideal, |precoder| precoder.on_antennas(ideal, unit));
         let place = (&self.plan.layout, &self.plan.attempts[self.attempt].units[unit]);
         match self.evm {
             Some(evm) => evm.add(self.backend, place, (self.streams, unit), ideal, &mut self.grids),
