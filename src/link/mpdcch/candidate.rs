@@ -143,9 +143,13 @@ impl Shape {
     /// The resource blocks of each part.
     fn read_parts(self, settings: &mut Settings) -> Result<Vec<Vec<usize>>> {
         let count = if self.prbs == PRBS { 2 } else { self.prbs };
-        let marks = settings
-            .optional(SET_PRBS)?
-            .map_or((0..PRBS).map(|prb| prb < count).collect(), |digits| digits.0);
+        let marks = match settings.optional(SET_PRBS)? {
+            Some(digits) => digits.0,
+            None => {
+                settings.record(SET_PRBS, "1".repeat(count) + &"0".repeat(PRBS - count));
+                (0..PRBS).map(|prb| prb < count).collect()
+            }
+        };
         let (marked, others): (Vec<usize>, Vec<usize>) = (0..PRBS).partition(|&prb| marks[prb]);
         if marked.len() != count {
             return Err(
