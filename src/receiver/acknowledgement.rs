@@ -11,7 +11,8 @@
 use crate::modem::Layout;
 use crate::schedule::Plan;
 use crate::signal::{Received, Response, Sums};
-use crate::simd::{Backend, Elements, LANES, dispatch};
+use crate::simd::{Backend, Elements, LANES, Vector, dispatch};
+use fearless_simd::{f32x8, prelude::*};
 use statrs::distribution::{ContinuousCDF, StudentsT};
 
 /// TS 36.104 8.5.2.1.
@@ -40,15 +41,20 @@ impl Test {
         Self { mask, threshold: (t / (t * t + freedom).sqrt()) as f32 }
     }
 
-    fn energy(&self, received: &Received, units: &[usize]) -> f32 {
+    fn energy(&self, backend: Backend, received: &Received, units: &[usize]) -> f32 {
         let mut energy = [0.0; LANES];
-        for &unit in units {
-            for (chunk, mask) in received.unit(unit).iter().zip(self.mask.iter().cycle()) {
-                for (lane, energy) in energy.iter_mut().enumerate() {
-                    *energy += mask[lane] * (chunk.re[lane].powi(2) + chunk.im[lane].powi(2));
+        dispatch!(backend, simd => {
+            let mut sum = f32x8::splat(simd, 0.0);
+            for &unit in units {
+                for antenna in 0..received.antennas {
+                    for (chunk, mask) in received.grid(unit, antenna).iter().zip(&self.mask) {
+                        let Vector { re, im } = Vector::load(simd, chunk);
+                        sum += f32x8::load_array_ref(simd, mask) * (re * re + im * im);
+                    }
                 }
             }
-        }
+            sum.store_array(&mut energy);
+        });
         energy.iter().sum()
     }
 }
@@ -67,6 +73,7 @@ pub(super) struct AckDetector {
     on_data: Test,
     with_pilots: Test,
     has_nack: bool,
+    backend: Backend,
     /// Room for the sums of the pilots.
     sums: Sums,
     /// The sum of the SINRs of the block's symbols so far.
@@ -74,13 +81,14 @@ pub(super) struct AckDetector {
 }
 
 impl AckDetector {
-    pub fn new(plan: &Plan, block: usize, antennas: usize) -> Self {
+    pub fn new(plan: &Plan, block: usize, antennas: usize, backend: Backend) -> Self {
         let (units, layout) = (units_of_block(plan, 0, block), &plan.layout);
         // A recording may end before the block.
         let grids = units.len().max(1) * antennas;
         Self {
             on_data: Test::new(layout, &layout.data, grids),
             with_pilots: Test::new(layout, &Vec::from_iter(0..layout.elements()), grids),
+            backend,
             has_nack: !plan.is_on_off,
             sums: Sums::of_elements(
                 layout,
@@ -95,12 +103,11 @@ impl AckDetector {
     pub fn match_pilots(
         &mut self,
         (plan, attempt): (&Plan, usize),
-        backend: Backend,
         (received, response): (&Received, &Response),
     ) -> PilotMatch {
         let (mut found, sums) = (PilotMatch::default(), &mut self.sums);
         for &unit in &self.units {
-            dispatch!(backend, simd => sums.gather::<_, 1>(simd, &[unit], received, response));
+            dispatch!(self.backend, simd => sums.gather::<_, 1>(simd, &[unit], received, response));
             let (matched, powers) = sums.rows.split_at(sums.chunks);
             let values = &plan.pilots[plan.attempts[attempt].units[unit].pilots];
             for ((_, element), value) in plan.layout.pilot_elements().zip(values) {
@@ -117,7 +124,8 @@ impl AckDetector {
         let PilotMatch { correlation, expected_energy } = pilots.unwrap_or_default();
         let sinr = std::mem::take(&mut self.sinr) + expected_energy / noise;
         let agreement = 4.0 * correlation / noise - llr;
-        let cosine = agreement / (4.0 * (sinr * test.energy(received, &self.units) / noise).sqrt());
+        let cosine =
+            agreement / (4.0 * (sinr * test.energy(self.backend, received, &self.units) / noise).sqrt());
         // The pilots are there for a NACK too, so the data must favour an ACK by themselves.
         let beats_nack = llr < 0.0 || !self.has_nack;
         test.threshold - if cosine.is_finite() && beats_nack { cosine } else { 0.0 }

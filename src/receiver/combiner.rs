@@ -54,7 +54,7 @@ impl Combiner {
             llrs: Lines::zeros(plan.unit_bits().div_ceil(RUN)),
             order: BitOrder::new(plan),
             soft_bits: SoftBits::new(plan),
-            detectors: (0..acks).map(|block| AckDetector::new(plan, block, antennas)).collect(),
+            detectors: (0..acks).map(|block| AckDetector::new(plan, block, antennas, backend)).collect(),
             ack_elements: None,
             plan: Arc::clone(plan),
         }
@@ -96,9 +96,8 @@ impl Combiner {
         };
         self.add_sums(attempt, &mut gather, response.pieces.is_held, noise, soft);
         for (detector, &buffer) in self.detectors.iter_mut().zip(&self.blocks.buffers) {
-            let pilots = self
-                .knows_channel
-                .then(|| detector.match_pilots((&plan, attempt), backend, (received, response)));
+            let pilots =
+                self.knows_channel.then(|| detector.match_pilots((&plan, attempt), (received, response)));
             soft[buffer] = detector.soft_bit(received, soft[buffer], pilots, noise);
         }
     }

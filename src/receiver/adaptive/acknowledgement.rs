@@ -112,6 +112,7 @@ impl AckSearchDesign {
 
 pub(crate) struct AckSearch {
     design: Arc<AckSearchDesign>,
+    backend: Backend,
     sums: CellSums,
     spectrum: Spectrum,
     report: Option<ReportSearch>,
@@ -122,6 +123,7 @@ impl AckSearch {
         let Code { family, payload_bits, .. } = design.code;
         Self {
             design: Arc::clone(design),
+            backend,
             sums: CellSums::default(),
             spectrum: Spectrum::default(),
             report: (family == Family::ReedMuller).then(|| ReportSearch::new(payload_bits, backend)),
@@ -130,10 +132,10 @@ impl AckSearch {
 
     /// Writes a soft bit for each block to `soft`, which is negative for an ACK; or the soft bits of a report.
     pub fn detect(&mut self, attempt: usize, received: &Received, soft: &mut [f32]) {
-        let Self { design, sums, spectrum, report } = self;
+        let Self { design, backend, sums, spectrum, report } = self;
         let shapes = &design.shapes[attempt * design.blocks..][..design.blocks];
         for ((shape, threshold), soft) in shapes.iter().zip(soft.chunks_exact_mut(design.code.buffer_len())) {
-            match (shape.gather(received, sums), &mut *report, threshold) {
+            match (shape.gather(*backend, received, sums), &mut *report, threshold) {
                 (true, Some(report), _) => report.decide(shape, sums, spectrum, soft),
                 (false, Some(_), _) => soft.fill(0.0),
                 (true, None, Some(threshold)) => {
@@ -149,6 +151,7 @@ impl AckSearch {
 pub(crate) struct AckPresence {
     shapes: Vec<Shape>,
     is_report: bool,
+    backend: Backend,
     sums: CellSums,
     spectrum: Spectrum,
 }
@@ -158,6 +161,7 @@ impl AckPresence {
         Self {
             shapes: (0..plan.blocks).map(|block| Shape::new(plan, (0, block), antennas, backend)).collect(),
             is_report: plan.code.family == Family::ReedMuller,
+            backend,
             sums: CellSums::default(),
             spectrum: Spectrum::default(),
         }
@@ -166,7 +170,7 @@ impl AckPresence {
     /// The log-likelihood, against noise, of the likelier answer for each block, or of the report that was `decoded`.
     pub fn likelihood(&mut self, received: &Received, decoded: &Bits) -> f32 {
         let of_block = |shape: &Shape| {
-            shape.gather(received, &mut self.sums).then(|| {
+            shape.gather(self.backend, received, &mut self.sums).then(|| {
                 let mut of_word = |flips| shape.likelihood(&self.sums, flips, &mut self.spectrum);
                 if self.is_report {
                     // Noise had every word to choose from.

@@ -10,11 +10,10 @@ use crate::modem::ofdm::turn;
 use crate::simd::Backend;
 use num_complex::Complex32;
 
-/// A word is tried unless the rough channel makes it this much less likely than the best, in nats.
-const FURTHEST_BEHIND: f32 = 12.0;
+/// A word is tried unless the rough channel makes it this much less likely than the best, in nats. Its errors
+/// make that figure far too sure.
+const FURTHEST_BEHIND: f32 = 40.0;
 const MOST_WORDS: usize = 16;
-/// A pilot's weight falls by e over this share of the time for which its scale is coherent.
-const MEMORY_SHARE: f32 = 0.5;
 
 pub(super) struct ReportSearch {
     decoder: Decoder,
@@ -76,7 +75,8 @@ impl ReportSearch {
 
     /// The channel at each symbol is a mean of its segment's pilots, with weights that fall exponentially.
     fn rough_llrs(&mut self, shape: &Shape, sums: &CellSums, sketch: &Sketch) -> [f32; WORD_BITS] {
-        let memory_ticks = MEMORY_SHARE * (1 << sketch.scale) as f32 / 2.0;
+        // A weight falls by e over the time for which the scale is coherent.
+        let memory_ticks = (1 << sketch.scale) as f32 / 2.0;
         let kept = (-memory_ticks.recip()).exp();
         let forward = turn(sketch.band.position) * kept;
         let carry = |(sum, weight): (Complex32, f32), step: Complex32, ticks: usize| {

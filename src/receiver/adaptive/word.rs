@@ -13,10 +13,15 @@ use crate::receiver::acknowledgement::units_of_block;
 use crate::receiver::reach::{ACK_OFFSET_SHARE, SEQUENCE_DELAYS_US};
 use crate::schedule::Plan;
 use crate::signal::{Received, Transmitter};
-use crate::simd::{Backend, Elements};
+use crate::simd::{Backend, Elements, LANES, dispatch};
+use fearless_simd::{f32x8, prelude::*};
 use num_complex::Complex32;
 use std::ops::Range;
 use std::sync::Arc;
+
+/// PUCCH's dwells are short, so their finest scale stands for all slower fading, which is this much likelier than
+/// any one faster scale, in nats.
+const STILL_DWELL_PLAUSIBILITY: f32 = 2.0;
 
 /// One received symbol, on all tones.
 struct Row {
@@ -63,8 +68,11 @@ pub(super) struct CellSums {
 /// How one block of one attempt lies in the received elements. Its reference word is an ACK, or a report of zeros.
 pub(super) struct Shape {
     rows: Vec<Row>,
-    /// For the tones of each row, the conjugate of what the reference word sends there.
-    factors: Vec<Complex32>,
+    /// For the tones of each row, the conjugate of what the reference word sends there: the real parts, and then the
+    /// imaginary ones.
+    factors: Vec<f32>,
+    /// For each tone, what its real and its imaginary part add to the sums at all delays.
+    steering: Vec<[[f32; LANES]; 2]>,
     pub cells: Vec<Cell>,
     /// Runs of cells between which the phase holds.
     pub segments: Vec<Range<usize>>,
@@ -81,6 +89,12 @@ fn delays(layout: &Layout) -> Vec<Delay> {
         plausibility: probability.ln(),
     };
     tried.iter().map(delay).collect()
+}
+
+fn steering(delays: &[Delay], tone: usize) -> [[f32; LANES]; 2] {
+    let phasors: [Complex32; LANES / 2] =
+        std::array::from_fn(|index| delays.get(index).map_or(Complex32::ZERO, |delay| delay.phasors[tone]));
+    bytemuck::cast([phasors, phasors.map(|phasor| phasor * Complex32::I)])
 }
 
 /// That on `element` of a unit with `scrambling`, unless it is a pilot.
@@ -116,12 +130,14 @@ impl Shape {
             layout.pilot_period as f64 / 2.0,
             layout.time(layout.snapshots[first_pilots / 2].elements[0][0]),
         );
+        let delays = delays(layout);
         let mut shape = Self {
             rows: Vec::new(),
             factors: Vec::new(),
             cells: Vec::new(),
             segments: Vec::new(),
-            delays: delays(layout),
+            steering: (0..layout.width).map(|tone| steering(&delays, tone)).collect(),
+            delays,
             longest: 1,
             pilot_period: layout.pilot_period,
             antennas,
@@ -153,7 +169,7 @@ impl Shape {
                 let tick = (tick_of(first_element) - first_tick) as usize;
                 let cell = shape.cell_for(tick, symbol_on(plan, scrambling, first_element));
                 shape.cells[cell].weight += sent.clone().map(|value| value.norm_sqr()).sum::<f32>();
-                shape.factors.extend(sent.map(|value| value.conj()));
+                shape.factors.extend(sent.clone().map(|value| value.re).chain(sent.map(|value| -value.im)));
                 shape.rows.push(Row { unit, first_element, cell });
             }
         }
@@ -172,31 +188,62 @@ impl Shape {
 
     /// Those that it reads, on all antennas.
     pub fn elements(&self) -> usize {
-        self.factors.len() * self.antennas
+        self.rows.len() * self.steering.len() * self.antennas
     }
 
     /// Fills `sums`, and returns whether anything was received.
-    pub fn gather(&self, received: &Received, sums: &mut CellSums) -> bool {
-        let (cells, tones) = (self.cells.len(), self.delays[0].phasors.len());
-        sums.values.clear();
-        sums.values.resize(self.delays.len() * self.antennas * cells, Complex32::ZERO);
-        let (mut energy, mut matched) = (0.0, [Complex32::ZERO; 12]);
+    pub fn gather(&self, backend: Backend, received: &Received, sums: &mut CellSums) -> bool {
+        sums.values.resize(self.delays.len() * self.antennas * self.cells.len(), Complex32::ZERO);
+        let energy = match self.steering.len() {
+            1 => dispatch!(backend, simd => self.add_up::<_, 1, 1>(simd, received, &mut sums.values)),
+            _ => dispatch!(backend, simd => self.add_up::<_, 12, 4>(simd, received, &mut sums.values)),
+        };
+        sums.power = energy / self.elements() as f32;
+        energy > 0.0
+    }
+
+    /// Writes each cell at each delay, and returns the energy. The tones of a row come in runs within a chunk.
+    #[inline(always)]
+    fn add_up<S: Simd, const TONES: usize, const RUN: usize>(
+        &self,
+        simd: S,
+        received: &Received,
+        values: &mut [Complex32],
+    ) -> f32 {
+        let (mut energies, per_delay) = ([0.0; TONES], self.antennas * self.cells.len());
+        let factors = self.factors.as_chunks::<TONES>().0.as_chunks::<2>().0;
         for antenna in 0..self.antennas {
-            for (row, factors) in self.rows.iter().zip(self.factors.chunks_exact(tones)) {
-                let grid = received.grid(row.unit, antenna);
-                for (tone, (matched, factor)) in matched.iter_mut().zip(factors).enumerate() {
-                    let value = grid.at(row.first_element + tone);
-                    (*matched, energy) = (value * factor, energy + value.norm_sqr());
+            let mut factors = factors.iter();
+            for rows in self.rows.chunk_by(|a, b| a.cell == b.cell) {
+                let (mut sum_re, mut sum_im) = ([0.0; TONES], [0.0; TONES]);
+                for (row, [factor_re, factor_im]) in rows.iter().zip(&mut factors) {
+                    let grid = received.grid(row.unit, antenna);
+                    for run in 0..TONES / RUN {
+                        let place = row.first_element / RUN + run;
+                        let (chunk, within) = (&grid[place / (LANES / RUN)], place % (LANES / RUN));
+                        let (re, im) =
+                            (chunk.re.as_chunks::<RUN>().0[within], chunk.im.as_chunks::<RUN>().0[within]);
+                        for lane in 0..RUN {
+                            let (tone, re, im) = (run * RUN + lane, re[lane], im[lane]);
+                            sum_re[tone] += re * factor_re[tone] - im * factor_im[tone];
+                            sum_im[tone] += re * factor_im[tone] + im * factor_re[tone];
+                            energies[tone] += re * re + im * im;
+                        }
+                    }
                 }
-                for (index, delay) in self.delays.iter().enumerate() {
-                    let sum: Complex32 =
-                        matched.iter().zip(&delay.phasors).map(|(value, phasor)| value * phasor).sum();
-                    sums.values[(index * self.antennas + antenna) * cells + row.cell] += sum;
+                let (mut from_re, mut from_im) = (f32x8::splat(simd, 0.0), f32x8::splat(simd, 0.0));
+                for (tone, [for_re, for_im]) in self.steering[..TONES].iter().enumerate() {
+                    from_re = f32x8::load_array_ref(simd, for_re).mul_add(sum_re[tone], from_re);
+                    from_im = f32x8::load_array_ref(simd, for_im).mul_add(sum_im[tone], from_im);
+                }
+                let mut at_delays = [Complex32::ZERO; LANES / 2];
+                (from_re + from_im).store_array(bytemuck::cast_mut(&mut at_delays));
+                for (delay, &sum) in at_delays[..self.delays.len()].iter().enumerate() {
+                    values[delay * per_delay + antenna * self.cells.len() + rows[0].cell] = sum;
                 }
             }
         }
-        sums.power = energy / self.elements() as f32;
-        energy > 0.0
+        energies.iter().sum()
     }
 
     /// The cells of each antenna, at `delay`.
@@ -234,11 +281,15 @@ impl Shape {
         }
         spectrum.smooth();
         let (expected, power) = (expected_offset(self.pilot_period / 2, ACK_OFFSET_SHARE / 2.0), sums.power);
-        (FASTEST_SCALE + 1..=spectrum.finest())
-            .map(move |scale| (scale, spectrum.peak(scale, power, expected)))
+        let for_finest = if self.steering.len() > 1 { STILL_DWELL_PLAUSIBILITY } else { 0.0 };
+        (FASTEST_SCALE + 1..=spectrum.finest()).map(move |scale| {
+            let mut peak = spectrum.peak(scale, power, expected);
+            peak.plausibility += if scale == spectrum.finest() { for_finest } else { 0.0 };
+            (scale, peak)
+        })
     }
 
-    /// The log-likelihood of a word at one delay. Each Doppler spread is as likely as any other.
+    /// The log-likelihood of a word at one delay. It is a sum over the Doppler spreads.
     pub fn likelihood_at(&self, sums: (&CellSums, usize), flips: u32, spectrum: &mut Spectrum) -> f32 {
         log_sum(self.bands(sums, Some(flips), spectrum).map(|(_, peak)| peak.score()))
     }
@@ -249,5 +300,47 @@ impl Shape {
             self.likelihood_at((sums, index), flips, spectrum) + delay.plausibility
         };
         log_sum(self.delays.iter().enumerate().map(at))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::coding::Code;
+    use crate::modem::Modulation;
+    use crate::modem::pucch::Format;
+    use crate::schedule::{Content, Unit};
+    use crate::signal::Gaussian;
+
+    #[test]
+    fn cells_equal_plain_sums_over_their_elements() {
+        let code = Code { family: Family::Repetition, payload_bits: 1, crc: None, crc_mask: 0 };
+        let mut plan = Plan::new(Format::Ack.layout(), Modulation::Bpsk, code, 0);
+        let sequence = |length: usize| Vec::from_iter((0..length).map(|n| turn((n * n) as f64 / 37.0)));
+        (plan.pilots, plan.sequences) = (vec![sequence(72)], vec![sequence(96)]);
+        let content = Some(Content { sequences: Some(0), muted: 1, ..Content::default() });
+        plan.push_attempt(vec![Unit { content, ..Unit::default() }]);
+        let (mut received, plan) = (Received::new(&plan, 1), Arc::new(plan));
+        Gaussian::seeded(1).fill(Backend::best(), 1.0, received.grid_mut(0, 0));
+        for backend in Backend::available() {
+            let (shape, mut sums) = (Shape::new(&plan, (0, 0), 1, backend), CellSums::default());
+            assert!(shape.gather(backend, &received, &mut sums));
+            let mut transmitter = Transmitter::new(&plan, backend);
+            transmitter.load(0, &Bits::from_iter([true]));
+            transmitter.select(0, 0);
+            let (heard, sent) = (received.grid(0, 0), transmitter.grid());
+            for (delay, cells) in shape.delays.iter().zip(sums.values.chunks(shape.cells.len())) {
+                let term = |place: usize| heard.at(place) * sent.at(place).conj() * delay.phasors[place % 12];
+                // Symbol 0 is lost, and the last data of a slot lie with the first of the next.
+                for (cell, symbols) in cells.iter().zip([1..2, 2..5, 5..9, 9..12, 12..14]) {
+                    assert!(
+                        (cell - (12 * symbols.start..12 * symbols.end).map(term).sum::<Complex32>()).norm()
+                            < 1e-4
+                    );
+                }
+            }
+            let energy: f32 = (12..168).map(|place| heard.at(place).norm_sqr()).sum();
+            assert!((sums.power - energy / 156.0).abs() < 1e-5);
+        }
     }
 }
