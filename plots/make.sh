@@ -35,6 +35,7 @@ figure ltem_interleaving coverage coverage examples/ltem_interleaving.toml
 figure ltem_hopping_mends bler run examples/ltem_hopping_mends.toml
 figure ltem_timeline timeline timeline examples/ltem_hopping_mends.toml --set variant=standard
 figure ltem_rv_cycling bler run examples/ltem_rv_cycling.toml
+figure pucch_errors bler run examples/pucch_errors.toml
 figure harq_timeline timeline timeline examples/harq_14.toml
 figure harq_processes throughput run examples/harq_processes.toml
 figure harq_bundles throughput run examples/harq_bundles.toml
