@@ -15,8 +15,8 @@ use num_complex::Complex32;
 
 /// The turns by which neighbouring offsets differ over a segment. That loses 0.9 dB at worst, until it is refined.
 pub(super) const STEP_TURNS: f64 = 0.5;
-/// How far the screen's offset may be off in a weak signal, in turns over a repetition.
-const REACH_TURNS: f64 = 0.25;
+/// How far the screen's offset may be off in a weak signal, in turns over a repetition. The DFT tells no more.
+const REACH_TURNS: f64 = 0.5;
 
 /// The statistic at one hypothesis. For a signal it is about the signal's energy.
 #[derive(Clone, Copy, Debug, Default)]

@@ -18,11 +18,11 @@ use std::sync::Arc;
 /// The thresholds aim at this share of the stated rate, which is a limit that a measurement must be able to confirm.
 const AIM: f64 = 0.7;
 /// The peaks of noise alone that pass the screen in an occasion. Long segments find what single repetitions
-/// hardly show, so many must.
-const SCREENED_FOR_SEGMENTS: f64 = 8.0;
+/// hardly show, so one passes for each repetition, and at least this many.
+const SCREENED_FOR_SEGMENTS: usize = 8;
 const SCREENED_FOR_REPETITIONS: f64 = 0.3;
 /// The offsets of one preamble that are looked into.
-const MOST_LOOKS: usize = 2;
+const MOST_LOOKS: usize = 4;
 /// A point of the grid has at least this share of what its peak has above the mean of noise.
 const LEAST_SHARE: f32 = 0.65;
 /// A track is screened again if this much energy has been cancelled on it, over the noise of one element.
@@ -79,7 +79,11 @@ impl DetectorDesign {
             let threshold = |halvings: u32| field.level(share, Some((others >> halvings) * track_elements));
             Test { terms: field.terms as f32, thresholds: (0..=others.ilog2()).map(threshold).collect() }
         };
-        let screened = if search.segments == [1] { SCREENED_FOR_REPETITIONS } else { SCREENED_FOR_SEGMENTS };
+        let screened = if search.segments == [1] {
+            SCREENED_FOR_REPETITIONS
+        } else {
+            resource.repetitions.max(SCREENED_FOR_SEGMENTS) as f64
+        };
         Self {
             screen: ScreenDesign::new(resource.format, search),
             delays: Delays::new(resource, search),
