@@ -135,7 +135,7 @@ fn the_engines_agree_on_what_an_offset_costs() {
 
 #[test]
 fn each_detector_gains_on_the_simpler_one() {
-    let link = "link.repetitions=16 run.snr_db=-10 receiver.estimator=[basic,adaptive,perfect]";
+    let link = "link.repetitions=16 run.snr_db=-11.5 receiver.estimator=[basic,adaptive,perfect]";
     let [basic, adaptive, perfect] = blers(nprach(link), 500)[..] else { panic!() };
     assert!(basic > adaptive + 0.15 && adaptive > perfect + 0.05, "{basic}, {adaptive}, {perfect}");
 }

@@ -15,6 +15,9 @@ use num_complex::Complex32;
 
 /// The turns by which neighbouring offsets differ over a segment. That loses 0.9 dB at worst, until it is refined.
 pub(super) const STEP_TURNS: f64 = 0.5;
+/// The same over a repetition. A short segment has false peaks in delay that are only 0.85 dB down, so the true one
+/// may lose little between two offsets.
+const LARGEST_STEP_TURNS: f64 = 1.0 / 16.0;
 /// How far the screen's offset may be off in a weak signal, in turns over a repetition. The DFT tells no more.
 const REACH_TURNS: f64 = 0.5;
 
@@ -116,9 +119,11 @@ pub(super) struct Segments {
 
 impl Segments {
     pub fn new(resource: &Resource, repetitions: usize) -> Self {
-        let turns_per_step = STEP_TURNS / repetitions as f64;
+        let turns_per_step = (STEP_TURNS / repetitions as f64).min(LARGEST_STEP_TURNS);
+        // One repetition has no phase from one to the next.
+        let steps = if repetitions == 1 { 0 } else { (REACH_TURNS / turns_per_step) as usize };
         let of_step = |step: usize| (0..repetitions).map(move |n| turn(turns_per_step * (step * n) as f64));
-        let phasors = (0..=(REACH_TURNS / turns_per_step) as usize).flat_map(of_step).collect();
+        let phasors = (0..=steps).flat_map(of_step).collect();
         Self { repetitions, step_hz: turns_per_step / resource.format.repetition_s(), phasors }
     }
 }
