@@ -79,6 +79,12 @@ fn keys_read(start: Scenario, keys: &[Declaration]) -> BTreeSet<String> {
                 }
                 if resolved.keys().any(|name| name != key.name && !read.contains(name)) {
                     queue.push_back(changed);
+                } else if value == "predefined"
+                    && !scenario.settings.contains_key(key.name)
+                    && !read.contains(link::warm_up::WARM_UP_MS.name)
+                {
+                    // This precoder allows a warm-up, which has no default to show that.
+                    queue.push_front(changed);
                 }
                 read.extend(resolved.keys().cloned());
             }

@@ -28,7 +28,7 @@ fn search_space(n: usize, set: PrbSet, transmission: Transmission, mode: CeMode)
     Mpdcch {
         cell_id: 101 * n % 504,
         cell_prbs,
-        crs_ports: if n % 3 == 0 { 1 } else { 2 },
+        crs_ports: if n.is_multiple_of(3) { 1 } else { 2 },
         start_symbol: 1 + n / 2 % 3 + usize::from(cell_prbs == 6),
         mode,
         n_id: 37 * n % 504,
