@@ -14,7 +14,7 @@ const LIMITS: &str = "receiver.max_doppler_hz=5 receiver.max_delay_spread_us=1 r
 const SMALL: &str = "link.type=npdsch link.tbs=56 channel.model=epa run.snr_db=[-3,0] run.min_errors=40";
 
 /// Every shape of grid and every kind of traffic, each in its waterfall.
-const LINKS: [&str; 15] = [
+const LINKS: [&str; 17] = [
     "link.type=npdsch link.tbs=120 link.mode=in-band link.tx_ports=2 link.repetitions=4 run.snr_db=-1",
     "link.type=npdsch link.tbs=56 receiver.warm_up_ms=10 interferer.sir_db=10 run.snr_db=0",
     "link.type=npdsch link.tbs=56 harq.max_transmissions=3 harq.traffic=continuous run.snr_db=-6",
@@ -26,6 +26,8 @@ const LINKS: [&str; 15] = [
     "link.type=npusch link.tbs=56 link.tones=1 link.spacing_khz=3.75 channel.rx_antennas=2 run.snr_db=-3",
     "link.type=npusch link.tbs=120 link.tones=3 link.blocks=2 harq.max_transmissions=2 run.snr_db=-3",
     "link.type=npusch2 link.repetitions=2 run.snr_db=-6",
+    "link.type=pucch link.repetitions=2 link.hop_interval=1 run.snr_db=-11",
+    "link.type=pucch link.format=2 link.repetitions=2 link.hop_interval=1 run.snr_db=-11",
     "link.type=pdsch link.mcs=11 link.prbs=2 link.tx_ports=2 link.repetitions=4 link.hopping=true run.snr_db=0",
     "link.type=pdsch link.mcs=4 link.prbs=1 cycle.scheduling=per-block harq.max_transmissions=2 run.snr_db=-2",
     "link.type=pusch link.mcs=4 link.prbs=1 link.repetitions=8 link.hopping=true run.snr_db=-7",

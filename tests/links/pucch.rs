@@ -164,8 +164,9 @@ fn data_as_pilots_put_adaptive_between_practical_and_perfect() {
 fn another_resource_of_the_cell_is_orthogonal_and_another_cell_is_not() {
     let link = "link.format=2 receiver.estimator=perfect run.snr_db=-12";
     let rate = |interferer: &str| blers(pucch(&format!("{link} {interferer}")), 4000)[0];
-    let (alone, beside) =
-        (rate(""), rate("interferer.sir_db=-15 interferer.cell_id=0 interferer.resource=1"));
+    // A link that is truly alone takes the short cut, and so has other noise.
+    let alone = rate("interferer.sir_db=100");
+    let beside = rate("interferer.sir_db=-15 interferer.cell_id=0 interferer.resource=1");
     assert!(alone > 0.01 && (alone - beside).abs() < 1e-3, "{alone} {beside}");
     assert!(rate("interferer.sir_db=-15") > 3.0 * alone);
 }
