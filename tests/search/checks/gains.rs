@@ -75,6 +75,8 @@ pub fn doubling_gains_3_db(draft: &Draft, lab: &mut Lab) -> Verdict {
 pub fn none_beats_perfect(draft: &Draft, lab: &mut Lab) -> Verdict {
     let (drawn, outline) = lab.afford(&estimating(draft), FEWEST_TRIALS, &[])?;
     applies_if(outline.settings.contains_key(ESTIMATOR) && !outline.is(ESTIMATOR, "perfect"))?;
+    // On PUCCH an interferer may pass for the link's own ACK, and a receiver that is fooled more misses fewer.
+    applies_if(!outline.is("link.type", "pucch") || outline.sizes.senders == 1)?;
     let perfect = drawn.with(ESTIMATOR, "perfect");
     // Perfect knowledge is that of each element's own gain. It leaves out leakage, which pilots do see.
     let on_grid = perfect.without(&[AMPLIFIER]).with("run.engine", "grid").scenario();
