@@ -11,12 +11,14 @@ mod memo;
 mod modes;
 mod path;
 mod pilots;
+mod precoder;
 mod profile;
 pub(crate) mod random;
 pub(crate) mod samples;
 mod settings;
 pub(crate) mod shortcut;
 mod tilt;
+pub(crate) mod tones;
 pub(crate) mod validity;
 mod waveform;
 
@@ -34,6 +36,7 @@ pub(crate) use impairments::{
 };
 pub(crate) use modes::find_modes;
 pub(crate) use path::{Path, PathModel};
+pub(crate) use precoder::Precoder;
 pub(crate) use profile::{Profile, Tap};
 pub(crate) use random::noise_variance;
 pub(crate) use settings::{

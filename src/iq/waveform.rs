@@ -2,7 +2,7 @@
 
 use crate::channel::random::{Occasion, Purpose, Trial};
 use crate::channel::samples::WaveformEngine;
-use crate::channel::{Air, Distortions, Emitter, EmitterDesign, draw_payloads, noise_variance};
+use crate::channel::{Air, Distortions, Emitter, EmitterDesign, Precoder, draw_payloads, noise_variance};
 use crate::coding::Bits;
 use crate::input::Settings;
 use crate::link::npusch::SENDS;
@@ -10,6 +10,7 @@ use crate::modem::SUBFRAME_SAMPLES;
 use crate::scenario::{Case, SNR_RANGE_DB, Scenario, only_curve};
 use crate::schedule::Plan;
 use crate::schedule::calendar::Subframe;
+use crate::schedule::preambles::Preambles;
 use crate::schedule::tuning::tuned;
 use crate::signal::{GUARD_SAMPLES, Transmitter};
 use crate::simd::{Backend, Elements};
@@ -23,7 +24,7 @@ use toml::Table;
 /// to the end of its last transmission. A resource element of energy 1 has energy 1 in the samples.
 ///
 /// LTE-M is the cell's signal as a radio sees it that is tuned to the middle of the narrowband's
-/// subcarriers, and follows its hops. A sub-PRB PUSCH is centred on its resource block.
+/// subcarriers, and follows its hops. PUCCH and a sub-PRB PUSCH are centred on their resource block.
 pub struct Waveform {
     radio: Radio,
     plan: Arc<Plan>,
@@ -46,7 +47,7 @@ pub struct BlockStages {
     pub rate_matched: Vec<(u8, Bits)>,
 }
 
-/// A subframe that carries data; at 3.75 kHz, a slot.
+/// A subframe that carries data; at 3.75 kHz, a slot; on NPRACH, a symbol group.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct UnitStages {
@@ -75,6 +76,7 @@ impl Waveform {
     pub const SAMPLE_RATE_HZ: f64 = crate::modem::SAMPLE_RATE_HZ;
 
     /// `payloads` has one entry for each block of the grant, or none to draw them from `run.seed`.
+    /// On NPRACH the payload is the number of the preamble, in 8 bits.
     pub fn new(scenario: &Scenario, payloads: &[Bits]) -> Result<Self> {
         let case = only_curve(scenario, "a waveform")?;
         Self::from_settings(case.given.clone(), scenario, &case, payloads)
@@ -89,7 +91,7 @@ impl Waveform {
     ) -> Result<Self> {
         let mut radio = compile_radio(Settings::new(settings), &scenario.profiles, "a waveform")?;
         if radio.link.senders[0].amplitude == 0.0 {
-            return Err(Error::setting(SENDS.name, "nothing", "has no waveform; it must be ack or nack"));
+            return Err(Error::setting(SENDS.name, "nothing", "has no waveform; something must be sent"));
         }
         radio.link = radio.link.into_granted();
         radio.link.add_carrier_signals();
@@ -111,6 +113,15 @@ impl Waveform {
             )));
         }
         let payloads = if payloads.is_empty() { drawn } else { payloads.to_vec() };
+        if let Some(preambles) = plan.preambles().filter(|all| Preambles::number(&payloads[0]) >= all.count())
+        {
+            let last = Preambles::payload(preambles.count() - 1).to_hex();
+            return Err(Error::setting(
+                "payload",
+                payloads[0].to_hex(),
+                format!("must be a preamble from 00 to {last}"),
+            ));
+        }
         Ok(Self { radio, plan, trial, backend: case.run.backend, payloads })
     }
 
@@ -130,9 +141,9 @@ impl Waveform {
         self.radio.channel.distortions
     }
 
-    /// Transmit ports: the channels of [`Self::transmit`].
+    /// Transmit ports: the channels of [`Self::transmit`]. For an MPDCCH they are the cell's, after the precoder.
     pub fn ports(&self) -> usize {
-        self.plan.layout.ports
+        self.plan.layout.antennas()
     }
 
     /// Receive antennas: the channels of [`Self::propagate`].
@@ -183,12 +194,17 @@ impl Waveform {
     /// Each unit that carries data, in time order.
     pub fn units(&self) -> impl Iterator<Item = UnitStages> + '_ {
         let (mut transmitter, layout) = (self.transmitter(), &self.plan.layout);
+        let mut precoder = Precoder::of(&self.plan, self.backend);
         Self::places(&self.plan).filter_map(move |(attempt, index)| {
             let unit = self.plan.attempts[attempt].units[index];
             let (content, subframe) = (unit.content?, Subframe::at(unit.start));
             transmitter.select(attempt, index);
             let control = std::iter::repeat_n(Complex32::ZERO, layout.first_symbol * layout.width);
-            let ports = transmitter.grid().chunks_exact(layout.chunks());
+            let grids = precoder.as_mut().map_or(transmitter.grid(), |precoder| {
+                precoder.draw(&Occasion::planned(self.trial, attempt), 0);
+                precoder.on_antennas(transmitter.grid(), index)
+            });
+            let ports = grids.chunks_exact(layout.chunks());
             Some(UnitStages {
                 sample: unit.start - self.plan.origin,
                 frame: subframe.frame(),
@@ -216,8 +232,8 @@ impl Waveform {
         let (layout, mut transmitter) = (&self.plan.layout, self.transmitter());
         let length = layout.numerology.unit_samples();
         let mut emitter = Emitter::new(&EmitterDesign::new(&self.plan, self.distortions()), self.backend);
-        let mut samples = vec![Complex32::ZERO; layout.ports * length];
-        let silence = vec![Complex32::ZERO; layout.ports * SUBFRAME_SAMPLES];
+        let mut samples = vec![Complex32::ZERO; layout.antennas() * length];
+        let silence = vec![Complex32::ZERO; layout.antennas() * SUBFRAME_SAMPLES];
         let mut now = self.plan.origin;
         for (attempt, index) in Self::places(&self.plan) {
             let unit = &self.plan.attempts[attempt].units[index];
@@ -227,7 +243,7 @@ impl Waveform {
             }
             let mut ports: Vec<_> = samples.chunks_exact_mut(length).collect();
             emitter.samples(&mut transmitter, index, (&mut ports, 0));
-            sink(&interleave(&samples, layout.ports, 0..length))?;
+            sink(&interleave(&samples, layout.antennas(), 0..length))?;
             now = unit.start + length as u64;
         }
         Ok(())

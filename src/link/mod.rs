@@ -12,14 +12,17 @@ mod harq;
 pub(crate) mod interferer;
 mod link_type;
 pub(crate) mod ltem;
+mod mpdcch;
 pub(crate) mod npbch;
 mod npdcch;
 pub(crate) mod npdsch;
+pub(crate) mod nprach;
 pub(crate) mod npusch;
 mod nr;
 mod origin;
 mod pdsch;
 mod power;
+mod pucch;
 mod pusch;
 mod rnti;
 mod search_space;
@@ -42,8 +45,11 @@ const TYPES: &[(&str, &LinkType)] = &[
     ("npbch", &npbch::NPBCH),
     ("npusch", &npusch::NPUSCH),
     ("npusch2", &npusch::NPUSCH2),
+    ("nprach", &nprach::NPRACH),
     ("pdsch", &pdsch::PDSCH),
     ("pusch", &pusch::PUSCH),
+    ("mpdcch", &mpdcch::MPDCCH),
+    ("pucch", &pucch::PUCCH),
     ("nr", &nr::NR),
     ("tbcc", &bare::TBCC),
     ("turbo", &bare::TURBO),

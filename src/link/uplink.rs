@@ -15,7 +15,7 @@ pub(super) const GAP_MS: u64 = 40;
 keys! {
     pub(super) KEYS = "uplink";
     /// Whether the pilot sequence hops from slot to slot.
-    GROUP_HOPPING: Flag = Key::flag("link.group_hopping").example("true");
+    pub(super) GROUP_HOPPING: Flag = Key::flag("link.group_hopping").example("true");
     /// The shift of the pilot sequence's group, with group hopping or on whole resource blocks.
     DELTA_SS: Whole<usize> = Key::whole("link.delta_ss", 0..=29).or(0);
     /// The pilot sequence without hopping: up to 11 on three tones, 13 on six and 29 on twelve.
@@ -40,7 +40,12 @@ keys! {
 
 /// Has the device correct itself at the end of each gap among `units`, which are one transmission.
 pub(super) fn correct_in_gaps(units: &mut [Unit]) {
-    let (first, period) = (units[0].start, (RUN_MS + GAP_MS) * SUBFRAME_SAMPLES as u64);
+    correct_in_gaps_from(units[0].start, units);
+}
+
+/// The same for a transmission that was due at sample `first`, and may have been postponed.
+pub(super) fn correct_in_gaps_from(first: u64, units: &mut [Unit]) {
+    let period = (RUN_MS + GAP_MS) * SUBFRAME_SAMPLES as u64;
     for unit in units.iter_mut().filter(|unit| unit.start >= first + period) {
         unit.corrected_at = Some(unit.start - (unit.start - first) % period);
     }

@@ -1,7 +1,10 @@
 //! A link compiled to a list: what each subframe or slot carries, when and where.
 
 use super::grant::rv_after;
+use super::preambles::{Device, Preambles};
+use super::reserved::Reserved;
 use crate::coding::{Bits, Code, gold_sequence};
+use crate::modem::beams::PRB_WIDTH;
 use crate::modem::ofdm::mixer_phases;
 use crate::modem::{Layout, Modulation, PhaseRotation, SAMPLE_RATE_HZ, quarter_turns};
 use crate::simd::{Backend, Chunk, Elements, LANES, zeros};
@@ -23,10 +26,14 @@ pub(crate) struct Content {
     pub scrambling_offset: usize,
     /// The `c_init` of the quarter turns that follow precoding, if there are any.
     pub turns: Option<u32>,
+    /// Index into [`Plan::sequences`], if those spread the data.
+    pub sequences: Option<u8>,
     /// One bit for each symbol that is lost to retuning: an uplink does not send it, and a downlink
     /// receiver does not get it.
     pub muted: u16,
     pub punctured: Puncture,
+    /// Where a predefined precoder is in its cycle.
+    pub precoder_step: u8,
 }
 
 /// Elements that data are mapped to, but that another signal takes.
@@ -49,7 +56,7 @@ impl Puncture {
         symbols.filter(move |symbol| self.symbols >> symbol & 1 == 1).map(row)
     }
 
-    fn takes(self, layout: &Layout, element: usize) -> bool {
+    pub fn takes(self, layout: &Layout, element: usize) -> bool {
         let subcarriers = usize::from(self.subcarriers.0)..usize::from(self.subcarriers.1);
         self.symbols >> layout.symbol_of(element) & 1 == 1 && subcarriers.contains(&(element % layout.width))
     }
@@ -61,13 +68,19 @@ impl Content {
         self.muted >> layout.symbol_of(element) & 1 == 1 || self.punctured.takes(layout, element)
     }
 
+    /// The same for one of the layout's pilots. Other signals leave room for a cell's, but not for those of a beam.
+    pub fn loses_pilot(&self, layout: &Layout, element: usize) -> bool {
+        let punctured = if layout.random_beams().is_some() { self.punctured } else { Puncture::default() };
+        Self { punctured, ..*self }.loses(layout, element)
+    }
+
     /// This content from a grant whose redundancy version is `steps` further on.
     pub fn advanced(self, steps: usize) -> Self {
         Self { rv: rv_after(self.rv, steps), ..self }
     }
 }
 
-/// A subframe, or a slot at 3.75 kHz.
+/// A subframe, a slot at 3.75 kHz, or a symbol group of NPRACH.
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct Unit {
     /// Samples since the start of frame 0. Frame numbers wrap; this does not.
@@ -76,8 +89,13 @@ pub(crate) struct Unit {
     pub content: Option<Content>,
     /// Index into [`Plan::pilots`].
     pub pilots: usize,
+    /// Index into [`Plan::side_pilots`].
+    pub side_pilots: Option<usize>,
+    /// Units with the same number have the same random precoder.
+    pub precoder_block: u32,
     /// Index into [`Plan::fixed_grids`], if the unit carries one of those and nothing else.
     pub fixed: Option<usize>,
+    /// For PUCCH, which hops between resource blocks, the number of the block.
     pub narrowband: usize,
     /// The centre of the grid, from the centre of the cell.
     pub centre_hz: f64,
@@ -88,6 +106,13 @@ pub(crate) struct Unit {
     pub corrected_at: Option<u64>,
 }
 
+impl Unit {
+    /// Whether the oscillators run on from this unit to `next`.
+    pub fn keeps_phase(&self, next: &Self) -> bool {
+        (self.narrowband, self.corrected_at) == (next.narrowband, next.corrected_at)
+    }
+}
+
 /// A content with its sequences worked out, and the units that carry it.
 #[derive(Clone, Debug)]
 pub(crate) struct Group {
@@ -95,7 +120,9 @@ pub(crate) struct Group {
     /// The place of its first bit in the circular buffer, from the start of the redundancy version.
     pub first_bit: usize,
     pub scrambling: Bits,
-    /// A grid with a factor on each data element: its quarter turn times its amplitude. Empty if all are 1.
+    /// A grid with a factor on each data element: its quarter turn times its amplitude, or its value of a
+    /// sequence, which is 0 where it is lost. Empty if all are 1. With beams on two ports, it is a grid of
+    /// weights for each.
     pub turns: Arc<[Chunk]>,
     /// The runs of data symbols that do not reach the receiver.
     pub lost: Arc<[Range<usize>]>,
@@ -110,7 +137,7 @@ pub(crate) struct Transmission {
     pub groups: Vec<Group>,
     /// The group of each unit.
     pub group_of: Vec<usize>,
-    /// Runs of units between two jumps of the phase: retunings, and corrections in a gap.
+    /// Runs of units between two jumps of the phase: retunings, corrections in a gap, and random precoders.
     pub dwells: Vec<Range<usize>>,
     /// How many of the first units are heard before what was granted.
     pub warm_up: usize,
@@ -142,10 +169,20 @@ pub(crate) struct Plan {
     pub tuned: bool,
     /// What every trial sends, if payloads are not random.
     pub fixed_payload: Option<Bits>,
+    /// Whether its one bit is only ever sent as 1, so that a detector has no NACK to rule out.
+    pub is_on_off: bool,
+    /// On NPRACH, where the payload is the number of a preamble, and each unit has that preamble's tone.
+    pub device: Option<Device>,
+    /// The NPRACH resources around which the units are postponed.
+    pub reserved: Option<Arc<Reserved>>,
     /// Whether frequency hopping is switched on.
     pub hops: bool,
     /// Sets of pilot values, in the order of [`Layout::pilot_elements`].
     pub pilots: Vec<Vec<Complex32>>,
+    /// The same for the side pilots of the layout's beams.
+    pub side_pilots: Vec<Vec<Complex32>>,
+    /// Sets of factors for the data elements, in their order.
+    pub sequences: Vec<Vec<Complex32>>,
     /// Whole grids that no payload changes: of the first port, or of each in whole chunks.
     pub fixed_grids: Vec<Vec<Complex32>>,
     /// The sample at which the scenario starts. The first unit may be postponed past it.
@@ -169,8 +206,13 @@ impl Plan {
             rotation: None,
             tuned: false,
             fixed_payload: None,
+            is_on_off: false,
+            device: None,
+            reserved: None,
             hops: false,
             pilots: Vec::new(),
+            side_pilots: Vec::new(),
+            sequences: Vec::new(),
             fixed_grids: Vec::new(),
             origin,
             attempts: Vec::new(),
@@ -178,13 +220,24 @@ impl Plan {
         }
     }
 
+    /// Those of the cell, if this is NPRACH.
+    pub fn preambles(&self) -> Option<Arc<Preambles>> {
+        self.device.as_ref().map(|device| Arc::clone(&device.preambles))
+    }
+
     /// Coded bits in a unit.
     pub fn unit_bits(&self) -> usize {
-        self.layout.data.len() * self.modulation.bits()
+        self.layout.data_symbols() * self.modulation.bits()
     }
 
     /// The width of the allocation, which may be less than that of the grid.
     pub fn allocated_subcarriers(&self) -> usize {
+        if self.device.is_some() {
+            return 1;
+        }
+        if let Some(beams) = &self.layout.beams {
+            return PRB_WIDTH * beams.prbs.len();
+        }
         let subcarriers = self.layout.data.iter().map(|element| element % self.layout.width);
         subcarriers.collect::<std::collections::BTreeSet<_>>().len()
     }
@@ -207,11 +260,17 @@ impl Plan {
             members.iter().for_each(|&unit| group_of[unit] = groups.len());
             let content = units[members[0]].content;
             let own = content.unwrap_or_default();
-            let Content { c_init, scrambling_offset, turns: turn_init, muted, punctured, .. } = own;
+            let Content {
+                c_init, scrambling_offset, turns: turn_init, muted, punctured, precoder_step, ..
+            } = own;
             let mut scrambling = Bits::new();
             let sequence = gold_sequence(c_init, scrambling_offset + self.unit_bits());
             scrambling.extend_cyclic(&sequence, scrambling_offset, self.unit_bits());
-            let turns = Arc::clone(turns.entry(turn_init).or_insert_with(|| self.turns(turn_init)));
+            let make_turns = || self.weights(precoder_step).unwrap_or_else(|| self.turns(turn_init));
+            let turns = match own.sequences {
+                Some(set) => self.sequence_factors(set, &own),
+                None => Arc::clone(turns.entry((turn_init, precoder_step)).or_insert_with(make_turns)),
+            };
             let lost = Arc::clone(lost.entry((muted, punctured)).or_insert_with(|| self.lost(&own)));
             let first_bit = |content: Content| {
                 self.buffer_positions(&content)
@@ -228,8 +287,7 @@ impl Plan {
             });
         }
         let mut next = 0;
-        let keeps_phase =
-            |a: &Unit, b: &Unit| (a.narrowband, a.corrected_at) == (b.narrowband, b.corrected_at);
+        let keeps_phase = |a: &Unit, b: &Unit| a.keeps_phase(b) && a.precoder_block == b.precoder_block;
         let dwells = units.chunk_by(keeps_phase).map(|dwell| {
             next += dwell.len();
             next - dwell.len()..next
@@ -237,6 +295,18 @@ impl Plan {
         let dwells = dwells.collect();
         self.attempts.push(Transmission { units, groups, group_of, dwells, warm_up: 0 });
         self.attempts.last_mut().expect("it has just been added")
+    }
+
+    fn weights(&self, step: u8) -> Option<Arc<[Chunk]>> {
+        let layout = &self.layout;
+        let beams = layout.beams.as_ref().filter(|_| layout.ports > 1)?;
+        let mut weights = vec![Chunk::ZERO; layout.ports * layout.chunks()];
+        for (port, grid) in weights.chunks_exact_mut(layout.chunks()).enumerate() {
+            for (&element, &beam) in layout.data.iter().zip(&beams.beam_of) {
+                grid.put(element, beams.weight((beam, port), element % layout.width, step));
+            }
+        }
+        Some(weights.into())
     }
 
     fn turns(&self, c_init: Option<u32>) -> Arc<[Chunk]> {
@@ -254,10 +324,21 @@ impl Plan {
         turns.into()
     }
 
+    fn sequence_factors(&self, set: u8, content: &Content) -> Arc<[Chunk]> {
+        let (layout, mut factors) = (&self.layout, zeros(self.layout.elements()));
+        for (&element, &value) in layout.data.iter().zip(&self.sequences[usize::from(set)]) {
+            factors.put(element, if content.loses(layout, element) { Complex32::ZERO } else { value });
+        }
+        factors.into()
+    }
+
     fn lost(&self, content: &Content) -> Arc<[Range<usize>]> {
         let layout = &self.layout;
-        let symbols: Vec<usize> =
-            (0..layout.data.len()).filter(|&symbol| content.loses(layout, layout.data[symbol])).collect();
+        let is_lost = |&symbol: &usize| {
+            let copies = &layout.data[symbol * layout.copies..][..layout.copies];
+            copies.iter().all(|&element| content.loses(layout, element))
+        };
+        let symbols: Vec<usize> = (0..layout.data_symbols()).filter(is_lost).collect();
         symbols.chunk_by(|a, b| a + 1 == *b).map(|run| run[0]..run[0] + run.len()).collect()
     }
 
@@ -268,7 +349,11 @@ impl Plan {
             turn_positions: self.turn_positions.clone(),
             rotation: self.rotation.clone(),
             fixed_payload: self.fixed_payload.clone(),
+            device: self.device.clone(),
+            reserved: self.reserved.clone(),
             pilots: self.pilots.clone(),
+            side_pilots: self.side_pilots.clone(),
+            sequences: self.sequences.clone(),
             fixed_grids: self.fixed_grids.clone(),
             attempts: Vec::new(),
             ..*self
@@ -277,7 +362,7 @@ impl Plan {
 
     /// The place in the circular buffer, before wrapping, of the first bit of data symbol `symbol`.
     pub fn buffer_positions(&self, content: &Content) -> impl Iterator<Item = usize> + use<> {
-        let (symbols, tones, bits) = (self.layout.data.len(), self.layout.width, self.modulation.bits());
+        let (symbols, tones, bits) = (self.layout.data_symbols(), self.layout.width, self.modulation.bits());
         let (units, part, start) = (self.interleaved_units, content.part, self.code.rv_start(content.rv));
         (0..symbols).map(move |symbol| {
             let Some(within) = part.checked_rem(units) else {

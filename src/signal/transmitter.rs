@@ -2,10 +2,15 @@
 
 use super::mapper::Mapper;
 use crate::coding::{Bits, BlockEncoder};
+use crate::modem::PreambleFormat;
+use crate::schedule::preambles::Preambles;
 use crate::schedule::{BitOrder, Excerpt, Plan, Puncture, Unit};
 use crate::simd::{Backend, Chunk, Elements};
 use num_complex::Complex32;
 use std::sync::Arc;
+
+/// A unit's set of pilots, and of side pilots.
+type PilotSets = (usize, Option<usize>);
 
 pub(crate) struct Transmitter {
     plan: Arc<Plan>,
@@ -24,8 +29,8 @@ pub(crate) struct Transmitter {
     interleaved: Bits,
     /// One unit for each port.
     grid: Vec<Chunk>,
-    /// The (attempt, group) and the pilot set that `grid` holds.
-    held: (Option<(usize, usize)>, Option<usize>),
+    /// The (attempt, group) and the sets of pilots that `grid` holds.
+    held: (Option<(usize, usize)>, Option<PilotSets>),
 }
 
 impl Transmitter {
@@ -69,8 +74,22 @@ impl Transmitter {
         bits
     }
 
+    /// On NPRACH, the preamble that has been loaded.
+    pub fn preamble(&self) -> usize {
+        Preambles::number(&self.buffers[0])
+    }
+
     /// Makes [`Self::grid`] that of `unit`, and returns whether it changed.
     pub fn select(&mut self, attempt: usize, unit: usize) -> bool {
+        if let Some(device) = &self.plan.device {
+            let (layout, tone) = (&self.plan.layout, device.preambles.tones(self.preamble())[unit]);
+            self.grid.fill(Chunk::ZERO);
+            for symbol in 0..layout.numerology.unit_symbols() {
+                self.grid
+                    .put(layout.element(symbol, tone.into()), PreambleFormat::symbol_sign(symbol).into());
+            }
+            return true;
+        }
         let transmission = &self.plan.attempts[attempt];
         if let Some(fixed) = transmission.units[unit].fixed {
             self.grid.fill(Chunk::ZERO);
@@ -81,7 +100,8 @@ impl Transmitter {
             self.held = (None, None);
             return true;
         }
-        let (group, pilots) = (transmission.group_of[unit], transmission.units[unit].pilots);
+        let (group, own) = (transmission.group_of[unit], &transmission.units[unit]);
+        let pilots = (own.pilots, own.side_pilots);
         let wanted = (Some((attempt, group)), Some(pilots));
         if self.held == wanted {
             return false;
@@ -122,6 +142,26 @@ impl Transmitter {
             for grid in self.grid.chunks_exact_mut(layout.chunks()) {
                 (0..layout.width)
                     .for_each(|subcarrier| grid.put(layout.element(symbol, subcarrier), Complex32::ZERO));
+            }
+        }
+        if layout.beams.is_some() {
+            self.finish_dmrs(attempt, unit);
+        }
+    }
+
+    /// Adds the DMRS where they are side pilots, and leaves out those that are punctured.
+    fn finish_dmrs(&mut self, attempt: usize, unit: usize) {
+        let (layout, unit) = (&self.plan.layout, &self.plan.attempts[attempt].units[unit]);
+        let (Some(content), Some(set)) = (unit.content, unit.side_pilots) else { return };
+        let Some(beams) = layout.predefined_beams() else { return self.puncture(content.punctured) };
+        for (&(beam, element), value) in beams.side_elements.iter().zip(&self.plan.side_pilots[set]) {
+            if !content.punctured.takes(layout, element) {
+                for (port, grid) in self.grid.chunks_exact_mut(layout.chunks()).enumerate() {
+                    grid.put(
+                        element,
+                        value * beams.weight((beam, port), element % layout.width, content.precoder_step),
+                    );
+                }
             }
         }
     }

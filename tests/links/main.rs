@@ -21,10 +21,15 @@ mod keys;
 mod ltem;
 mod ltem_rules;
 mod ltem_signal;
+mod mpdcch;
 mod nbiot_rules;
+mod nprach;
 mod outdated;
 mod own_stages;
+#[allow(dead_code)]
+mod plain;
 mod power;
+mod pucch;
 mod receivers;
 mod recordings;
 mod runner;

@@ -11,6 +11,7 @@ use crate::channel::random::{Occasion, Purpose, Trial};
 use crate::coding::Bits;
 use crate::modem::ofdm::{Demodulator, Symbols};
 use crate::schedule::Plan;
+use crate::schedule::preambles::Preambles;
 use crate::signal::Transmitter;
 use crate::simd::{Backend, Elements, zeros};
 use num_complex::Complex32;
@@ -67,6 +68,9 @@ impl Sample {
         let mut stream = trial.stream(Purpose::Payload, 0);
         for block in 0..plan.blocks {
             stream.fill_bits(&mut payload, plan.code.payload_bits);
+            if let Some(device) = &plan.device {
+                payload = Preambles::payload(index % device.preambles.count());
+            }
             self.transmitter.load(block, plan.fixed_payload.as_ref().unwrap_or(&payload));
         }
         let unit = self.data_units[index * self.data_units.len() / SAMPLED_UNITS];
@@ -83,7 +87,7 @@ impl Sample {
         let mut classes = vec![(0.0, 0.0); 1 << (31 - DROPPED_BITS)];
         for index in 0..SAMPLED_UNITS {
             self.load(plan, index);
-            for port in 0..plan.layout.ports {
+            for port in 0..plan.layout.antennas() {
                 for symbol in 0..numerology.unit_symbols() {
                     let samples = &self.stage.unfiltered(port)[numerology.symbol_samples(symbol)];
                     let own: f32 = samples.iter().map(Complex32::norm_sqr).sum();
@@ -127,7 +131,8 @@ impl Sample {
             let unit = self.load(plan, index);
             let phases = plan.symbol_phases(self.backend, &plan.attempts[0].units[unit]);
             self.transmitter.select(0, unit);
-            for (port, ideal) in self.transmitter.grid().chunks_exact(layout.chunks()).enumerate() {
+            let grids = self.baseband.precoded(self.transmitter.grid(), unit);
+            for (port, ideal) in grids.chunks_exact(layout.chunks()).enumerate() {
                 self.stage.amplify(port, levels, &mut samples);
                 demodulator.demodulate(layout, (&samples, 0), Symbols::ALL, &phases, &mut found);
                 for (ideal, found) in
