@@ -162,7 +162,7 @@ fn synchronous_cells_keep_their_own_frequencies_and_lost_samples_are_told() {
         assert_near(&cells[1], "level_db", level_db.into(), 1.0);
     }
     lab.write(&[&host[..12 * FRAME], &host[12 * FRAME + 5000..]].concat());
-    assert!(lab.scan_file("").1.contains("cell 145 has two timings"));
+    assert!(lab.scan_file("iq.cf32").1.contains("cell 145 has two timings"));
 }
 
 #[test]
