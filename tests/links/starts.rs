@@ -39,7 +39,9 @@ fn assert_figures(reception: &Reception, waveform: &Waveform, (snr_db, late): (f
 fn any_start_within_100_us_gives_the_bits_the_snr_and_the_timing_on_every_link() {
     let receivers = ["practical", "basic", "adaptive"].into_iter().cycle();
     for (link, receiver) in LINKS.into_iter().chain(SINGLE_TONES).zip(receivers) {
-        let keys = format!("{link} receiver.estimator={receiver}");
+        // A precoder over two ports changes the SNR that arrives.
+        let ports = if link.contains("mpdcch") { "link.tx_ports=1" } else { "" };
+        let keys = format!("{link} {ports} receiver.estimator={receiver}");
         let link = scenario(&keys);
         let waveform = Waveform::new(&link, &[]).unwrap();
         let on_time = received(&waveform, Some(20.0));

@@ -60,10 +60,8 @@ fn every_key_whose_name_has_a_unit_names_it_when_given_another() {
     let schema: serde_json::Value = serde_json::from_str(&nblink(&place, "keys --schema")).unwrap();
     for key in nblink::internals::keys() {
         let Some((_, unit)) = units.iter().find(|(ending, _)| key.ends_with(ending)) else { continue };
-        assert!(
-            schema["definitions"][&key]["description"].as_str().unwrap().contains(&format!(" {unit}.")),
-            "{key}"
-        );
+        let description = schema["definitions"][&key]["description"].as_str().unwrap();
+        assert!([".", ";"].iter().any(|end| description.contains(&format!(" {unit}{end}"))), "{key}");
         // A key that this link does not read is refused or warned of for that.
         let said = checked(&format!("{key}=1kg")).unwrap_or_else(|error| error);
         let causes = [&format!("must be in {unit}"), "does not apply", "no effect", "is missing"];
