@@ -26,6 +26,8 @@ Estimator = Callable[[NDArray[np.complex64], Pilots], tuple[ArrayLike, ArrayLike
 KEPT_PILOTS = 64
 KEPT_ELEMENTS = 1 << 20
 LONGEST_NAME = 80
+# A name goes so far into values within values, which may hold themselves.
+DEEPEST_VALUE = 4
 
 
 class BuiltInEstimator:
@@ -151,21 +153,32 @@ class Stage:
         return self._recent[0]
 
 
-def _name_of(function: object) -> str:
+def _name_of(function: object, depth: int = 0) -> str:
     """Names that tell apart what people vary most, so that a folder is not resumed with another estimator."""
     if isinstance(function, functools.partial):
-        arguments = [_brief(value) for value in function.args]
-        arguments += [f"{key}={_brief(value)}" for key, value in function.keywords.items()]
-        return f"{_name_of(function.func)}({', '.join(arguments)})"
+        arguments = [_brief(value, depth) for value in function.args]
+        arguments += [f"{key}={_brief(value, depth)}" for key, value in function.keywords.items()]
+        return f"{_name_of(function.func, depth)}({', '.join(arguments)})"
     name = getattr(function, "name", None)
     if not isinstance(name, str):
         name = str(getattr(function, "__name__", type(function).__name__))
     code = getattr(function, "__code__", None)
     if name == "<lambda>" and code is not None:
-        constants = [constant for constant in code.co_consts if not isinstance(constant, CodeType)]
-        captured = [_brief(value) for value in _captured(function)]
-        return f"lambda-{_digest((code.co_code, code.co_names, constants, captured))}"
+        scope = getattr(function, "__globals__", {})
+        used = [*_captured(function), *(scope[key] for key in _names_in(code) if key in scope)]
+        return f"lambda-{_digest((_text_of(code), [_brief(value, depth) for value in used]))}"
     return name
+
+
+def _names_in(code: CodeType) -> list[str]:
+    inner = [name for own in code.co_consts if isinstance(own, CodeType) for name in _names_in(own)]
+    return [*code.co_names, *inner]
+
+
+def _text_of(code: CodeType) -> object:
+    """What it does, without the file and line that it stands in."""
+    constants = [_text_of(own) if isinstance(own, CodeType) else own for own in code.co_consts]
+    return code.co_code, code.co_names, constants
 
 
 def _captured(function: object) -> list[object]:
@@ -180,14 +193,18 @@ def _captured(function: object) -> list[object]:
     return [*defaults, *by_keyword.values(), *enclosed]
 
 
-def _brief(value: object) -> str:
+def _brief(value: object, depth: int) -> str:
     if isinstance(value, int | float | complex | str | np.generic | None):
         return str(value)
     if isinstance(value, np.ndarray):
         return f"array-{_digest((value.shape, zlib.crc32(value.tobytes())))}"
-    if isinstance(value, tuple):
-        return f"({', '.join(map(_brief, value))})"
-    return value.name if isinstance(value, BuiltInEstimator) else type(value).__name__
+    if depth < DEEPEST_VALUE:
+        if isinstance(value, tuple | list | dict):
+            items = value.items() if isinstance(value, dict) else value
+            return f"({', '.join(_brief(item, depth + 1) for item in items)})"
+        if callable(value):
+            return _name_of(value, depth + 1)
+    return type(value).__name__
 
 
 def _shortened(name: str) -> str:

@@ -244,3 +244,24 @@ def test_the_notebook_learns_an_estimator_between_ours_and_perfect_knowledge():
     exec("\n".join("".join(cell["source"]) for cell in cells if cell["cell_type"] == "code"), names)
     needs = {row["receiver.estimator"]: row["required_snr_db"] for row in names["needs"].to_rows()}
     assert needs["perfect"] < needs["user:learned"] < needs["practical"] + 0.3 < needs["basic"]
+
+
+def test_names_tell_apart_lists_functions_globals_and_nested_code():
+    def name(function):
+        return nblink._estimation.Stage(function, None).name
+
+    def pass_on(received, pilots, inner):
+        return inner(received, pilots)
+
+    source = "lambda r, p: gain"
+    pairs = [
+        [partial(pass_on, inner=value) for value in ([0], [2])],
+        [partial(pass_on, inner=value) for value in ({"a": 0}, {"a": 2})],
+        [partial(pass_on, inner=value) for value in (average, pass_on)],
+        [lambda r, p, f=f: f(r, p) for f in (average, pass_on)],
+        [eval(source, {"gain": gain}) for gain in (0, 2)],
+        [lambda r, p: sum(3 * x for x in r), lambda r, p: sum(2 * x for x in r)],
+    ]
+    for first, second in pairs:
+        assert name(first) != name(second)
+    assert name(eval(source, {"gain": 2})) == name(eval(source, {"gain": 2}))

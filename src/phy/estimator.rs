@@ -16,7 +16,7 @@ pub trait Estimator {
     fn name(&self) -> &str;
 
     /// Writes the `channel`, `[antenna, port, symbol, subcarrier]`, of the grid `received`,
-    /// `[antenna, symbol, subcarrier]`. Returns the variance of the noise in one element, which must be positive.
+    /// `[antenna, symbol, subcarrier]`. Returns the variance of the noise in one element, from 1e-15 to 1e15.
     ///
     /// In a run both arrays are in standard layout, and `channel` starts as [zeros](Self::needs_zeros).
     ///

@@ -13,11 +13,13 @@ use crate::signal::Planes;
 use crate::simd::{Backend, Lines, dispatch};
 use crate::{Complex32, Error, Result};
 use ndarray::{ArrayView4, ArrayViewMut5};
-use std::ops::Range;
+use std::ops::{Range, RangeInclusive};
 use std::sync::Arc;
 
 /// The most for the grids and the channels of a batch, unless one transmission needs more.
 const BATCH_BYTES: usize = 8 << 20;
+/// Those of every legal SNR are well inside. Far outside, the detectors' sums overflow single precision.
+const NOISE_VARIANCES: RangeInclusive<f32> = 1e-15..=1e15;
 const SHAPED: &str = "the slice has the length of the shape";
 
 /// A transmission that waits.
@@ -193,9 +195,12 @@ impl Handover {
             if !(is_finite && has_finite_power) {
                 return Err(not_finite(channel.iter().position(|gain| !gain.is_finite()), shape));
             }
-            if !(noise.is_normal() && noise > 0.0) {
+            if !NOISE_VARIANCES.contains(&noise) {
+                let (least, most) = NOISE_VARIANCES.into_inner();
+                let shown =
+                    if noise.is_normal() && noise > 0.0 { format!("{noise:e}") } else { noise.to_string() };
                 return Err(Error::Invalid(format!(
-                    "it gave a noise variance of {noise}; that must be positive and finite"
+                    "it gave a noise variance of {shown}; that must be from {least:e} to {most:e}"
                 )));
             }
         }

@@ -204,6 +204,7 @@ fn what_an_estimator_cannot_do_is_refused_with_the_reason() {
     });
     assert!(error.contains("so large"), "{error}");
     assert!(with_fault(|_, _, _| Ok(0.0)).contains("noise variance of 0"));
+    assert!(with_fault(|_, _, _| Ok(1e-20)).contains("noise variance of 1e-20"));
     assert!(with_fault(|_, _, _| Ok(f32::NAN)).contains("noise variance of NaN"));
 
     let mut options = using(wrapped(), 1);
