@@ -80,20 +80,19 @@ fn shifts(layout: &Layout) -> impl Iterator<Item = i64> + use<> {
 
 /// Reads the blocks, and measures the signal that they came in.
 pub(super) fn receive(receiver: &mut Receiver, playback: Playback) -> Reception {
-    let mut best = search(receiver, playback, 1.0);
-    let plan = receiver.plan();
-    if plan.code.crc.is_some() || plan.layout.width > 1 {
+    let (plan, antennas) = (receiver.plan(), playback.samples.antennas());
+    let mut presence = plan.code.crc.is_none().then(|| AckPresence::new(plan, antennas, receiver.backend()));
+    let mut best = search(receiver, playback, &mut presence, 1.0);
+    let layout = &receiver.plan().layout;
+    if presence.is_none() || layout.width > 1 {
         return best;
     }
-    let pilot_rate_hz = SAMPLE_RATE_HZ / plan.layout.pilot_period as f64;
+    let pilot_rate_hz = SAMPLE_RATE_HZ / layout.pilot_period as f64;
     // No SNR at all is beaten by any.
     let mut to_beat_db = best.snr_db.max(f64::NEG_INFINITY) + ALIAS_LEAD_DB;
     for step in (1..=ALIAS_STEPS).flat_map(|step| [step, -step]) {
-        let other = search(
-            receiver,
-            Playback { tuned_hz: f64::from(step) * pilot_rate_hz / 2.0, ..playback },
-            PLAINER_ALIAS,
-        );
+        let tuned = Playback { tuned_hz: f64::from(step) * pilot_rate_hz / 2.0, ..playback };
+        let other = search(receiver, tuned, &mut presence, PLAINER_ALIAS);
         if other.snr_db > to_beat_db {
             (to_beat_db, best) = (other.snr_db, other);
         }
@@ -102,14 +101,17 @@ pub(super) fn receive(receiver: &mut Receiver, playback: Playback) -> Reception 
 }
 
 /// Tries each start. Where no CRC passes, one counts if it has at least the `least_plainness`.
-fn search(receiver: &mut Receiver, playback: Playback, least_plainness: f64) -> Reception {
-    let has_crc = receiver.plan().code.crc.is_some();
-    let mut presence = (!has_crc)
-        .then(|| AckPresence::new(receiver.plan(), playback.samples.antennas(), receiver.backend()));
+/// A link has `presence` if it has no CRC.
+fn search(
+    receiver: &mut Receiver,
+    playback: Playback,
+    presence: &mut Option<AckPresence>,
+    least_plainness: f64,
+) -> Reception {
     let mut tried = Vec::new();
     for shift in shifts(&receiver.plan().layout) {
         let reading = receiver.read(playback, shift);
-        let plainness = match &mut presence {
+        let plainness = match presence {
             None if passed(&reading.blocks) > 0 => return measured(receiver, playback, reading),
             None => reading.pilots.plainness,
             Some(presence) => {
@@ -122,7 +124,7 @@ fn search(receiver: &mut Receiver, playback: Playback, least_plainness: f64) -> 
         .filter(|&index| tried[index].0 >= least_plainness)
         .max_by(|&a, &b| tried[a].0.total_cmp(&tried[b].0));
     let (_, mut reading) = tried.swap_remove(plainest.unwrap_or(0));
-    if plainest.is_some() && !has_crc {
+    if plainest.is_some() && presence.is_some() {
         return measured(receiver, playback, reading);
     }
     if receiver.plan().code.family == Family::ReedMuller {
